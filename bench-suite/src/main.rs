@@ -1,0 +1,3 @@
+//! The ringway benchmark program.
+
+fn main() {}

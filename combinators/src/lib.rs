@@ -1,0 +1,3 @@
+//! Merges, fan-out, cancellation and pipelines for ringway channels.
+
+#![forbid(unsafe_code)]

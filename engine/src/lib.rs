@@ -1,0 +1,1 @@
+//! A lock-free bounded MPMC channel for threads and async tasks.
