@@ -1,3 +1,12 @@
-//! The ringway benchmark program.
+//! The `ringway-bench` program.
 
-fn main() {}
+use std::process::ExitCode;
+
+use ringway_bench::allocation::CountingAllocator;
+
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator;
+
+fn main() -> ExitCode {
+    ringway_bench::cli::main()
+}

@@ -1,0 +1,15 @@
+//! The parts of the `ringway-bench` program.
+//!
+//! This library serves the program, its tests and its benches, and may change in any release.
+//! The stable interfaces are the command line and `results.json`.
+
+pub mod allocation;
+pub mod cli;
+pub mod cpu;
+pub mod machine;
+pub mod output;
+pub mod progress;
+pub mod report;
+pub mod results;
+pub mod stats;
+pub mod units;

@@ -1,0 +1,101 @@
+//! `results.json`: everything that a run measured, from which every report can be redrawn.
+//!
+//! Within a format version, fields are only ever added, and readers ignore those they do not know.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use chrono::{SecondsFormat, Utc};
+use serde::{Deserialize, Serialize};
+
+use crate::machine::{Machine, Toolchain};
+use crate::output::OutputDir;
+use crate::stats::Summary;
+
+/// The version of the format that this program writes, and the newest that it reads.
+pub const FORMAT_VERSION: u64 = 1;
+
+/// The name of the results file in an output folder.
+pub const FILE_NAME: &str = "results.json";
+
+/// One run of the program. Each command fills in its own section.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Results {
+    /// See [`FORMAT_VERSION`].
+    pub format_version: u64,
+    /// When the run started, in RFC 3339 form.
+    pub started: String,
+    /// False until the run has measured everything it set out to.
+    pub complete: bool,
+    /// What it ran on.
+    pub machine: Machine,
+    /// What it was built with.
+    pub toolchain: Toolchain,
+}
+
+/// One measured cost, of any section, in the form that `compare` and the plain tables work on.
+/// Lower is better.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Figure {
+    /// The table that it belongs in, such as "threads".
+    pub group: String,
+    /// Its row, such as "4×1/1024".
+    pub cell: String,
+    /// Its column.
+    pub contender: String,
+    /// Such as "ns/message".
+    pub unit: String,
+    /// The measurements.
+    pub summary: Summary,
+}
+
+impl Results {
+    /// An incomplete run that starts now, on this machine, with no sections.
+    pub fn begin() -> Self {
+        Self {
+            format_version: FORMAT_VERSION,
+            started: Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true),
+            complete: false,
+            machine: Machine::detect(),
+            toolchain: Toolchain::detect(),
+        }
+    }
+
+    /// The figures of every section.
+    pub fn figures(&self) -> Vec<Figure> {
+        Vec::new()
+    }
+
+    /// Writes `results.json`. Call it after each finished cell, so that an interrupted run keeps them.
+    pub fn save(&self, out: &OutputDir) -> Result<()> {
+        out.write(FILE_NAME, serde_json::to_string(self)? + "\n")
+    }
+
+    /// Reads a results file, or the one in a folder.
+    pub fn load(path: &Path) -> Result<Self> {
+        let file = if path.is_dir() {
+            path.join(FILE_NAME)
+        } else {
+            path.into()
+        };
+        let read = || Self::from_json(&fs::read_to_string(&file)?);
+        read().with_context(|| format!("cannot read the results in {}", file.display()))
+    }
+
+    /// Parses the text of a results file.
+    pub fn from_json(text: &str) -> Result<Self> {
+        let text = text.trim_start_matches('\u{feff}');
+        // The version comes first, as a newer format may not parse at all.
+        let outline: serde_json::Value = serde_json::from_str(text).context("it is not JSON")?;
+        let Some(version @ 1..) = outline["format_version"].as_u64() else {
+            bail!("it has no valid format_version, so ringway-bench did not write it");
+        };
+        ensure!(
+            version <= FORMAT_VERSION,
+            "it has format version {version}, and this ringway-bench reads up to version \
+             {FORMAT_VERSION}; install a newer ringway-bench"
+        );
+        Ok(serde_json::from_str(text)?)
+    }
+}
