@@ -1,1 +1,96 @@
-//! A lock-free bounded MPMC channel for threads and async tasks.
+//! A lock-free bounded MPMC channel for threads and async tasks alike.
+//!
+//! The same two handles serve blocking, timed, non-blocking and async calls, under any executor.
+//! The API is a superset of crossbeam-channel 0.5's.
+//!
+//! ```
+//! let (tx, rx) = ringway::bounded(16);
+//! let producer = std::thread::spawn(move || (0..100).try_for_each(|n| tx.send(n)));
+//!
+//! let sum = futures::executor::block_on(async {
+//!     let mut sum = 0;
+//!     while let Ok(n) = rx.recv_async().await {
+//!         sum += n;
+//!     }
+//!     sum
+//! });
+//! assert_eq!(sum, 4950);
+//! # producer.join().unwrap().unwrap();
+//! ```
+//!
+//! # Promises
+//!
+//! 1. **Once, in order.** Each message is received once, returned to its sender in an error, or
+//!    dropped once. The order is first in, first out.
+//! 2. **Exact capacity.** `bounded(3)` holds three. Only a permit, or an operation still in flight,
+//!    may count against it.
+//! 3. **Exact answers.** After a send has returned, `try_recv` says `Empty` only if someone took
+//!    that message.
+//! 4. **Nobody waits for a preempted thread.** On a bounded channel of capacity 1 or more,
+//!    `try_send` and `try_recv` finish whatever other threads are doing or not doing. Blocking
+//!    calls wait only for a message or for room.
+//! 5. **Cancel-safe.** A dropped receive future takes no message, and passes on a wake-up that it
+//!    had been given. A dropped send future has sent nothing, and [`SendFuture::cancel`] gives the
+//!    message back. At capacity 0 the message may already have been taken: `cancel` says which.
+//! 6. **Close, then drain.** After `close` or the last sender's drop, receivers get every queued
+//!    message before the error. The last receiver's drop drops the queue then and there.
+//! 7. **No user code under a lock.** A panic in a waker or a destructor leaves the channel sound
+//!    and everyone else awake. A waker's panic is reported by the panic hook and goes no further.
+//! 8. **No allocation per message** on a bounded channel in steady state, blocking or async, and no
+//!    CPU use while parked.
+//!
+//! # Fairness
+//!
+//! Waiters are woken in turn, but a call that is already running may get there first. A waiting
+//! sender that loses eight times is handed room directly, so it cannot starve. Receivers get no
+//! such hand-over, because a message handed to a future would be lost if it were dropped: a busy
+//! receiver may keep a waiting one idle.
+//!
+//! # Features
+//!
+//! `tokio` makes async operations spend tokio's cooperative budget, so that a task with a busy
+//! channel still lets others run.
+
+#![deny(unsafe_code)]
+
+mod batch;
+mod channel;
+mod create;
+mod error;
+mod future;
+mod handle;
+mod iter;
+mod permit;
+mod receiver;
+mod select;
+mod sender;
+mod sink;
+mod storage;
+mod stream;
+mod sync;
+mod waiting;
+mod weak;
+
+pub use batch::{RecvManyFuture, SendManyFuture};
+pub use create::{Builder, after, at, bounded, never, tick, try_bounded, unbounded};
+pub use error::{
+    CapacityError, ReadyTimeoutError, RecvError, RecvTimeoutError, SelectTimeoutError, SendError,
+    SendTimeoutError, TryReadyError, TryRecvError, TrySelectError, TrySendError,
+};
+pub use future::{Closed, RecvFuture, SendFuture};
+pub use iter::{IntoIter, Iter, TryIter};
+pub use permit::{OwnedPermit, Permit, ReserveFuture, ReserveOwnedFuture};
+pub use receiver::Receiver;
+pub use select::{ReadyFuture, Select, SelectFuture, SelectedOperation};
+pub use sender::Sender;
+pub use sink::SendSink;
+pub use storage::MAX_CAPACITY;
+pub use stream::{RecvStream, Watcher};
+pub use waiting::{WaitStrategy, block_on, block_on_deadline};
+pub use weak::{WeakReceiver, WeakSender};
+
+/// What the macros expand to. It is not part of the API.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::select::{Arm, Patience, select};
+}

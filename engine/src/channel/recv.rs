@@ -1,0 +1,329 @@
+//! Receiving, for each flavour and each way to wait.
+
+use std::task::{Poll, Waker};
+use std::time::Instant;
+
+use super::{Channel, Flavor, stash};
+use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
+use crate::storage::{Ring, Taken};
+use crate::waiting::alarm::{self, Alarm};
+use crate::waiting::{Parker, Role, Seat, Side, earlier, has_passed};
+
+/// Who is waiting.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Waiter {
+    /// It sleeps no longer than [`Channel::due`], so a timer needs no alarm.
+    Thread,
+    Task,
+    /// A task that may leave a wake-up unanswered.
+    Watcher,
+}
+
+/// The state of one receiver's wait. Must end in a ready poll or [`Channel::cancel_recv`].
+#[derive(Default)]
+pub(crate) struct RecvWait {
+    seat: Option<Seat>,
+    alarm: Option<Alarm>,
+    /// Whether a rendezvous counts it as a soft receiver.
+    counted: bool,
+}
+
+impl RecvWait {
+    #[inline(always)]
+    pub(crate) fn is_idle(&self) -> bool {
+        self.seat.is_none() && !self.counted
+    }
+
+    pub(crate) fn is_counted(&self) -> bool {
+        self.counted
+    }
+}
+
+/// A message that a select has won. Must end in [`Channel::collect`] or [`Channel::abandon`].
+pub(crate) enum Claim {
+    Cell(Taken),
+    Stashed(stash::Key),
+}
+
+/// `None` for `Empty`, which is a reason to wait and not yet an outcome.
+#[inline(always)]
+fn outcome<R>(attempt: Result<R, TryRecvError>) -> Option<Result<R, RecvError>> {
+    match attempt {
+        Ok(message) => Some(Ok(message)),
+        Err(TryRecvError::Disconnected) => Some(Err(RecvError)),
+        Err(TryRecvError::Empty) => None,
+    }
+}
+
+impl<T> Channel<T> {
+    #[inline(always)]
+    pub(crate) fn try_recv(&self) -> Result<T, TryRecvError> {
+        match &self.flavor {
+            Flavor::Ring(ring) if !self.waiters.starved.has_waiters() => self.pop(ring),
+            _ => self.try_recv_slowly(),
+        }
+    }
+
+    #[inline(always)]
+    fn pop(&self, ring: &Ring<T>) -> Result<T, TryRecvError> {
+        let message = ring.pop()?;
+        self.waiters.senders.notify(1);
+        Ok(message)
+    }
+
+    #[inline(never)]
+    fn try_recv_slowly(&self) -> Result<T, TryRecvError> {
+        match &self.flavor {
+            Flavor::Ring(ring) => ring.take().map(|taken| self.read(ring, taken)),
+            Flavor::List(list) => list.pop(),
+            Flavor::Rendezvous(rendezvous) => rendezvous.try_recv(&self.waiters),
+            Flavor::Timer(timer) => timer.pop(),
+        }
+    }
+
+    /// Finishes a receive, and keeps its room for a starved sender if there is one.
+    fn read(&self, ring: &Ring<T>, taken: Taken) -> T {
+        if !self.waiters.starved.has_waiters() || ring.has_aside() {
+            let message = ring.read(taken);
+            self.waiters.senders.notify(1);
+            return message;
+        }
+        let (message, vacant) = ring.read_and_claim(taken);
+        self.pass_on(ring, vacant);
+        // The exchange may have held two cells for a moment, and turned a sender away.
+        if !ring.is_full() {
+            self.waiters.senders.notify(1);
+        }
+        message
+    }
+
+    /// `deadline` is called only if the receive has to wait, to keep the clock off the fast path.
+    #[inline(always)]
+    pub(crate) fn recv(
+        &self,
+        deadline: impl FnOnce() -> Option<Instant>,
+    ) -> Result<T, RecvTimeoutError> {
+        self.try_recv_from_ring()
+            .map_or_else(|| self.wait_to_recv(deadline()), Ok)
+    }
+
+    /// The common case alone, for callers who go on to a general path if it fails.
+    #[inline(always)]
+    pub(crate) fn try_recv_from_ring(&self) -> Option<T> {
+        match &self.flavor {
+            Flavor::Ring(ring) if !self.waiters.starved.has_waiters() => self.pop(ring).ok(),
+            _ => None,
+        }
+    }
+
+    #[inline(never)]
+    fn wait_to_recv(&self, deadline: Option<Instant>) -> Result<T, RecvTimeoutError> {
+        if let Flavor::Rendezvous(rendezvous) = &self.flavor {
+            return rendezvous.recv(self.strategy, deadline, &self.waiters);
+        }
+        let attempt = || outcome(self.try_recv());
+        // Another look at a ring that was empty a moment ago would only disturb the sender.
+        let untried = !matches!(self.flavor, Flavor::Ring(_)) || self.waiters.starved.has_waiters();
+        if let Some(result) = untried.then(attempt).flatten() {
+            return Ok(result?);
+        }
+        let mut backoff = self.backoff(Side::Recv);
+        let worth_spinning = !matches!(self.flavor, Flavor::Timer(_)) && !has_passed(deadline);
+        if let Some(result) = worth_spinning
+            .then(|| backoff.spin(deadline, attempt))
+            .flatten()
+        {
+            return Ok(result?);
+        }
+        let mut wait = RecvWait::default();
+        loop {
+            if let Some(result) = Parker::wait(earlier(deadline, self.due()), |waker| {
+                self.poll_recv(&mut wait, waker, Waiter::Thread)
+            }) {
+                return Ok(result?);
+            }
+            if has_passed(deadline) {
+                self.cancel_recv(&mut wait);
+                return attempt().map_or(Err(RecvTimeoutError::Timeout), |result| Ok(result?));
+            }
+        }
+    }
+
+    /// When a timer's next message is due.
+    pub(crate) fn due(&self) -> Option<Instant> {
+        match &self.flavor {
+            Flavor::Timer(timer) => timer.due(),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn poll_recv(
+        &self,
+        wait: &mut RecvWait,
+        waker: &Waker,
+        waiter: Waiter,
+    ) -> Poll<Result<T, RecvError>> {
+        match wait.is_idle().then(|| self.try_recv_from_ring()).flatten() {
+            Some(message) => Poll::Ready(Ok(message)),
+            None => self.poll_recv_slowly(wait, waker, waiter),
+        }
+    }
+
+    #[inline(never)]
+    fn poll_recv_slowly(
+        &self,
+        wait: &mut RecvWait,
+        waker: &Waker,
+        waiter: Waiter,
+    ) -> Poll<Result<T, RecvError>> {
+        self.poll_with(wait, waker, waiter, Role::Taker, |counted| {
+            outcome(self.try_recv_softly(counted))
+        })
+    }
+
+    /// An attempt that never waits for a select on the other side of a rendezvous.
+    #[inline]
+    fn try_recv_softly(&self, counted: &mut bool) -> Result<T, TryRecvError> {
+        match &self.flavor {
+            Flavor::Rendezvous(rendezvous) => rendezvous.take_or_count(counted, &self.waiters),
+            _ => self.try_recv(),
+        }
+    }
+
+    #[inline]
+    fn poll_with<R>(
+        &self,
+        wait: &mut RecvWait,
+        waker: &Waker,
+        waiter: Waiter,
+        role: Role,
+        mut attempt: impl FnMut(&mut bool) -> Option<R>,
+    ) -> Poll<R> {
+        let role = if waiter == Waiter::Watcher {
+            Role::Observer
+        } else {
+            role
+        };
+        let poll = self
+            .waiters
+            .receivers
+            .poll(&mut wait.seat, role, waker, || attempt(&mut wait.counted));
+        if poll.is_ready() {
+            self.withdraw(wait);
+        } else if let (Flavor::Timer(timer), true) = (&self.flavor, waiter != Waiter::Thread) {
+            let alarm = timer.due().map(|due| alarm::set(due, waker));
+            std::mem::replace(&mut wait.alarm, alarm)
+                .into_iter()
+                .for_each(alarm::cancel);
+        }
+        poll
+    }
+
+    pub(crate) fn poll_recv_ready(
+        &self,
+        wait: &mut RecvWait,
+        waker: &Waker,
+        waiter: Waiter,
+    ) -> Poll<()> {
+        self.poll_with(wait, waker, waiter, Role::Observer, |_| {
+            self.is_ready(Side::Recv).then_some(())
+        })
+    }
+
+    #[inline(never)]
+    pub(crate) fn cancel_recv(&self, wait: &mut RecvWait) {
+        self.withdraw(wait);
+        self.waiters.receivers.cancel(&mut wait.seat);
+    }
+
+    /// Undoes all of a wait but its seat.
+    #[inline]
+    fn withdraw(&self, wait: &mut RecvWait) {
+        wait.alarm.take().into_iter().for_each(alarm::cancel);
+        if let (true, Flavor::Rendezvous(rendezvous)) =
+            (std::mem::take(&mut wait.counted), &self.flavor)
+        {
+            rendezvous.uncount();
+        }
+    }
+
+    /// Appends up to `max` messages that are there now, with one look for waiters.
+    #[inline]
+    pub(crate) fn recv_available(&self, messages: &mut Vec<T>, max: usize) -> usize {
+        let before = messages.len();
+        match &self.flavor {
+            Flavor::Ring(ring) if !self.waiters.starved.has_waiters() => {
+                // One lap at most, or a fast sender could keep this going, and its peers asleep.
+                ring.pop_many(messages, max.min(ring.capacity()));
+                self.waiters.senders.notify(messages.len() - before);
+            }
+            Flavor::Rendezvous(rendezvous) => {
+                rendezvous.take_available(messages, max, &self.waiters)
+            }
+            _ => messages
+                .extend(std::iter::from_fn(|| self.try_recv().ok()).take(max.min(self.len()))),
+        }
+        messages.len() - before
+    }
+
+    pub(crate) fn try_claim(&self) -> Option<Result<Claim, RecvError>> {
+        outcome(match &self.flavor {
+            Flavor::Ring(ring) => ring.take().map(|taken| {
+                self.count_lent(1);
+                Claim::Cell(taken)
+            }),
+            _ => self.try_recv().map(|message| self.stash(message)),
+        })
+    }
+
+    /// As [`Channel::try_claim`], but never waits for a select on the other side of a rendezvous.
+    pub(crate) fn try_claim_softly(&self) -> Option<Result<Claim, RecvError>> {
+        match &self.flavor {
+            Flavor::Rendezvous(rendezvous) => outcome(
+                rendezvous
+                    .take_present(&self.waiters)
+                    .map(|message| self.stash(message)),
+            ),
+            _ => self.try_claim(),
+        }
+    }
+
+    pub(crate) fn poll_claim(
+        &self,
+        wait: &mut RecvWait,
+        waker: &Waker,
+        waiter: Waiter,
+    ) -> Poll<Result<Claim, RecvError>> {
+        self.poll_with(wait, waker, waiter, Role::Taker, |counted| {
+            match &self.flavor {
+                Flavor::Ring(_) => self.try_claim(),
+                _ => outcome(
+                    self.try_recv_softly(counted)
+                        .map(|message| self.stash(message)),
+                ),
+            }
+        })
+    }
+
+    pub(crate) fn stash(&self, message: T) -> Claim {
+        Claim::Stashed(self.stash.put(message))
+    }
+
+    pub(crate) fn collect(&self, claim: Claim) -> T {
+        match (claim, &self.flavor) {
+            (Claim::Cell(taken), Flavor::Ring(ring)) => {
+                self.count_lent(-1);
+                self.read(ring, taken)
+            }
+            (Claim::Stashed(key), _) => self.stash.take(key),
+            (Claim::Cell(_), _) => unreachable!("only a ring has cells"),
+        }
+    }
+
+    /// Frees a claim's room, and keeps its message until the last receiver goes. It cannot be
+    /// dropped here: a `Select` may be on a thread where `T` must not be used.
+    pub(crate) fn abandon(&self, claim: Claim) {
+        self.stash.put(self.collect(claim));
+    }
+}

@@ -1,0 +1,230 @@
+//! Room for one message, apart from the message: what a permit, a sink and a send arm hold.
+//!
+//! # Starvation
+//!
+//! A wake-up reserves nothing, so a running sender may take the room first. A sender who loses
+//! that race [`LOSSES_BEFORE_STARVED`] times also joins the `starved` list. While anyone is there,
+//! receivers set the room they make aside, one cell at a time, and wake a starved sender for it.
+//! Only a sender woken from that list takes what was set aside.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::{Poll, Waker};
+
+use super::{Channel, Flavor};
+use crate::error::{SendError, TrySendError};
+use crate::storage::{Ring, Vacant};
+use crate::sync::MODELLED;
+use crate::waiting::{Hold, Post, Role, Seat, Side};
+
+const LOSSES_BEFORE_STARVED: u8 = if MODELLED { 1 } else { 8 };
+
+/// Must end in [`Channel::fill`] or [`Channel::release`].
+pub(crate) enum Room {
+    Cell(Vacant),
+    Unlimited,
+    Receiver(Hold),
+}
+
+/// The state of one sender's wait. Must end in a ready poll or [`Channel::cancel_send`].
+#[derive(Default)]
+pub(crate) struct SendWait {
+    seat: Option<Seat>,
+    starved_seat: Option<Seat>,
+    losses: u8,
+    pub(super) offer: Option<Post>,
+}
+
+impl SendWait {
+    #[inline(always)]
+    pub(crate) fn is_idle(&self) -> bool {
+        self.seat.is_none() && self.offer.is_none()
+    }
+}
+
+/// `None` for `Full`, which is a reason to wait and not yet an outcome.
+pub(super) fn outcome<R>(attempt: Result<R, TrySendError<()>>) -> Option<Result<R, SendError<()>>> {
+    match attempt {
+        Ok(room) => Some(Ok(room)),
+        Err(TrySendError::Disconnected(())) => Some(Err(SendError(()))),
+        Err(TrySendError::Full(())) => None,
+    }
+}
+
+impl<T> Channel<T> {
+    /// `select` is `Some` for a send arm, with the number of that select's own receive arms that
+    /// wait on this channel.
+    pub(crate) fn try_reserve(&self, select: Option<usize>) -> Result<Room, TrySendError<()>> {
+        match (&self.flavor, select) {
+            (Flavor::Ring(ring), _) => ring.claim().map(|vacant| self.lend(vacant)),
+            (Flavor::Rendezvous(rendezvous), None) => rendezvous.try_reserve().map(Room::Receiver),
+            (Flavor::Rendezvous(rendezvous), Some(own)) => {
+                rendezvous.try_select_send(own).map(Room::Receiver)
+            }
+            _ if self.is_closed() => Err(TrySendError::Disconnected(())),
+            _ => Ok(Room::Unlimited),
+        }
+    }
+
+    pub(crate) fn reserve(&self) -> Result<Room, SendError<()>> {
+        let attempt = || outcome(self.try_reserve(None));
+        attempt()
+            .or_else(|| self.backoff(Side::Send).spin(None, attempt))
+            .unwrap_or_else(|| {
+                let mut wait = SendWait::default();
+                let reserved = crate::waiting::Parker::wait(None, |waker| {
+                    self.poll_reserve(&mut wait, waker, None)
+                });
+                reserved.expect("a wait without a deadline cannot time out")
+            })
+    }
+
+    pub(crate) fn poll_reserve(
+        &self,
+        wait: &mut SendWait,
+        waker: &Waker,
+        select: Option<usize>,
+    ) -> Poll<Result<Room, SendError<()>>> {
+        match &self.flavor {
+            Flavor::Ring(ring) => self
+                .poll_vacant(ring, wait, waker)
+                .map_ok(|vacant| self.lend(vacant)),
+            _ => self
+                .waiters
+                .senders
+                .poll(&mut wait.seat, Role::Taker, waker, || {
+                    outcome(self.try_reserve(select))
+                }),
+        }
+    }
+
+    pub(super) fn poll_vacant(
+        &self,
+        ring: &Ring<T>,
+        wait: &mut SendWait,
+        waker: &Waker,
+    ) -> Poll<Result<Vacant, SendError<()>>> {
+        let senders = &self.waiters.senders;
+        if let Some(vacant) = self.leave_starved(ring, wait) {
+            senders.cancel(&mut wait.seat);
+            wait.losses = 0;
+            return Poll::Ready(Ok(vacant));
+        }
+        let woken = wait
+            .seat
+            .as_ref()
+            .is_some_and(|seat| !senders.is_waiting(seat));
+        let poll = senders.poll(&mut wait.seat, Role::Taker, waker, || outcome(ring.claim()));
+        wait.losses = if poll.is_ready() {
+            0
+        } else {
+            wait.losses.saturating_add(woken.into())
+        };
+        if wait.losses >= LOSSES_BEFORE_STARVED {
+            wait.starved_seat = Some(self.waiters.starved.sit(waker, Role::Taker));
+        }
+        poll
+    }
+
+    pub(crate) fn poll_send_ready(&self, wait: &mut SendWait, waker: &Waker) -> Poll<()> {
+        self.waiters
+            .senders
+            .poll(&mut wait.seat, Role::Observer, waker, || {
+                self.is_ready(Side::Send).then_some(())
+            })
+    }
+
+    /// Ends a wait. Returns the message of a rendezvous offer that nobody took.
+    #[inline(never)]
+    pub(crate) fn cancel_send(&self, wait: &mut SendWait) -> Option<T> {
+        self.waiters.senders.cancel(&mut wait.seat);
+        wait.losses = 0;
+        match &self.flavor {
+            Flavor::Ring(ring) => {
+                self.leave_starved(ring, wait)
+                    .into_iter()
+                    .for_each(|vacant| self.pass_on(ring, vacant));
+                None
+            }
+            Flavor::Rendezvous(rendezvous) => rendezvous.withdraw_offer(wait.offer.take()?),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn fill(&self, room: Room, message: T) -> Result<(), SendError<T>> {
+        match (room, &self.flavor) {
+            (Room::Cell(vacant), Flavor::Ring(ring)) => {
+                self.count_lent(-1);
+                self.fill_vacant(ring, vacant, message)
+            }
+            (Room::Receiver(hold), Flavor::Rendezvous(rendezvous)) => {
+                rendezvous.fulfil(hold, message, &self.waiters)
+            }
+            _ => self
+                .try_send(message)
+                .map_err(|refusal| SendError(refusal.into_inner())),
+        }
+    }
+
+    pub(super) fn fill_vacant(
+        &self,
+        ring: &Ring<T>,
+        vacant: Vacant,
+        message: T,
+    ) -> Result<(), SendError<T>> {
+        ring.fill(vacant, message)?;
+        self.waiters.receivers.notify(1);
+        Ok(())
+    }
+
+    pub(crate) fn release(&self, room: Room) {
+        match (room, &self.flavor) {
+            (Room::Cell(vacant), Flavor::Ring(ring)) => {
+                self.count_lent(-1);
+                self.pass_on(ring, vacant);
+            }
+            (Room::Receiver(hold), Flavor::Rendezvous(rendezvous)) => {
+                rendezvous.release(hold, &self.waiters)
+            }
+            _ => {}
+        }
+    }
+
+    /// Gives room to a starved sender if there is one, and otherwise back to the ring.
+    pub(super) fn pass_on(&self, ring: &Ring<T>, vacant: Vacant) {
+        let mut unwanted = Some(vacant);
+        if self.waiters.starved.has_waiters() {
+            unwanted = unwanted.and_then(|vacant| ring.set_aside(vacant).err());
+            if unwanted.is_none() && !self.waiters.starved.notify(1) {
+                unwanted = ring.take_aside();
+            }
+        }
+        if let Some(vacant) = unwanted {
+            ring.give_back(vacant);
+            self.waiters.senders.notify(1);
+        }
+    }
+
+    /// Returns the room that was set aside for this sender, if any was.
+    fn leave_starved(&self, ring: &Ring<T>, wait: &mut SendWait) -> Option<Vacant> {
+        self.waiters
+            .starved
+            .leave(wait.starved_seat.take()?)
+            .then(|| ring.take_aside())?
+    }
+
+    fn lend(&self, vacant: Vacant) -> Room {
+        self.count_lent(1);
+        Room::Cell(vacant)
+    }
+
+    pub(super) fn count_lent(&self, change: isize) {
+        // Ordering: `force_send` reads it in a loop, and only to know when to stop trying.
+        self.lent.fetch_add(change as usize, Relaxed);
+    }
+
+    /// Whether every cell is kept by user code, or for a future that may never be polled.
+    pub(super) fn is_all_lent(&self, ring: &Ring<T>) -> bool {
+        // Ordering: see `count_lent`.
+        self.lent.load(Relaxed) + usize::from(ring.has_aside()) >= ring.capacity()
+    }
+}

@@ -1,0 +1,41 @@
+//! Small pieces that the public types share.
+
+use std::ops::Deref;
+use std::time::{Duration, Instant};
+
+/// A handle that a future, stream or sink borrows or owns. Unlike `Cow`, it is covariant and puts
+/// no bounds on its users.
+#[derive(Clone)]
+pub(crate) enum Handle<'a, H> {
+    Borrowed(&'a H),
+    Owned(H),
+}
+
+impl<H> Deref for Handle<'_, H> {
+    type Target = H;
+
+    #[inline(always)]
+    fn deref(&self) -> &H {
+        match self {
+            Self::Borrowed(handle) => handle,
+            Self::Owned(handle) => handle,
+        }
+    }
+}
+
+/// A timeout too long for the clock never ends.
+pub(crate) fn deadline_after(timeout: Duration) -> Option<Instant> {
+    Instant::now().checked_add(timeout)
+}
+
+/// Implements `Debug` as `Name { .. }`, for any message type.
+macro_rules! opaque_debug {
+    ($($name:ident<$($lifetime:lifetime $(,)?)* $($message:ident)?>),+) => {$(
+        impl<$($message)?> std::fmt::Debug for $name<$($lifetime,)* $($message)?> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(concat!(stringify!($name), " { .. }"))
+            }
+        }
+    )+};
+}
+pub(crate) use opaque_debug;

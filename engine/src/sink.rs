@@ -1,0 +1,127 @@
+//! A sender as a `Sink`.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use futures_sink::Sink;
+
+use crate::Sender;
+use crate::channel::Room;
+use crate::error::SendError;
+use crate::handle::{Handle, opaque_debug};
+use crate::permit::Reserving;
+
+impl<T> Sender<T> {
+    /// A [`Sink`] with true back-pressure: `poll_ready` reserves room, so the sink buffers nothing.
+    ///
+    /// If the channel is closed, `poll_ready` succeeds and `start_send` fails, so that the error can
+    /// hand the message back. Closing the sink gives its room back, and leaves the channel open.
+    ///
+    /// # Cancel safety
+    ///
+    /// The sink holds no message. Room that it has reserved stays reserved until it is used, or the
+    /// sink is closed or dropped.
+    ///
+    /// ```
+    /// use futures::SinkExt;
+    ///
+    /// let (tx, rx) = ringway::bounded(1);
+    /// ringway::block_on(tx.sink().send(1)).unwrap();
+    /// assert_eq!(rx.recv(), Ok(1));
+    /// ```
+    pub fn sink(&self) -> SendSink<'_, T> {
+        SendSink::new(Handle::Borrowed(self))
+    }
+
+    /// As [`sink`](Self::sink), but the sink owns the sender, and so can be `'static`.
+    pub fn into_sink<'a>(self) -> SendSink<'a, T> {
+        SendSink::new(Handle::Owned(self))
+    }
+}
+
+/// The sink of [`Sender::sink`].
+#[must_use = "sinks do nothing unless polled"]
+pub struct SendSink<'a, T> {
+    reserving: Reserving<'a, T>,
+    room: Option<Room>,
+    /// Whether `poll_ready` has promised that the next `start_send` will be accepted.
+    ready: bool,
+}
+
+impl<'a, T> SendSink<'a, T> {
+    fn new(sender: Handle<'a, Sender<T>>) -> Self {
+        Self {
+            reserving: Reserving::new(sender),
+            room: None,
+            ready: false,
+        }
+    }
+
+    /// The sender that this sink sends with.
+    pub fn sender(&self) -> &Sender<T> {
+        &self.reserving.sender
+    }
+
+    fn release(&mut self) {
+        if let Some(room) = self.room.take() {
+            self.sender().channel.release(room);
+        }
+    }
+}
+
+impl<T> Sink<T> for SendSink<'_, T> {
+    type Error = SendError<T>;
+
+    fn poll_ready(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<(), SendError<T>>> {
+        if !self.ready {
+            self.room = ready!(self.reserving.poll(cx)).ok();
+            self.ready = true;
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// # Panics
+    ///
+    /// If the channel is full and `poll_ready` has not succeeded since the last message.
+    fn start_send(mut self: Pin<&mut Self>, message: T) -> Result<(), SendError<T>> {
+        self.ready = false;
+        match self.room.take() {
+            Some(room) => self.sender().channel.fill(room, message),
+            None => self.sender().try_send(message).map_err(|refusal| {
+                assert!(
+                    refusal.is_disconnected(),
+                    "`start_send` on a full channel without a successful `poll_ready`"
+                );
+                SendError(refusal.into_inner())
+            }),
+        }
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<(), SendError<T>>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_close(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<(), SendError<T>>> {
+        self.reserving.cancel();
+        self.release();
+        self.ready = false;
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<T> Clone for SendSink<'_, T> {
+    fn clone(&self) -> Self {
+        Self::new(self.reserving.sender.clone())
+    }
+}
+
+impl<T> Drop for SendSink<'_, T> {
+    fn drop(&mut self) {
+        self.release();
+    }
+}
+
+opaque_debug!(SendSink<'_, T>);

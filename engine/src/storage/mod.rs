@@ -1,0 +1,10 @@
+//! Where messages are kept. Nothing here knows of threads or wakers.
+
+mod list;
+mod ring;
+mod timer;
+
+pub(crate) use list::List;
+pub use ring::MAX_CAPACITY;
+pub(crate) use ring::{Displaced, Ring, Taken, Vacant};
+pub(crate) use timer::Timer;

@@ -1,0 +1,365 @@
+//! The lock-free bounded queue. `docs/algorithm.md` draws it.
+//!
+//! Each slot has an *entry* and a *cell*. Cells hold messages. Entries hold the order: each names
+//! a cell, and goes `Free → Claimed → Full → Taken` once a lap, by one swap a step:
+//!
+//! 1. a sender **claims** the cell that the first `Free` entry names, and writes its message;
+//! 2. it **publishes** the cell in the first `Claimed` entry;
+//! 3. a receiver **takes** the cell that the first `Full` entry names, and reads the message;
+//! 4. it **releases** the cell into the first `Taken` entry.
+//!
+//! Steps 2 and 4 use the *first* such entry, which need not be the one that the cell came from.
+//! So a thread that stops after step 1 or 3 holds a cell but no place in line: the others fill the
+//! entry it emptied, and leave it a later one. No thread ever needs another to continue.
+//!
+//! Two invariants carry the proof:
+//!
+//! - **One owner.** Each cell is named by exactly one `Free` or `Full` entry, or is held by exactly
+//!   one owner, and ownership moves only by a successful swap. Only the owner touches the cell.
+//! - **No gaps.** Each step is made in order of position, so the positions that have made it form
+//!   a prefix, whose end we call that step's *frontier*. One load at a frontier therefore proves
+//!   the ring empty or full. There are as many `Claimed` entries as cells held by senders, and as
+//!   many `Taken` as held by receivers, so steps 2 and 4 always find an entry.
+//!
+//! Without contention an entry names the cell of its own slot, and a message costs one cache line.
+//!
+//! This file has the cells and the fast paths. `order` has the general form of each step.
+
+#![allow(unsafe_code)]
+
+mod order;
+mod spares;
+mod stamp;
+#[cfg(all(test, not(ringway_loom)))]
+mod tests;
+
+use std::collections::VecDeque;
+use std::mem::MaybeUninit;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use crossbeam_utils::CachePadded;
+
+use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
+use crate::sync::{AtomicU32, AtomicU64, UnsafeCell};
+use spares::Spares;
+use stamp::{Entry, Geometry, Phase, Position};
+
+/// The largest capacity of a bounded channel: 2³⁰ messages.
+pub const MAX_CAPACITY: usize = 1 << 30;
+
+#[repr(C)]
+struct Slot<T> {
+    entry: AtomicU64,
+    cell: UnsafeCell<MaybeUninit<T>>,
+}
+
+impl<T> Slot<T> {
+    #[inline(always)]
+    fn entry(&self) -> Entry {
+        // Ordering: acquires from `replace`. Being `SeqCst`, it is also the waiter's half of the
+        // handshake in `waiting::list`, and puts all entries in one order, as "no gaps" assumes.
+        Entry(self.entry.load(SeqCst))
+    }
+
+    #[inline(always)]
+    fn replace(&self, old: Entry, new: Entry) -> bool {
+        // Ordering: passes a cell from its last owner's `replace` to its next one's. Being
+        // `SeqCst`, it is also the notifier's half of the handshake in `waiting::list`.
+        self.entry
+            .compare_exchange(old.0, new.0, SeqCst, Relaxed)
+            .is_ok()
+    }
+}
+
+/// Where a search for a frontier starts. It may lag by any amount, but is never ahead.
+struct Hint(AtomicU64);
+
+impl Hint {
+    #[inline(always)]
+    fn get(&self) -> Position {
+        // Ordering: acquires, from `set`, the steps made at all earlier positions.
+        Position(self.0.load(Acquire))
+    }
+
+    #[inline(always)]
+    fn set(&self, position: Position) {
+        // Ordering: partner of `get`.
+        self.0.store(position.0, Release);
+    }
+}
+
+/// Ownership of one cell of one ring. Its holder must keep that ring alive.
+struct Owned {
+    ring: usize,
+    cell: usize,
+}
+
+/// An empty cell: room for one message, with no place in line. Dropping it leaks the room.
+pub(crate) struct Vacant(Owned);
+
+/// A cell whose message has left the line. Dropping it leaks the message and its room.
+pub(crate) struct Taken(Owned);
+
+/// What [`Ring::displace`] found.
+pub(crate) enum Displaced<T> {
+    /// The oldest message, and the room that it had.
+    Oldest(T, Vacant),
+    /// There is room, or every cell is in someone's hands.
+    Nothing,
+}
+
+pub(crate) struct Ring<T> {
+    /// At or before the frontier of publishing.
+    tail: CachePadded<Hint>,
+    /// At or before the frontier of releasing.
+    head: CachePadded<Hint>,
+    slots: Box<[Slot<T>]>,
+    geometry: Geometry,
+    spares: Spares,
+    /// One vacant cell, plus one, that [`Ring::claim`] does not see; or zero.
+    aside: AtomicU32,
+}
+
+// SAFETY: a cell has one owner at a time, so sharing the ring only moves `T`s between threads.
+unsafe impl<T: Send> Sync for Ring<T> {}
+
+impl<T> Ring<T> {
+    /// `capacity` is at least 1.
+    pub(crate) fn new(capacity: usize) -> Result<Self, CapacityError> {
+        assert!(capacity > 0);
+        if capacity > MAX_CAPACITY {
+            return Err(CapacityError::new(capacity));
+        }
+        let geometry = Geometry::new(capacity);
+        // Two laps short of overflow, so that every test of a ring also tests the wrap.
+        let start = geometry.start_of_lap(u64::MAX - 1);
+        let mut slots = Vec::new();
+        slots
+            .try_reserve_exact(capacity)
+            .map_err(|_| CapacityError::new(capacity))?;
+        slots.extend((0..capacity).map(|slot| Slot {
+            entry: AtomicU64::new(geometry.naming(start.entry(Phase::Free), slot).0),
+            cell: UnsafeCell::new(MaybeUninit::uninit()),
+        }));
+        Ok(Self {
+            tail: CachePadded::new(Hint(AtomicU64::new(start.0))),
+            head: CachePadded::new(Hint(AtomicU64::new(start.0))),
+            slots: slots.into_boxed_slice(),
+            geometry,
+            spares: Spares::new(capacity),
+            aside: AtomicU32::new(0),
+        })
+    }
+
+    pub(crate) fn capacity(&self) -> usize {
+        self.geometry.capacity
+    }
+
+    #[inline(always)]
+    fn slot(&self, position: Position) -> &Slot<T> {
+        let index = self.geometry.slot(position);
+        debug_assert!(index < self.slots.len());
+        // SAFETY: positions come from `Geometry`, which keeps their slot below the capacity.
+        unsafe { self.slots.get_unchecked(index) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn push(&self, message: T) -> Result<(), TrySendError<T>> {
+        let position = self.tail.get();
+        let slot = self.slot(position);
+        let (free, claimed) = (position.entry(Phase::Free), position.entry(Phase::Claimed));
+        let entry = slot.entry();
+        if entry == free && slot.replace(free, claimed) {
+            // SAFETY: the swap made us the owner of this slot's cell.
+            slot.cell
+                .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
+            if slot.replace(claimed, position.entry(Phase::Full)) {
+                self.tail.set(self.geometry.advance(position, 1));
+                return Ok(());
+            }
+            // SAFETY: we own the cell still, and have written it.
+            return Ok(unsafe { self.publish_or_return(self.geometry.slot(position)) }?);
+        }
+        if entry == self.geometry.lap_before(position).entry(Phase::Full) {
+            return Err(TrySendError::Full(message));
+        }
+        match self.claim() {
+            Ok(vacant) => Ok(self.fill(vacant, message)?),
+            Err(refusal) => Err(refusal.with(message)),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn pop(&self) -> Result<T, TryRecvError> {
+        let position = self.head.get();
+        let slot = self.slot(position);
+        let (full, taken) = (position.entry(Phase::Full), position.entry(Phase::Taken));
+        let entry = slot.entry();
+        if entry == full && slot.replace(full, taken) {
+            // SAFETY: the swap made us the owner of this slot's cell, which a `Full` entry named.
+            let message = slot
+                .cell
+                .with_mut(|cell| unsafe { cell.cast::<T>().read() });
+            if slot.replace(taken, self.geometry.lap_after(position).entry(Phase::Free)) {
+                self.head.set(self.geometry.advance(position, 1));
+            } else {
+                self.release_cell(self.geometry.slot(position));
+            }
+            return Ok(message);
+        }
+        if entry == position.entry(Phase::Free) {
+            return Err(TryRecvError::Empty);
+        }
+        self.take().map(|taken| self.read(taken))
+    }
+
+    /// Pushes from the front of `messages` until they or the room run out.
+    #[inline]
+    pub(crate) fn push_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
+        while let Some(message) = messages.pop_front() {
+            if let Err(refusal) = self.push(message) {
+                let (reason, unsent) = refusal.replace(());
+                messages.push_front(unsent);
+                return Err(reason);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn pop_many(&self, messages: &mut Vec<T>, max: usize) {
+        messages.extend(std::iter::from_fn(|| self.pop().ok()).take(max));
+    }
+
+    /// Step 1.
+    pub(crate) fn claim(&self) -> Result<Vacant, TrySendError<()>> {
+        self.claim_cell().map(|cell| Vacant(self.own(cell)))
+    }
+
+    /// Step 2.
+    #[inline]
+    pub(crate) fn fill(&self, vacant: Vacant, message: T) -> Result<(), SendError<T>> {
+        let cell = self.disown(vacant.0);
+        // SAFETY: `vacant` was the ownership of this cell.
+        self.slots[cell]
+            .cell
+            .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
+        // SAFETY: we own the cell still, and have written it.
+        unsafe { self.publish_or_return(cell) }
+    }
+
+    /// # Safety
+    ///
+    /// The caller owns `cell` as a sender, and it holds a message.
+    #[inline]
+    unsafe fn publish_or_return(&self, cell: usize) -> Result<(), SendError<T>> {
+        if self.publish_cell(cell) {
+            return Ok(());
+        }
+        // A closed ring needs no room, so the cell is not given back.
+        // SAFETY: the cell was not published, so it is the caller's as before.
+        Err(SendError(unsafe { self.move_out(cell) }))
+    }
+
+    /// # Safety
+    ///
+    /// The caller owns `cell`, and it holds a message. Afterwards it holds none.
+    #[inline]
+    unsafe fn move_out(&self, cell: usize) -> T {
+        // SAFETY: the caller's promise.
+        self.slots[cell]
+            .cell
+            .with_mut(|cell| unsafe { cell.cast::<T>().read() })
+    }
+
+    /// Gives up room that was claimed.
+    pub(crate) fn give_back(&self, vacant: Vacant) {
+        self.spares.push(self.disown(vacant.0));
+    }
+
+    /// Step 3.
+    #[inline]
+    pub(crate) fn take(&self) -> Result<Taken, TryRecvError> {
+        self.take_cell().map(|cell| Taken(self.own(cell)))
+    }
+
+    /// Step 4.
+    #[inline]
+    pub(crate) fn read(&self, taken: Taken) -> T {
+        let cell = self.disown(taken.0);
+        // SAFETY: `taken` was the ownership of this cell, which a `Full` entry named.
+        let message = unsafe { self.move_out(cell) };
+        self.release_cell(cell);
+        message
+    }
+
+    /// Steps 4 and 1 as one, so that no other sender can get the room in between.
+    pub(crate) fn read_and_claim(&self, taken: Taken) -> (T, Vacant) {
+        let cell = self.disown(taken.0);
+        // SAFETY: as in `read`.
+        let message = unsafe { self.move_out(cell) };
+        (message, Vacant(self.own(self.release_and_claim_cell(cell))))
+    }
+
+    /// If there is no room, makes some by removing the oldest message.
+    pub(crate) fn displace(&self) -> Displaced<T> {
+        match self.evict_cell() {
+            order::Eviction::Claimed(cell) => {
+                // SAFETY: the swap made us the owner of a cell that a `Full` entry named.
+                Displaced::Oldest(unsafe { self.move_out(cell) }, Vacant(self.own(cell)))
+            }
+            order::Eviction::BehindReceiver => self.take().map_or(Displaced::Nothing, |taken| {
+                let (oldest, vacant) = self.read_and_claim(taken);
+                Displaced::Oldest(oldest, vacant)
+            }),
+            order::Eviction::Nothing => Displaced::Nothing,
+        }
+    }
+
+    /// Keeps room for whoever calls [`Ring::take_aside`]. Fails if some is kept already.
+    pub(crate) fn set_aside(&self, vacant: Vacant) -> Result<(), Vacant> {
+        let cell = self.disown(vacant.0);
+        // Ordering: releases the cell to `take_aside`.
+        match self
+            .aside
+            .compare_exchange(0, cell as u32 + 1, Release, Relaxed)
+        {
+            Ok(_) => Ok(()),
+            Err(_) => Err(Vacant(self.own(cell))),
+        }
+    }
+
+    pub(crate) fn take_aside(&self) -> Option<Vacant> {
+        // Ordering: partner of `set_aside`.
+        let cell = self.aside.swap(0, Acquire).checked_sub(1)?;
+        Some(Vacant(self.own(cell as usize)))
+    }
+
+    pub(crate) fn has_aside(&self) -> bool {
+        // Ordering: only advice; `set_aside` decides.
+        self.aside.load(Relaxed) != 0
+    }
+
+    #[inline]
+    fn own(&self, cell: usize) -> Owned {
+        Owned {
+            ring: self.slots.as_ptr().addr(),
+            cell,
+        }
+    }
+
+    #[inline]
+    fn disown(&self, owned: Owned) -> usize {
+        assert!(
+            owned.ring == self.slots.as_ptr().addr(),
+            "a cell of another ring"
+        );
+        owned.cell
+    }
+}
+
+impl<T> Drop for Ring<T> {
+    fn drop(&mut self) {
+        while std::mem::needs_drop::<T>() && self.pop().is_ok() {}
+    }
+}

@@ -1,0 +1,303 @@
+//! The four steps in their general form: with contention, stopped threads, or a closed ring.
+//!
+//! This file moves cell numbers between entries and owners. It never touches a message.
+
+use super::Ring;
+use super::stamp::{Entry, Phase, Position};
+use crate::error::{TryRecvError, TrySendError};
+use crate::sync::MODELLED;
+
+/// How many cells one claim may move back to their own slots.
+const REPAIRS: usize = 4;
+
+/// The first position that has not gone beyond some phase, and its entry.
+#[derive(Clone, Copy)]
+struct Frontier {
+    position: Position,
+    entry: Entry,
+    /// Whether the entry is in that phase, and not still short of it.
+    ready: bool,
+}
+
+pub(super) enum Eviction {
+    /// This cell held the oldest message, and the caller now owns it as a sender.
+    Claimed(usize),
+    /// There is no room, and a receiver is still busy with an older message than the oldest.
+    BehindReceiver,
+    Nothing,
+}
+
+impl<T> Ring<T> {
+    /// Finds the frontier of `phase`, which is at or after `position`.
+    #[inline]
+    fn frontier(&self, phase: Phase, mut position: Position) -> Frontier {
+        let mut misses = 0;
+        loop {
+            let entry = self.slot(position).entry();
+            let progress = self.geometry.progress(entry, position, phase);
+            if progress <= 0 {
+                return Frontier {
+                    position,
+                    entry,
+                    ready: progress == 0,
+                };
+            }
+            misses += 1;
+            if misses > 2 {
+                position = self.gallop(phase, self.geometry.catch_up(position, entry));
+            }
+            position = self.geometry.advance(position, 1);
+        }
+    }
+
+    /// From one position that is beyond `phase` to a later one, in doubling strides. A thread that
+    /// resumes after a stop leaves a hint that is far behind, and walking would take O(capacity).
+    #[cold]
+    fn gallop(&self, phase: Phase, mut position: Position) -> Position {
+        let mut stride = 2;
+        while stride <= self.capacity() {
+            let further = self.geometry.advance(position, stride);
+            if self
+                .geometry
+                .progress(self.slot(further).entry(), further, phase)
+                <= 0
+            {
+                break;
+            }
+            position = further;
+            stride *= 2;
+        }
+        position
+    }
+
+    #[inline]
+    fn step(&self, at: Frontier, new: Entry) -> bool {
+        self.slot(at.position)
+            .replace(at.entry, new.keeping_mark_of(at.entry))
+    }
+
+    #[inline]
+    fn publishing_frontier(&self) -> Frontier {
+        self.frontier(Phase::Claimed, self.tail.get())
+    }
+
+    /// The frontier of claiming, given that of publishing.
+    #[inline]
+    fn claiming_frontier(&self, publishing: Frontier) -> Frontier {
+        if publishing.ready {
+            self.frontier(Phase::Free, self.geometry.advance(publishing.position, 1))
+        } else {
+            let ready = self
+                .geometry
+                .progress(publishing.entry, publishing.position, Phase::Free)
+                == 0;
+            Frontier {
+                ready,
+                ..publishing
+            }
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn claim_cell(&self) -> Result<usize, TrySendError<()>> {
+        let mut contention = Contention::new();
+        loop {
+            let publishing = self.publishing_frontier();
+            if publishing.entry.is_closed() {
+                return Err(TrySendError::Disconnected(()));
+            }
+            // A spare counts as claimed, so there is none unless some entry is `Claimed`.
+            if let Some(cell) = publishing.ready.then(|| self.spares.pop()).flatten() {
+                return Ok(cell);
+            }
+            let at = self.claiming_frontier(publishing);
+            if !at.ready {
+                // Both must have held at one moment: no spare, and no free entry.
+                if !publishing.ready
+                    || self.spares.is_empty() && self.slot(at.position).entry() == at.entry
+                {
+                    return Err(TrySendError::Full(()));
+                }
+            } else if self.step(at, at.position.entry(Phase::Claimed)) {
+                let cell = self.geometry.cell(at.entry);
+                // Behind another claim, the cell is about to be published out of place anyway.
+                return Ok(if publishing.ready {
+                    cell
+                } else {
+                    self.repair(cell, at.position)
+                });
+            } else {
+                contention.pause();
+            }
+        }
+    }
+
+    /// Trades an empty `cell` for the one in its own slot's entry, until we hold that of `position`.
+    ///
+    /// Overtaking shuffles cells among entries. Left alone, that would end with two cache misses
+    /// for each message. Each trade puts one cell back for good.
+    fn repair(&self, mut cell: usize, position: Position) -> usize {
+        for _ in 0..REPAIRS {
+            if cell == self.geometry.slot(position) {
+                break;
+            }
+            let home = &self.slots[cell];
+            let entry = home.entry();
+            if !entry.is_in(Phase::Free) || !home.replace(entry, self.geometry.naming(entry, cell))
+            {
+                break;
+            }
+            cell = self.geometry.cell(entry);
+        }
+        cell
+    }
+
+    /// Returns false, and leaves `cell` with the caller, if the ring is closed.
+    #[inline(never)]
+    pub(super) fn publish_cell(&self, cell: usize) -> bool {
+        loop {
+            let at = self.publishing_frontier();
+            if at.entry.is_closed() {
+                return false;
+            }
+            assert!(at.ready, "a sender holds a cell, so an entry is claimed");
+            if self.step(
+                at,
+                self.geometry.naming(at.position.entry(Phase::Full), cell),
+            ) {
+                self.tail.set(self.geometry.advance(at.position, 1));
+                return true;
+            }
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn take_cell(&self) -> Result<usize, TryRecvError> {
+        let mut contention = Contention::new();
+        loop {
+            let at = self.frontier(Phase::Full, self.head.get());
+            if !at.ready {
+                return Err(if at.entry.is_closed() {
+                    TryRecvError::Disconnected
+                } else {
+                    TryRecvError::Empty
+                });
+            }
+            if self.step(at, at.position.entry(Phase::Taken)) {
+                return Ok(self.geometry.cell(at.entry));
+            }
+            contention.pause();
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn release_cell(&self, cell: usize) {
+        loop {
+            let at = self.frontier(Phase::Taken, self.head.get());
+            assert!(at.ready, "a receiver holds a cell, so an entry is taken");
+            let free = self.geometry.lap_after(at.position).entry(Phase::Free);
+            if self.step(at, self.geometry.naming(free, cell)) {
+                self.head.set(self.geometry.advance(at.position, 1));
+                return;
+            }
+        }
+    }
+
+    /// Exchanges a receiver's empty `cell` for one that the caller owns as a sender.
+    pub(super) fn release_and_claim_cell(&self, cell: usize) -> usize {
+        loop {
+            let at = self.claiming_frontier(self.publishing_frontier());
+            // With no `Free` entry, the next to become one is the first `Taken`: skip that phase.
+            assert!(
+                at.ready || at.entry.is_in(Phase::Taken),
+                "a receiver holds a cell"
+            );
+            if self.step(at, at.position.entry(Phase::Claimed)) {
+                if !at.ready {
+                    return cell;
+                }
+                self.release_cell(cell);
+                return self.geometry.cell(at.entry);
+            }
+        }
+    }
+
+    /// With no `Free` entry, the next to become one has the oldest message. One swap then takes,
+    /// releases and claims its cell, so that a message is evicted only while there is no room.
+    pub(super) fn evict_cell(&self) -> Eviction {
+        let at = self.claiming_frontier(self.publishing_frontier());
+        if at.ready || !self.spares.is_empty() {
+            Eviction::Nothing
+        } else if at.entry.is_in(Phase::Taken) {
+            Eviction::BehindReceiver
+        } else if at.entry.is_in(Phase::Full) && self.step(at, at.position.entry(Phase::Claimed)) {
+            Eviction::Claimed(self.geometry.cell(at.entry))
+        } else {
+            Eviction::Nothing
+        }
+    }
+
+    /// Marks the entry where the next message would go. Returns false if it was marked already.
+    pub(crate) fn close(&self) -> bool {
+        loop {
+            let at = self.publishing_frontier();
+            if at.entry.is_closed() {
+                return false;
+            }
+            if self.step(at, at.entry.closed()) {
+                return true;
+            }
+        }
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        self.publishing_frontier().entry.is_closed()
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        !self.frontier(Phase::Full, self.head.get()).ready
+    }
+
+    /// Whether no room is left, be it filled by messages or held by others.
+    pub(crate) fn is_full(&self) -> bool {
+        !self.claiming_frontier(self.publishing_frontier()).ready && self.spares.is_empty()
+    }
+
+    /// The number of messages in line at one moment during the call.
+    pub(crate) fn len(&self) -> usize {
+        let mut head = self.frontier(Phase::Full, self.head.get()).position;
+        loop {
+            let tail = self.publishing_frontier().position;
+            let head_after = self.frontier(Phase::Full, head).position;
+            if head_after == head {
+                return self.geometry.distance(head, tail) as usize;
+            }
+            head = head_after;
+        }
+    }
+
+    /// About how many messages were ever sent. It wraps, and is good only for telling pace.
+    pub(crate) fn sent(&self) -> u64 {
+        self.geometry.distance(Position(0), self.tail.get())
+    }
+
+    /// As [`Ring::sent`], for messages received.
+    pub(crate) fn received(&self) -> u64 {
+        self.geometry.distance(Position(0), self.head.get())
+    }
+}
+
+/// A pause after a lost swap. It is bounded, and waits for nobody: it only leaves the cache line
+/// with the winner for a few messages.
+struct Contention(u32);
+
+impl Contention {
+    fn new() -> Self {
+        Self(if MODELLED { 0 } else { 4 })
+    }
+
+    fn pause(&mut self) {
+        (0..self.0).for_each(|_| std::hint::spin_loop());
+        self.0 = (self.0 * 2).min(64);
+    }
+}

@@ -1,0 +1,157 @@
+//! The arithmetic of positions and entries.
+//!
+//! Both are one 64-bit word with the same fields, so the entry that a position expects is the
+//! position plus a constant:
+//!
+//! ```text
+//! position:  | lap | slot |   0   |   0    |
+//! entry:     | lap | cell | phase | closed |
+//! ```
+
+/// Marks the entry at which the next message would have been published.
+const CLOSED: u64 = 0b001;
+const PHASE: u64 = 0b110;
+const INDEX_SHIFT: u32 = 3;
+
+/// The states that an entry goes through, in this order, once a lap.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Phase {
+    /// Names an empty cell.
+    Free = 0b000,
+    /// A sender took the cell away.
+    Claimed = 0b010,
+    /// Names a cell that holds a message.
+    Full = 0b100,
+    /// A receiver took the cell away.
+    Taken = 0b110,
+}
+
+/// A place in the endless line of messages.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Position(pub(super) u64);
+
+impl Position {
+    /// This position's entry in `phase`, naming the cell of its own slot.
+    #[inline(always)]
+    pub(super) fn entry(self, phase: Phase) -> Entry {
+        Entry(self.0 | phase as u64)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Entry(pub(super) u64);
+
+impl Entry {
+    #[inline(always)]
+    pub(super) fn is_closed(self) -> bool {
+        self.0 & CLOSED != 0
+    }
+
+    pub(super) fn closed(self) -> Self {
+        Self(self.0 | CLOSED)
+    }
+
+    /// Carries the closed mark of `old`, which this entry is about to replace.
+    #[inline(always)]
+    pub(super) fn keeping_mark_of(self, old: Self) -> Self {
+        Self(self.0 | old.0 & CLOSED)
+    }
+
+    #[inline(always)]
+    pub(super) fn is_in(self, phase: Phase) -> bool {
+        self.0 & PHASE == phase as u64
+    }
+}
+
+/// The widths of the fields, which depend on the capacity.
+#[derive(Clone, Copy)]
+pub(super) struct Geometry {
+    pub(super) capacity: usize,
+    /// The lowest bit of the lap field.
+    lap: u64,
+}
+
+impl Geometry {
+    pub(super) fn new(capacity: usize) -> Self {
+        Self {
+            capacity,
+            lap: (capacity.next_power_of_two() as u64) << INDEX_SHIFT,
+        }
+    }
+
+    /// The first position of lap number `laps`, which wraps.
+    pub(super) fn start_of_lap(self, laps: u64) -> Position {
+        Position(laps.wrapping_mul(self.lap))
+    }
+
+    #[inline(always)]
+    fn index(self, word: u64) -> usize {
+        ((word & (self.lap - 1)) >> INDEX_SHIFT) as usize
+    }
+
+    #[inline(always)]
+    fn lap_of(self, word: u64) -> u64 {
+        word & self.lap.wrapping_neg()
+    }
+
+    #[inline(always)]
+    pub(super) fn slot(self, position: Position) -> usize {
+        self.index(position.0)
+    }
+
+    #[inline(always)]
+    pub(super) fn cell(self, entry: Entry) -> usize {
+        self.index(entry.0)
+    }
+
+    #[inline(always)]
+    pub(super) fn naming(self, entry: Entry, cell: usize) -> Entry {
+        Entry(self.lap_of(entry.0) | (cell as u64) << INDEX_SHIFT | entry.0 & (PHASE | CLOSED))
+    }
+
+    /// The position `steps` further on. `steps` is at most the capacity.
+    #[inline(always)]
+    pub(super) fn advance(self, position: Position, steps: usize) -> Position {
+        let slot = self.slot(position) + steps;
+        if slot < self.capacity {
+            Position(position.0 + ((steps as u64) << INDEX_SHIFT))
+        } else {
+            let next_lap = self.lap_of(position.0).wrapping_add(self.lap);
+            Position(next_lap | ((slot - self.capacity) as u64) << INDEX_SHIFT)
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn lap_after(self, position: Position) -> Position {
+        Position(position.0.wrapping_add(self.lap))
+    }
+
+    #[inline(always)]
+    pub(super) fn lap_before(self, position: Position) -> Position {
+        Position(position.0.wrapping_sub(self.lap))
+    }
+
+    /// Positive if `entry` has gone beyond `phase` for `position`, zero if it is there now, and
+    /// negative if it has yet to get there.
+    #[inline(always)]
+    pub(super) fn progress(self, entry: Entry, position: Position, phase: Phase) -> i64 {
+        let reached = self.lap_of(entry.0) | entry.0 & PHASE;
+        reached.wrapping_sub(self.lap_of(position.0) | phase as u64) as i64
+    }
+
+    /// The latest position of this slot that `entry` proves finished, if that is later than
+    /// `position`, and otherwise `position`.
+    pub(super) fn catch_up(self, position: Position, entry: Entry) -> Position {
+        let ahead = self.lap_of(entry.0).wrapping_sub(self.lap_of(position.0));
+        Position(position.0.wrapping_add(ahead.saturating_sub(self.lap)))
+    }
+
+    /// How many positions lie from `earlier` up to `later`.
+    pub(super) fn distance(self, earlier: Position, later: Position) -> u64 {
+        let laps =
+            self.lap_of(later.0).wrapping_sub(self.lap_of(earlier.0)) >> self.lap.trailing_zeros();
+        (laps.wrapping_mul(self.capacity as u64))
+            .wrapping_add(self.slot(later) as u64)
+            .wrapping_sub(self.slot(earlier) as u64)
+    }
+}

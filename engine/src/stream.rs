@@ -1,0 +1,141 @@
+//! A receiver that is polled again and again.
+
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use futures_core::{FusedStream, Stream};
+
+use crate::channel::{RecvWait, Waiter};
+use crate::error::RecvError;
+use crate::handle::{Handle, opaque_debug};
+use crate::{Receiver, RecvFuture, never};
+
+impl<T> Receiver<T> {
+    /// A [`Stream`] of messages, which ends when the channel is closed and drained.
+    ///
+    /// # Cancel safety
+    ///
+    /// The stream holds no message, so dropping it, or a future of its next item, loses none.
+    ///
+    /// ```
+    /// use futures::StreamExt;
+    ///
+    /// let (tx, rx) = ringway::bounded(4);
+    /// tx.send_many(&mut vec![1, 2, 3]).unwrap();
+    /// drop(tx);
+    /// let doubled: Vec<i32> = ringway::block_on(rx.stream().map(|n| n * 2).collect());
+    /// assert_eq!(doubled, [2, 4, 6]);
+    /// ```
+    pub fn stream(&self) -> RecvStream<'_, T> {
+        RecvStream {
+            next: self.recv_async(),
+            ended: false,
+        }
+    }
+
+    /// As [`stream`](Self::stream), but the stream owns the receiver, and so can be `'static`.
+    pub fn into_stream<'a>(self) -> RecvStream<'a, T> {
+        RecvStream {
+            next: self.into_recv_async(),
+            ended: false,
+        }
+    }
+}
+
+/// The stream of [`Receiver::stream`].
+#[must_use = "streams do nothing unless polled"]
+pub struct RecvStream<'a, T> {
+    next: RecvFuture<'a, T>,
+    ended: bool,
+}
+
+impl<T> RecvStream<'_, T> {
+    /// The receiver that this stream receives with.
+    pub fn receiver(&self) -> &Receiver<T> {
+        self.next.receiver()
+    }
+}
+
+impl<T> Stream for RecvStream<'_, T> {
+    type Item = T;
+
+    #[inline]
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
+        let poll = Pin::new(&mut self.next).poll(cx).map(Result::ok);
+        self.ended |= matches!(poll, Poll::Ready(None));
+        poll
+    }
+}
+
+impl<T> FusedStream for RecvStream<'_, T> {
+    fn is_terminated(&self) -> bool {
+        self.ended
+    }
+}
+
+impl<T> Clone for RecvStream<'_, T> {
+    fn clone(&self) -> Self {
+        Self {
+            next: RecvFuture::new(Handle::clone(&self.next.receiver)),
+            ended: false,
+        }
+    }
+}
+
+/// A receiver for building selects over many channels.
+///
+/// A message wakes one waiting future or stream, which is then expected to take it. A watcher is
+/// woken *as well*, so it may be left unpolled without holding up the channel's other receivers.
+/// It does not spend tokio's budget.
+///
+/// ```
+/// use std::task::{Context, Poll, Waker};
+///
+/// let (tx, rx) = ringway::bounded(1);
+/// let mut watcher = ringway::Watcher::new(rx);
+/// let mut cx = Context::from_waker(Waker::noop());
+/// assert_eq!(watcher.poll_recv(&mut cx), Poll::Pending);
+/// tx.send(5).unwrap();
+/// assert_eq!(watcher.poll_recv(&mut cx), Poll::Ready(Ok(5)));
+/// ```
+pub struct Watcher<T> {
+    receiver: Receiver<T>,
+    wait: RecvWait,
+}
+
+impl<T> Watcher<T> {
+    /// Wraps `receiver`. Nothing is registered until the first pending poll.
+    pub fn new(receiver: Receiver<T>) -> Self {
+        Self {
+            receiver,
+            wait: RecvWait::default(),
+        }
+    }
+
+    /// Takes a message, or arranges for one wake-up when it is worth polling again.
+    #[inline]
+    pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
+        self.receiver
+            .poll(&mut self.wait, cx.waker(), Waiter::Watcher)
+    }
+
+    /// The receiver inside.
+    #[inline]
+    pub fn receiver(&self) -> &Receiver<T> {
+        &self.receiver
+    }
+
+    /// Stops watching, and returns the receiver.
+    pub fn into_receiver(mut self) -> Receiver<T> {
+        self.receiver.cancel(&mut self.wait);
+        std::mem::replace(&mut self.receiver, never())
+    }
+}
+
+impl<T> Drop for Watcher<T> {
+    fn drop(&mut self) {
+        self.receiver.cancel(&mut self.wait);
+    }
+}
+
+opaque_debug!(RecvStream<'_, T>, Watcher<T>);

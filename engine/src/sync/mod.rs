@@ -1,0 +1,23 @@
+//! The synchronisation primitives of this crate: the real ones, or loom's in the models.
+
+#[cfg(ringway_loom)]
+mod model;
+mod once_box;
+#[cfg(not(ringway_loom))]
+mod real;
+
+#[cfg(ringway_loom)]
+pub(crate) use model::*;
+pub(crate) use once_box::OnceBox;
+#[cfg(not(ringway_loom))]
+pub(crate) use real::*;
+
+use std::sync::PoisonError;
+
+/// Whether loom runs this code. Constants shrink, and nothing spins or draws random numbers.
+pub(crate) const MODELLED: bool = cfg!(ringway_loom);
+
+/// Locks `mutex`. No user code runs under our locks, so poison never means a broken invariant.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
