@@ -1,0 +1,5 @@
+//! Cancellation.
+
+mod until;
+
+pub use until::until;

@@ -1,0 +1,152 @@
+//! Steps that regroup, thin out or cut short a flow.
+
+use std::collections::VecDeque;
+use std::mem::take;
+use std::pin::Pin;
+use std::task::{Poll, ready};
+use std::time::{Duration, Instant};
+
+use super::Flow;
+
+impl<'a, T: Send + 'a> Flow<'a, T> {
+    /// Ends the flow when `signal` fires, even if its source is idle: Go's or-done.
+    ///
+    /// The signal is checked before each message. Put this step before
+    /// [`batches`](Self::batches), so that the batch under way is still delivered.
+    ///
+    /// ```
+    /// use ringway_combinators::{CancelToken, Flow};
+    ///
+    /// let token = CancelToken::new();
+    /// let mut numbers = Flow::of(1..).until(token.cancelled());
+    /// assert_eq!(numbers.recv(), Ok(1));
+    /// token.cancel();
+    /// assert!(numbers.recv().is_err());
+    /// ```
+    pub fn until(mut self, signal: impl IntoFuture<IntoFuture: Send + 'a>) -> Self {
+        let mut signal = Box::pin(signal.into_future());
+        Self::from_poll(move |cx| match signal.as_mut().poll(cx) {
+            Poll::Ready(_) => Poll::Ready(None),
+            Poll::Pending => self.poll_item(cx),
+        })
+    }
+
+    /// Groups messages into batches of `size`. The last may be shorter; none is empty.
+    ///
+    /// # Panics
+    ///
+    /// If `size` is 0.
+    #[track_caller]
+    pub fn batches(self, size: usize) -> Flow<'a, Vec<T>> {
+        self.batches_within(size, Duration::MAX)
+    }
+
+    /// Like [`batches`](Self::batches), but stops waiting for more messages `max_wait` after it
+    /// read the first of a batch. Messages that are ready still join the batch.
+    ///
+    /// ```
+    /// use ringway_combinators::Flow;
+    /// use std::time::Duration;
+    ///
+    /// let (tx, rx) = ringway::bounded(8);
+    /// let mut batches = Flow::from(rx).batches_within(100, Duration::from_millis(5));
+    /// tx.send('a').unwrap();
+    /// tx.send('b').unwrap();
+    /// assert_eq!(batches.recv(), Ok(vec!['a', 'b']));
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If `size` is 0.
+    #[track_caller]
+    pub fn batches_within(mut self, size: usize, max_wait: Duration) -> Flow<'a, Vec<T>> {
+        assert!(size > 0, "the batch size must be at least 1");
+        let mut batch = Vec::new();
+        let mut deadline = None;
+        // Made only when a batch has to wait.
+        let mut timer = None;
+        Flow::from_poll(move |cx| {
+            while batch.len() < size {
+                match self.poll_item(cx) {
+                    Poll::Ready(Some(item)) => {
+                        if batch.is_empty() {
+                            deadline = Instant::now().checked_add(max_wait);
+                        }
+                        batch.push(item);
+                    }
+                    Poll::Ready(None) => break,
+                    Poll::Pending => {
+                        let Some(at) = deadline else {
+                            return Poll::Pending;
+                        };
+                        let timer = timer.get_or_insert_with(|| ringway::at(at).into_recv_async());
+                        let _ = ready!(Pin::new(timer).poll(cx));
+                        break;
+                    }
+                }
+            }
+            (deadline, timer) = (None, None);
+            Poll::Ready(Some(take(&mut batch)).filter(|batch| !batch.is_empty()))
+        })
+    }
+
+    /// Yields windows of `size` messages, each starting `step` messages after the one before.
+    /// Messages that fill no whole window are left out.
+    ///
+    /// ```
+    /// let windows = ringway_combinators::Flow::of(1..=6).windows(3, 2);
+    /// assert_eq!(Vec::from_iter(windows), [[1, 2, 3], [3, 4, 5]]);
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If `size` or `step` is 0.
+    #[track_caller]
+    pub fn windows(mut self, size: usize, step: usize) -> Flow<'a, Vec<T>>
+    where
+        T: Clone,
+    {
+        assert!(size > 0, "the window size must be at least 1");
+        assert!(step > 0, "the window step must be at least 1");
+        let mut window = VecDeque::new();
+        let mut to_skip = 0;
+        Flow::from_poll(move |cx| {
+            while window.len() < size {
+                match ready!(self.poll_item(cx)) {
+                    Some(_) if to_skip > 0 => to_skip -= 1,
+                    Some(item) => window.push_back(item),
+                    None => return Poll::Ready(None),
+                }
+            }
+            let mut full: Vec<T> = window.drain(..step.min(size)).collect();
+            full.extend(window.iter().cloned());
+            to_skip = step.saturating_sub(size);
+            Poll::Ready(Some(full))
+        })
+    }
+
+    /// Leaves out each message that equals the one delivered before it.
+    pub fn dedup(self) -> Self
+    where
+        T: Clone + PartialEq,
+    {
+        self.dedup_by(T::eq)
+    }
+
+    /// Leaves out each message for which `same(delivered_before, message)` holds.
+    pub fn dedup_by(mut self, mut same: impl FnMut(&T, &T) -> bool + Send + 'a) -> Self
+    where
+        T: Clone,
+    {
+        let mut last = None;
+        Self::from_poll(move |cx| {
+            while let Some(item) = ready!(self.poll_item(cx)) {
+                if !last.as_ref().is_some_and(|last| same(last, &item)) {
+                    last = Some(item.clone());
+                    return Poll::Ready(Some(item));
+                }
+            }
+            Poll::Ready(None)
+        })
+    }
+}

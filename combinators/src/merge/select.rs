@@ -1,0 +1,223 @@
+//! The merge that the consumer runs itself.
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::{Duration, Instant};
+
+use futures_core::{FusedStream, Stream};
+use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
+
+use crate::select_set::{Event, SelectSet};
+
+/// Merges `receivers` with one dynamic select, run by the consumer: no thread, task or buffer.
+///
+/// The merge keeps each source's order, starves none, and ends when all have ended.
+///
+/// ```
+/// let (odd_tx, odd) = ringway::bounded(4);
+/// let (even_tx, even) = ringway::bounded(4);
+/// std::thread::spawn(move || {
+///     odd_tx.send(1).unwrap();
+///     even_tx.send(2).unwrap();
+///     odd_tx.send(3).unwrap();
+/// });
+///
+/// let total: i32 = ringway_combinators::merge([odd, even]).into_iter().sum();
+/// assert_eq!(total, 6);
+/// ```
+pub fn merge<T>(receivers: impl IntoIterator<Item = Receiver<T>>) -> Merge<T> {
+    Merge {
+        set: receivers.into_iter().collect(),
+    }
+}
+
+/// Many receivers read as one, made by [`merge`]. It is also a [`Stream`].
+///
+/// It has one consumer, so its methods take `&mut self`. They report a disconnect once every
+/// source is closed and drained. To tell the sources apart or change them, use a [`SelectSet`].
+///
+/// ```compile_fail,E0277
+/// fn is_send<T: Send>() {}
+/// is_send::<ringway_combinators::Merge<std::rc::Rc<u8>>>();
+/// ```
+pub struct Merge<T> {
+    set: SelectSet<T>,
+}
+
+impl<T> Merge<T> {
+    /// Returns a message if there is one now.
+    #[inline]
+    pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
+        self.next_message(SelectSet::try_recv)
+    }
+
+    /// Waits for a message.
+    #[inline]
+    pub fn recv(&mut self) -> Result<T, RecvError> {
+        self.next_message(SelectSet::recv)
+    }
+
+    /// Waits for a message for at most `timeout`.
+    #[inline]
+    pub fn recv_timeout(&mut self, timeout: Duration) -> Result<T, RecvTimeoutError> {
+        self.try_recv()
+            .or_else(|_| match Instant::now().checked_add(timeout) {
+                Some(deadline) => self.recv_deadline(deadline),
+                None => Ok(self.recv()?),
+            })
+    }
+
+    /// Waits for a message until `deadline`. One that is ready wins over a past deadline.
+    #[inline]
+    pub fn recv_deadline(&mut self, deadline: Instant) -> Result<T, RecvTimeoutError> {
+        self.next_message(|set| set.recv_deadline(deadline))
+    }
+
+    /// Waits for a message without blocking the thread.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future loses no message.
+    pub fn recv_async(&mut self) -> impl Future<Output = Result<T, RecvError>> + Unpin {
+        poll_fn(|cx| self.poll_recv(cx))
+    }
+
+    /// Polls for a message. Only the waker of the latest call is woken.
+    #[inline]
+    pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
+        loop {
+            if let Event::Message(_, message) = ready!(self.set.poll_recv(cx))? {
+                return Poll::Ready(Ok(message));
+            }
+        }
+    }
+
+    /// Appends up to `max` of the messages that are there now, and returns how many.
+    ///
+    /// In the batch methods a source's turn is bounded by `max`, not by [`BURST`](crate::BURST),
+    /// and the next call starts with the next source. A `max` of 0 gives `Ok(0)` at once.
+    pub fn try_recv_many(
+        &mut self,
+        buffer: &mut Vec<T>,
+        max: usize,
+    ) -> Result<usize, TryRecvError> {
+        match max {
+            0 => Ok(0),
+            _ => self.try_recv().map(|first| self.fill(first, buffer, max)),
+        }
+    }
+
+    /// Waits for one message, then acts like [`try_recv_many`](Self::try_recv_many).
+    pub fn recv_many(&mut self, buffer: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
+        match max {
+            0 => Ok(0),
+            _ => self.recv().map(|first| self.fill(first, buffer, max)),
+        }
+    }
+
+    /// The async form of [`recv_many`](Self::recv_many).
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future loses no message: it appends only in the poll that completes it.
+    pub fn recv_many_async(
+        &mut self,
+        buffer: &mut Vec<T>,
+        max: usize,
+    ) -> impl Future<Output = Result<usize, RecvError>> + Unpin {
+        poll_fn(move |cx| match max {
+            0 => Poll::Ready(Ok(0)),
+            _ => self
+                .poll_recv(cx)
+                .map_ok(|first| self.fill(first, buffer, max)),
+        })
+    }
+
+    /// Iterates until every source has ended, waiting for each message.
+    pub fn iter(&mut self) -> impl Iterator<Item = T> {
+        std::iter::from_fn(|| self.recv().ok())
+    }
+
+    /// Iterates until no message is ready.
+    pub fn try_iter(&mut self) -> impl Iterator<Item = T> {
+        std::iter::from_fn(|| self.try_recv().ok())
+    }
+
+    /// Lends the merge as a stream, as [`Receiver::stream`] does.
+    pub fn stream(&mut self) -> &mut Self {
+        self
+    }
+
+    /// Gives the merge as a stream, as [`Receiver::into_stream`] does.
+    pub fn into_stream(self) -> Self {
+        self
+    }
+
+    /// Gives back the sources that are still open, with their queued messages.
+    pub fn into_set(self) -> SelectSet<T> {
+        self.set
+    }
+
+    #[inline]
+    fn next_message<E>(
+        &mut self,
+        next_event: impl Fn(&mut SelectSet<T>) -> Result<Event<T>, E>,
+    ) -> Result<T, E> {
+        loop {
+            if let Event::Message(_, message) = next_event(&mut self.set)? {
+                return Ok(message);
+            }
+        }
+    }
+
+    fn fill(&mut self, first: T, buffer: &mut Vec<T>, max: usize) -> usize {
+        buffer.push(first);
+        1 + self.set.take_many(buffer, max - 1)
+    }
+}
+
+impl<T> Stream for Merge<T> {
+    type Item = T;
+
+    #[inline]
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
+        self.get_mut().poll_recv(cx).map(Result::ok)
+    }
+}
+
+impl<T> FusedStream for Merge<T> {
+    fn is_terminated(&self) -> bool {
+        self.set.is_empty()
+    }
+}
+
+impl<T> std::fmt::Debug for Merge<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Merge").field(&self.set).finish()
+    }
+}
+
+impl<T> IntoIterator for Merge<T> {
+    type Item = T;
+    type IntoIter = MergeIntoIter<T>;
+
+    fn into_iter(self) -> MergeIntoIter<T> {
+        MergeIntoIter(self)
+    }
+}
+
+/// A blocking iterator that owns a [`Merge`].
+#[derive(Debug)]
+pub struct MergeIntoIter<T>(Merge<T>);
+
+impl<T> Iterator for MergeIntoIter<T> {
+    type Item = T;
+
+    #[inline]
+    fn next(&mut self) -> Option<T> {
+        self.0.recv().ok()
+    }
+}
+
+impl<T> std::iter::FusedIterator for MergeIntoIter<T> {}

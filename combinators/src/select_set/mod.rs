@@ -1,0 +1,320 @@
+//! A select over any number of receivers, at a cost that does not grow with the idle ones.
+
+mod pacer;
+mod sources;
+mod turns;
+
+use std::fmt;
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use futures_core::Stream;
+use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
+
+use self::pacer::Pacer;
+use self::sources::{IfEmpty, Sources};
+use crate::cooperate::{give_way, with_budget};
+
+/// The most messages that a [`SelectSet`] or a [`Merge`](crate::Merge) takes from one source in a
+/// row while another source has a message ready.
+pub const BURST: usize = if cfg!(ringway_loom) { 2 } else { 32 };
+
+/// Names a source in the [`SelectSet`] that issued it. A set never issues the same key twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Key {
+    index: u32,
+    generation: u32,
+}
+
+impl Key {
+    /// A small number for indexing a table of your own. Sources are numbered from 0 as they are
+    /// inserted, and the number of one that has left is used again.
+    #[inline]
+    pub fn index(self) -> usize {
+        self.index as usize
+    }
+}
+
+/// What a [`SelectSet`] yields.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Event<T> {
+    /// A message from this source.
+    Message(Key, T),
+    /// This source is closed and drained, and has left the set. Reported once.
+    Closed(Key),
+}
+
+/// Receives from whichever of many channels is ready, blocking or async.
+///
+/// - A message costs O(1), however many sources are idle.
+/// - Each source's order is kept. Ready sources take turns of at most [`BURST`] messages, unless
+///   they were given [priorities](Self::insert_with_priority).
+/// - A message stays in its channel until the set returns it, so sources may have other
+///   receivers, and dropping the set loses nothing that those could get.
+/// - A set with no sources reports that it is disconnected. It works again after an `insert`.
+///
+/// ```
+/// use ringway_combinators::{Event, SelectSet};
+///
+/// let (tx, rx) = ringway::bounded(4);
+/// let mut set = SelectSet::new();
+/// let key = set.insert(rx);
+///
+/// tx.send("hello").unwrap();
+/// drop(tx);
+/// assert_eq!(set.recv(), Ok(Event::Message(key, "hello")));
+/// assert_eq!(set.recv(), Ok(Event::Closed(key)));
+/// assert!(set.recv().is_err());
+/// ```
+///
+/// A set stays on its thread if its messages must:
+///
+/// ```compile_fail,E0277
+/// fn is_send<T: Send>() {}
+/// is_send::<ringway_combinators::SelectSet<std::rc::Rc<u8>>>();
+/// ```
+pub struct SelectSet<T> {
+    sources: Sources<T>,
+    pacer: Pacer,
+}
+
+impl<T> SelectSet<T> {
+    /// Makes a set with no sources.
+    pub fn new() -> Self {
+        Self {
+            sources: Sources::new(),
+            pacer: Pacer::default(),
+        }
+    }
+
+    /// Adds a source, at priority 0.
+    pub fn insert(&mut self, receiver: Receiver<T>) -> Key {
+        self.insert_with_priority(receiver, 0)
+    }
+
+    /// Adds a source that is served strictly before all of a lower `priority`, and can starve
+    /// them. Equals take turns.
+    ///
+    /// While any source has a priority above 0, turns last one message, which costs O(log n) in
+    /// the number of such sources that are ready.
+    ///
+    /// ```
+    /// use ringway_combinators::{Event, SelectSet};
+    ///
+    /// let (work_tx, work) = ringway::bounded(4);
+    /// let (control_tx, control) = ringway::bounded(4);
+    /// let mut set = SelectSet::new();
+    /// set.insert(work);
+    /// let control = set.insert_with_priority(control, 1);
+    ///
+    /// work_tx.send("job").unwrap();
+    /// control_tx.send("stop").unwrap();
+    /// assert_eq!(set.recv(), Ok(Event::Message(control, "stop")));
+    /// ```
+    pub fn insert_with_priority(&mut self, receiver: Receiver<T>, priority: u32) -> Key {
+        let key = self.sources.insert(receiver, priority);
+        self.sources.ready.rouse();
+        key
+    }
+
+    /// Takes a source out, with its queued messages. It gets no [`Event::Closed`].
+    ///
+    /// Returns `None` if the source has already left.
+    pub fn remove(&mut self, key: Key) -> Option<Receiver<T>> {
+        let receiver = self.sources.remove(key)?;
+        if self.is_empty() {
+            self.sources.ready.rouse();
+        }
+        Some(receiver)
+    }
+
+    /// The source with this key, if it is still in the set.
+    pub fn get(&self, key: Key) -> Option<&Receiver<T>> {
+        self.sources.get(key)
+    }
+
+    /// The open sources: those not yet removed or reported closed.
+    pub fn sources(&self) -> impl Iterator<Item = (Key, &Receiver<T>)> {
+        self.sources.iter()
+    }
+
+    /// The number of open sources.
+    pub fn len(&self) -> usize {
+        self.sources.open
+    }
+
+    /// Whether no source is left.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Returns the next event if there is one now.
+    #[inline]
+    pub fn try_recv(&mut self) -> Result<Event<T>, TryRecvError> {
+        match self.sources.continue_turn() {
+            Some(event) => Ok(event),
+            None => self.try_next_turn(),
+        }
+    }
+
+    /// Waits for the next event. Fails when no source is left.
+    #[inline]
+    pub fn recv(&mut self) -> Result<Event<T>, RecvError> {
+        match self.sources.continue_turn() {
+            Some(event) => Ok(event),
+            None => self.wait(None).map_err(|_| RecvError),
+        }
+    }
+
+    /// Waits for the next event for at most `timeout`.
+    #[inline]
+    pub fn recv_timeout(&mut self, timeout: Duration) -> Result<Event<T>, RecvTimeoutError> {
+        match self.try_recv() {
+            Ok(event) => Ok(event),
+            Err(_) => self.wait(Instant::now().checked_add(timeout)),
+        }
+    }
+
+    /// Waits for the next event until `deadline`. One that is ready wins over a past deadline.
+    #[inline]
+    pub fn recv_deadline(&mut self, deadline: Instant) -> Result<Event<T>, RecvTimeoutError> {
+        match self.sources.continue_turn() {
+            Some(event) => Ok(event),
+            None => self.wait(Some(deadline)),
+        }
+    }
+
+    /// Waits for the next event without blocking the thread. Fails when no source is left.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future loses no event.
+    pub fn recv_async(&mut self) -> impl Future<Output = Result<Event<T>, RecvError>> + Unpin {
+        poll_fn(|cx| self.poll_recv(cx))
+    }
+
+    /// Polls for the next event. Only the waker of the latest call is woken.
+    ///
+    /// With the `tokio` feature, each turn spends one unit of tokio's cooperative budget.
+    #[inline]
+    pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Result<Event<T>, RecvError>> {
+        match self.sources.continue_turn() {
+            Some(event) => Poll::Ready(Ok(event)),
+            None => self.poll_next_turn(cx),
+        }
+    }
+
+    /// Appends up to `max` of the messages that are there now, and returns how many.
+    pub(crate) fn take_many(&mut self, buffer: &mut Vec<T>, max: usize) -> usize {
+        self.sources.take_many(buffer, max)
+    }
+
+    #[inline(never)]
+    fn try_next_turn(&mut self) -> Result<Event<T>, TryRecvError> {
+        match self.sources.next_turn(IfEmpty::Linger) {
+            Some(event) => Ok(event),
+            None if self.is_empty() => Err(TryRecvError::Disconnected),
+            None => Err(TryRecvError::Empty),
+        }
+    }
+
+    #[inline(never)]
+    fn poll_next_turn(&mut self, cx: &mut Context<'_>) -> Poll<Result<Event<T>, RecvError>> {
+        with_budget(cx, |cx| match self.spin() {
+            Some(event) => Poll::Ready(Ok(event)),
+            None => self.poll_registered(cx),
+        })
+    }
+
+    #[inline(never)]
+    fn wait(&mut self, deadline: Option<Instant>) -> Result<Event<T>, RecvTimeoutError> {
+        if let Some(event) = self.spin() {
+            return Ok(event);
+        }
+        let next = poll_fn(|cx| self.poll_registered(cx));
+        let outcome = match deadline {
+            None => ringway::block_on(next),
+            Some(at) => ringway::block_on_deadline(next, at).ok_or(RecvTimeoutError::Timeout)?,
+        };
+        outcome.map_err(|RecvError| RecvTimeoutError::Disconnected)
+    }
+
+    /// Looks for the next turn once, and then for as long as the pacer finds worth while.
+    #[inline]
+    fn spin(&mut self) -> Option<Event<T>> {
+        let event = self.sources.next_turn(IfEmpty::Linger);
+        if event.is_some() || self.is_empty() {
+            return event;
+        }
+        for hints in self.pacer.plan(self.sources.received)? {
+            pacer::pause(hints);
+            if let Some(event) = self.sources.next_turn(IfEmpty::Linger) {
+                self.pacer.spinning_paid();
+                return Some(event);
+            }
+        }
+        self.pacer.spinning_failed();
+        None
+    }
+
+    /// Returns `Pending` only with every source registered, or with the caller already woken.
+    fn poll_registered(&mut self, cx: &mut Context<'_>) -> Poll<Result<Event<T>, RecvError>> {
+        // Other receivers can take every message that wakes us, so the attempts are bounded.
+        for _ in 0..2 {
+            if let Some(event) = self.sources.next_turn(IfEmpty::Register) {
+                return Poll::Ready(Ok(event));
+            }
+            if self.is_empty() {
+                return Poll::Ready(Err(RecvError));
+            }
+            if self.sources.ready.sleep(cx.waker()) {
+                return Poll::Pending;
+            }
+        }
+        give_way(cx)
+    }
+}
+
+impl<T> Default for SelectSet<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T> Extend<Receiver<T>> for SelectSet<T> {
+    fn extend<I: IntoIterator<Item = Receiver<T>>>(&mut self, receivers: I) {
+        for receiver in receivers {
+            self.insert(receiver);
+        }
+    }
+}
+
+/// Each source's [`Key::index`] is its position in the iterator.
+impl<T> FromIterator<Receiver<T>> for SelectSet<T> {
+    fn from_iter<I: IntoIterator<Item = Receiver<T>>>(receivers: I) -> Self {
+        let mut set = Self::new();
+        set.extend(receivers);
+        set
+    }
+}
+
+impl<T> Unpin for SelectSet<T> {}
+
+impl<T> Stream for SelectSet<T> {
+    type Item = Event<T>;
+
+    #[inline]
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Event<T>>> {
+        self.get_mut().poll_recv(cx).map(Result::ok)
+    }
+}
+
+impl<T> fmt::Debug for SelectSet<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SelectSet")
+            .field("len", &self.len())
+            .finish_non_exhaustive()
+    }
+}

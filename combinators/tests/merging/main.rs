@@ -1,0 +1,11 @@
+//! The select set and the three merges.
+
+#[path = "../by_hand/mod.rs"]
+mod by_hand;
+
+mod executors;
+mod memory;
+mod select_merge;
+mod select_set;
+mod task_merges;
+mod waking;

@@ -1,0 +1,139 @@
+//! `merge_tasks` and `merge_tree`, stepped by hand.
+
+use std::cell::Cell;
+
+use ringway::TryRecvError;
+use ringway_combinators::{
+    SpawnError, Spawner, Task, merge_tasks, merge_tree, try_merge_tasks, try_merge_tree,
+};
+
+use crate::by_hand::{Stepper, channels, filled};
+
+#[test]
+fn empty_and_finished_sources_end_the_output() {
+    for build in [merge_tasks, merge_tree] {
+        for capacity in [0, 1, 200] {
+            let tasks = Stepper::default();
+            let nothing = build(vec![], capacity, &tasks);
+            assert_eq!(nothing.try_recv(), Err(TryRecvError::Disconnected));
+
+            let sources = vec![filled(0..0), filled(100..101), filled(0..100)];
+            let merged = build(sources, capacity, &tasks);
+            let mut all = Vec::new();
+            while tasks.settle() > 0 || !merged.is_empty() {
+                all.push(merged.try_recv().unwrap());
+            }
+            assert_eq!(merged.try_recv(), Err(TryRecvError::Disconnected));
+            assert_eq!(all.len(), 101);
+            all.retain(|&message| message != 100);
+            assert_eq!(all, Vec::from_iter(0..100));
+        }
+    }
+}
+
+#[test]
+fn dropping_the_output_releases_idle_and_blocked_tasks() {
+    for build in [merge_tasks, merge_tree] {
+        for count in [1, 2, 7] {
+            let tasks = Stepper::default();
+            let (senders, receivers) = channels(count, 16);
+            (0..16).for_each(|_| senders[0].send(()).unwrap());
+            let merged = build(receivers, 1, &tasks);
+            assert!(tasks.settle() > 0);
+            drop(merged);
+            assert_eq!(tasks.settle(), 0);
+            assert!(senders.iter().all(ringway::Sender::is_closed));
+        }
+    }
+}
+
+#[test]
+fn closing_the_output_leaves_a_shared_source_open() {
+    for build in [merge_tasks, merge_tree] {
+        let tasks = Stepper::default();
+        let (tx, rx) = ringway::bounded::<()>(1);
+        build([rx.clone()], 1, &tasks).close();
+        assert_eq!((tasks.settle(), tx.is_closed()), (0, false));
+    }
+}
+
+#[test]
+fn a_slow_consumer_holds_the_sources_back() {
+    for (capacity, batch) in [(0, 1), (4, 4), (500, 64)] {
+        let tasks = Stepper::default();
+        let source = filled(0..1_000);
+        let _merged = merge_tasks([source.clone()], capacity, &tasks);
+        tasks.settle();
+        assert!((capacity + 1..=capacity + batch).contains(&(1_000 - source.len())));
+    }
+}
+
+#[test]
+fn a_task_that_never_has_to_wait_still_yields() {
+    let tasks = Stepper::default();
+    let merged = merge_tasks([filled([0; 20_000]), filled([1])], 30_000, &tasks);
+    tasks.settle();
+    assert!(merged.iter().position(|source| source == 1).unwrap() < 10_000);
+}
+
+#[test]
+fn busy_sources_share_a_small_output() {
+    for build in [merge_tasks, merge_tree] {
+        let tasks = Stepper::default();
+        let merged = build(
+            Vec::from_iter((0..5).map(|n| filled([n; 1_000]))),
+            1,
+            &tasks,
+        );
+        let mut seen = [false; 5];
+        for _ in 0..500 {
+            tasks.settle();
+            seen[merged.try_recv().unwrap()] = true;
+        }
+        assert_eq!(seen, [true; 5]);
+    }
+}
+
+/// Runs each task as soon as it is spawned, and refuses the third.
+#[derive(Default)]
+struct Exhausted {
+    spawned: Cell<usize>,
+    tasks: Stepper,
+}
+
+impl Spawner for Exhausted {
+    fn spawn(&self, task: Task) -> Result<(), SpawnError> {
+        if self.spawned.replace(self.spawned.get() + 1) == 2 {
+            return Err(SpawnError::new("out of threads"));
+        }
+        self.tasks.spawn(task)?;
+        self.tasks.settle();
+        Ok(())
+    }
+}
+
+#[test]
+fn a_failed_spawn_is_reported_and_takes_no_message() {
+    for build in [try_merge_tasks, try_merge_tree] {
+        let spawner = Exhausted::default();
+        let sources = Vec::from_iter((0..4).map(|n| filled([n])));
+        let error = build(sources.clone(), 4, &spawner).unwrap_err();
+        assert_eq!(error.to_string(), "cannot start a task: out of threads");
+        assert_eq!(spawner.tasks.settle(), 0);
+        assert!(sources.iter().all(|source| source.len() == 1));
+    }
+}
+
+#[test]
+#[should_panic(expected = "out of threads")]
+fn the_plain_form_panics_with_the_cause() {
+    merge_tasks(channels::<()>(3, 1).1, 1, &Exhausted::default());
+}
+
+#[test]
+fn an_absurd_capacity_is_refused() {
+    for build in [try_merge_tasks, try_merge_tree] {
+        let error = build(channels::<u64>(3, 1).1, usize::MAX, &Stepper::default()).unwrap_err();
+        assert!(error.to_string().contains("capacity"), "{error}");
+    }
+}
