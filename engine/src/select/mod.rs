@@ -1,6 +1,7 @@
 //! Waiting for the first of several sends and receives.
 
 mod arm;
+mod macros;
 mod operation;
 mod run;
 

@@ -1,0 +1,4 @@
+//! What a program written for another channel relies on: the select macros and the facades.
+
+mod macro_errors;
+mod macros;
