@@ -4,9 +4,12 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{Args, Parser, Subcommand};
 
-use crate::output::OutputDir;
+use crate::compare::{self, CompareArgs};
+use crate::merges::{self, MergeArgs};
+use crate::output::{OutputDir, print};
+use crate::report;
 use crate::results::Results;
 
 /// The exit status for bad input or a failed run. It is the one that clap uses too.
@@ -22,15 +25,27 @@ const ERROR_STATUS: u8 = 2;
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
+
+    #[command(flatten)]
+    merges: MergeArgs,
 }
 
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Redraw the reports from a results file
-    Report {
-        /// A results.json
-        results: PathBuf,
-    },
+    Report(ReportArgs),
+    /// Give the ratios between two runs, with their uncertainty
+    Compare(CompareArgs),
+}
+
+#[derive(Debug, Args)]
+struct ReportArgs {
+    /// A results.json, or its folder
+    results: PathBuf,
+
+    /// The folder for the reports [default: that of the results]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
 }
 
 /// Runs the program with the process's arguments.
@@ -43,11 +58,25 @@ pub fn main() -> ExitCode {
 
 fn run(cli: Cli) -> Result<ExitCode> {
     match cli.command {
-        None => anyhow::bail!("name a command; --help lists them"),
-        Some(Command::Report { results }) => {
-            let out = OutputDir::create(&results.with_file_name("."))?;
-            crate::report::write_all(&Results::load(&results)?, &out)?;
-        }
+        None => merges::run(&cli.merges),
+        Some(Command::Report(args)) => redraw(&args),
+        Some(Command::Compare(args)) => compare::run(&args),
     }
+}
+
+fn redraw(args: &ReportArgs) -> Result<ExitCode> {
+    let results = Results::load(&args.results)?;
+    let beside = if args.results.is_dir() {
+        args.results.clone()
+    } else {
+        args.results.with_file_name("")
+    };
+    let out = OutputDir::create(args.out.as_ref().unwrap_or(&beside))?;
+    report::write_all(&results, &out)?;
+    print(&report::terminal(&results));
+    print(&format!(
+        "Charts and all figures: {}\n",
+        out.path().join("index.html").display()
+    ));
     Ok(ExitCode::SUCCESS)
 }

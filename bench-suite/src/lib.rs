@@ -5,11 +5,16 @@
 
 pub mod allocation;
 pub mod cli;
+pub mod compare;
 pub mod cpu;
+pub mod go;
+pub mod latency;
 pub mod machine;
+pub mod merges;
 pub mod output;
 pub mod progress;
 pub mod report;
 pub mod results;
 pub mod stats;
+pub mod trace;
 pub mod units;

@@ -35,6 +35,11 @@ impl OutputDir {
     }
 }
 
+/// Writes to standard output. A reader that has gone, such as `head`, is no reason to lose a run.
+pub fn print(text: &str) {
+    io::stdout().write_all(text.as_bytes()).ok();
+}
+
 fn replace(target: &Path, contents: &[u8]) -> io::Result<()> {
     let folder = target.parent().unwrap_or(Path::new("."));
     fs::create_dir_all(folder)?;

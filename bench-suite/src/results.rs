@@ -10,7 +10,9 @@ use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 
 use crate::machine::{Machine, Toolchain};
+use crate::merges::MergeResults;
 use crate::output::OutputDir;
+use crate::report::Table;
 use crate::stats::Summary;
 
 /// The version of the format that this program writes, and the newest that it reads.
@@ -32,6 +34,9 @@ pub struct Results {
     pub machine: Machine,
     /// What it was built with.
     pub toolchain: Toolchain,
+    /// The comparison of merges.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub merges: Option<MergeResults>,
 }
 
 /// One measured cost, of any section, in the form that `compare` and the plain tables work on.
@@ -59,11 +64,17 @@ impl Results {
             complete: false,
             machine: Machine::detect(),
             toolchain: Toolchain::detect(),
+            merges: None,
         }
     }
 
     /// The figures of every section.
     pub fn figures(&self) -> Vec<Figure> {
+        self.merges.iter().flat_map(MergeResults::figures).collect()
+    }
+
+    /// The tables of the sections that have no charts.
+    pub fn tables(&self) -> Vec<Table> {
         Vec::new()
     }
 

@@ -26,6 +26,21 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// Up to three significant digits, with `k` or `M` for thousands or millions.
+pub fn short_count(value: f64) -> String {
+    let (scale, suffix) = [(1e6, "M"), (1e3, "k")]
+        .into_iter()
+        .find(|(scale, _)| value >= scale * 0.9995)
+        .unwrap_or((1.0, ""));
+    let scaled = value / scale;
+    let digits = if scaled.fract() == 0.0 {
+        count(scaled as u64)
+    } else {
+        number(scaled)
+    };
+    digits + suffix
+}
+
 /// Nanoseconds, in the unit that suits their size.
 pub fn nanoseconds(value: f64) -> String {
     let (scale, unit) = [(1e9, "s"), (1e6, "ms"), (1e3, "µs")]

@@ -1,0 +1,253 @@
+//! The flags of the merge comparison, and their limits.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use clap::{Args, ValueEnum};
+
+use super::entrant::MESSAGE_SIZES;
+use super::{Contender, Load, Settings, Team};
+use crate::machine;
+use crate::trace::{MAX_SOURCES, TraceSummary};
+use crate::units::{count, parse_duration};
+
+/// The most messages that one paced sample may plan.
+const MAX_PLANNED: f64 = 50e6;
+
+/// The most that the sources' buffers may hold together.
+const MAX_BUFFER_BYTES: u64 = 2 << 30;
+
+/// A set of defaults.
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+enum Preset {
+    /// 2, 16, 256 and 4,096 sources; 5 samples of 30ms; under 3 minutes
+    Default,
+    /// 1 to 65,536 sources; 8 samples of 100ms; about half an hour
+    Full,
+}
+
+/// What to compare.
+#[derive(Debug, Args)]
+#[command(allow_negative_numbers = true)]
+pub struct MergeArgs {
+    /// The folder for the results and reports
+    #[arg(long, value_name = "DIR", default_value = "reports/local")]
+    pub(super) out: PathBuf,
+
+    /// Defaults for --sources, --duration, --repeats and --max-threads
+    #[arg(long, value_enum, default_value_t = Preset::Default)]
+    preset: Preset,
+
+    /// Who takes part, with commas between [default: all]
+    #[arg(long, value_name = "NAMES", value_enum, value_delimiter = ',')]
+    contenders: Vec<Contender>,
+
+    /// Source counts, with commas between
+    #[arg(long, value_name = "COUNTS", value_delimiter = ',', value_parser = whole(1..=MAX_SOURCES))]
+    sources: Vec<usize>,
+
+    /// Loads, with commas between [default: all]
+    #[arg(long, value_name = "NAMES", value_enum, value_delimiter = ',')]
+    loads: Vec<Load>,
+
+    /// Messages a second in the paced loads, over all sources
+    #[arg(long, default_value = "100k", value_parser = whole(1..=100_000_000))]
+    rate: usize,
+
+    /// Further rates for the Poisson load, at the source count nearest 16; bare, it means none
+    #[arg(long, value_name = "RATES", value_delimiter = ',', num_args = 0..,
+          default_value = "40k,400k,1M,4M", value_parser = whole(1..=100_000_000))]
+    sweep: Vec<usize>,
+
+    /// The capacity of every channel
+    #[arg(long, default_value = "64", value_parser = whole(1..=1 << 20))]
+    capacity: usize,
+
+    /// Bytes in a message: 16, 64, 256 or 1024
+    #[arg(long, value_name = "BYTES", default_value = "16", value_parser = message_size)]
+    message_size: usize,
+
+    /// Producer threads [default: half the cores, from 1 to 4]
+    #[arg(long, value_name = "COUNT", value_parser = whole(1..=256))]
+    producers: Option<usize>,
+
+    /// The length of one sample, such as 100ms or 2s
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    duration: Option<Duration>,
+
+    /// Samples in each cell; a winner needs at least 3
+    #[arg(long, value_name = "COUNT", value_parser = whole(1..=1_000))]
+    repeats: Option<usize>,
+
+    /// Skip a cell that needs more threads than this
+    #[arg(long, value_name = "COUNT", value_parser = whole(1..=16_384))]
+    max_threads: Option<usize>,
+
+    /// Skip a cell if a sample overruns by this much [default: 2s and ten times the sample]
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    time_limit: Option<Duration>,
+
+    /// Stop the consumer for this long halfway through each sample, to see it in the tail
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    consumer_pause: Option<Duration>,
+
+    /// The seed of the loads and of the contenders' order
+    #[arg(long, default_value_t = 1)]
+    seed: u32,
+
+    /// Replay a CSV file of arrivals, with columns `time` and `source`, as the only load
+    #[arg(long, value_name = "FILE",
+          conflicts_with_all = ["sources", "loads", "rate", "sweep", "duration"])]
+    pub(super) trace: Option<PathBuf>,
+
+    /// Replay the trace this many times as fast [default: 1]
+    #[arg(long, value_name = "FACTOR", requires = "trace", value_parser = speed)]
+    pub(super) speed: Option<f64>,
+
+    /// Check the flags and the trace, say what would be measured, and stop
+    #[arg(long)]
+    pub(super) dry_run: bool,
+}
+
+impl MergeArgs {
+    /// Fills in the defaults, and refuses flags that are absurd together.
+    pub(super) fn settings(&self, trace: Option<&TraceSummary>) -> Result<Settings> {
+        let (sources, duration_ms, repeats, max_threads): (&[usize], _, _, _) = match self.preset {
+            Preset::Default => (&[2, 16, 256, 4_096], 30, 5, 1_024),
+            Preset::Full => (
+                &[1, 2, 4, 16, 64, 256, 1_024, 4_096, 16_384, 65_536],
+                100,
+                8,
+                4_096,
+            ),
+        };
+        let duration = match trace {
+            Some(trace) => trace.replay_length(),
+            None => self.duration.unwrap_or(Duration::from_millis(duration_ms)),
+        };
+        let time_limit = self
+            .time_limit
+            .unwrap_or(Duration::from_secs(2) + 10 * duration);
+        let mut settings = Settings {
+            contenders: sorted_or(&self.contenders, Contender::value_variants()),
+            sources: sorted_or(&self.sources, sources),
+            loads: sorted_or(&self.loads, Load::value_variants()),
+            rate: self.rate as u64,
+            sweep: sorted_or(&self.sweep, &[])
+                .into_iter()
+                .map(|rate| rate as u64)
+                .collect(),
+            capacity: self.capacity,
+            message_size: self.message_size,
+            producers: self.producers.unwrap_or((machine::cores() / 2).clamp(1, 4)),
+            duration_ns: duration.as_nanos() as u64,
+            repeats: self.repeats.unwrap_or(repeats),
+            max_threads: self.max_threads.unwrap_or(max_threads),
+            time_limit_ns: time_limit.as_nanos() as u64,
+            consumer_pause_ns: self.consumer_pause.unwrap_or_default().as_nanos() as u64,
+            seed: self.seed,
+        };
+        if let Some(trace) = trace {
+            settings.sources = vec![trace.sources];
+            settings.loads = vec![Load::Trace];
+        }
+        let has_poisson = settings.loads.contains(&Load::Poisson);
+        settings
+            .sweep
+            .retain(|&rate| has_poisson && rate != self.rate as u64);
+        check_together(&settings)?;
+        Ok(settings)
+    }
+}
+
+fn check_together(settings: &Settings) -> Result<()> {
+    let Settings {
+        capacity,
+        message_size,
+        ..
+    } = *settings;
+    let sources = settings.sources.last().copied().unwrap_or(1);
+    let buffer_bytes = sources as u64 * capacity as u64 * message_size as u64;
+    ensure!(
+        buffer_bytes <= MAX_BUFFER_BYTES,
+        "{sources} sources with --capacity {capacity} and --message-size {message_size} need {} \
+         MiB of buffers, and the limit is {} MiB",
+        count(buffer_bytes >> 20),
+        count(MAX_BUFFER_BYTES >> 20),
+    );
+    let takes_rate = |load: &Load| load.is_paced() && *load != Load::Trace;
+    let main_rate = settings
+        .loads
+        .iter()
+        .any(takes_rate)
+        .then_some(("--rate", settings.rate));
+    for (flag, rate) in main_rate
+        .into_iter()
+        .chain(settings.sweep.iter().map(|&r| ("--sweep", r)))
+    {
+        let planned = rate as f64 * settings.duration_ns as f64 / 1e9;
+        ensure!(
+            planned <= MAX_PLANNED,
+            "{flag} {rate} plans {} messages in one --duration, and the limit is {}",
+            count(planned as u64),
+            count(MAX_PLANNED as u64),
+        );
+    }
+    ensure!(
+        settings
+            .contenders
+            .iter()
+            .any(|contender| contender.team() != Team::Go)
+            || settings
+                .loads
+                .iter()
+                .any(|&load| super::entrant::go_load(load).is_some()),
+        "--contenders names only Go, which runs only the saturated, hot and short-lived loads"
+    );
+    Ok(())
+}
+
+/// The values given, sorted and without repeats, or else the defaults.
+fn sorted_or<T: Copy + Ord>(given: &[T], defaults: &[T]) -> Vec<T> {
+    let mut values = if given.is_empty() { defaults } else { given }.to_vec();
+    values.sort();
+    values.dedup();
+    values
+}
+
+/// Parses a whole number within `range`, such as `4096`, `250k` or `1.5M`.
+fn whole(range: RangeInclusive<usize>) -> impl Fn(&str) -> Result<usize, String> + Clone {
+    move |text| {
+        let text = text.trim().replace('_', "");
+        let spelled_out = text.replace(['k', 'K'], "e3").replace('M', "e6");
+        let value = spelled_out
+            .parse::<f64>()
+            .ok()
+            .filter(|value| value.fract() == 0.0);
+        value
+            .map(|value| value as usize)
+            .filter(|value| range.contains(value))
+            .ok_or_else(|| {
+                let (least, most) = (range.start(), count(*range.end() as u64));
+                format!("must be a whole number from {least} to {most}")
+            })
+    }
+}
+
+fn message_size(text: &str) -> Result<usize, String> {
+    let size = text
+        .parse()
+        .ok()
+        .filter(|size| MESSAGE_SIZES.contains(size));
+    size.ok_or_else(|| format!("must be one of {MESSAGE_SIZES:?}"))
+}
+
+fn speed(text: &str) -> Result<f64, String> {
+    let factor = text
+        .parse()
+        .ok()
+        .filter(|factor| (1e-6..=1e9).contains(factor));
+    factor.ok_or_else(|| "must be a number from 0.000001 to 1,000,000,000".into())
+}

@@ -1,0 +1,240 @@
+//! The loads, and the plans that producers follow to make them.
+
+use std::time::Duration;
+use std::{fmt, iter};
+
+use clap::ValueEnum;
+use fastrand::Rng;
+use serde::{Deserialize, Serialize};
+
+use super::record::Scenario;
+
+/// How many messages a short-lived source sends before it closes.
+pub const SHORT_LIFE: usize = 10;
+
+/// How many messages of the burst load are due at the same instant.
+const BURST_LENGTH: usize = 100;
+
+/// How many Zipf draws are made ahead of time, and then repeated.
+const ZIPF_DRAWS: usize = 1 << 17;
+
+/// When messages are sent, and by which sources.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Load {
+    /// As fast as possible, to each source in turn
+    Saturated,
+    /// As fast as possible, to sources drawn from a Zipf distribution
+    Zipf,
+    /// As fast as possible, to one source while the rest stay idle
+    Hot,
+    /// Ten messages from each source, which then closes; set-up is counted
+    ShortLived,
+    /// Evenly spaced at --rate, to each source in turn
+    Steady,
+    /// Random gaps that average --rate, to random sources
+    Poisson,
+    /// 100 messages at once to a random source, averaging --rate
+    Bursts,
+    /// The arrivals in a trace file
+    #[value(skip)]
+    Trace,
+}
+
+impl Load {
+    /// Whether messages have planned send times. Such loads are judged on latency.
+    pub fn is_paced(self) -> bool {
+        matches!(
+            self,
+            Self::Steady | Self::Poisson | Self::Bursts | Self::Trace
+        )
+    }
+}
+
+impl fmt::Display for Load {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.to_possible_value() {
+            Some(value) => f.write_str(value.get_name()),
+            None => f.write_str("trace"),
+        }
+    }
+}
+
+/// One planned message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Arrival {
+    /// Nanoseconds after the start.
+    pub at_ns: u64,
+    /// The index of its source.
+    pub source: u32,
+}
+
+/// What each producer does. Source `s` belongs to producer `s % producers`.
+#[derive(Debug)]
+pub enum Plan {
+    /// Each producer goes round its list of sources without pausing.
+    FlatOut(Vec<Vec<u32>>),
+    /// Each producer sends its arrivals when they are due.
+    Paced(Vec<Vec<Arrival>>),
+    /// The consumer makes, fills and closes the sources itself.
+    ShortLived,
+}
+
+impl Plan {
+    /// The plan for one sample of `scenario`. Only the trace load looks at `trace`.
+    pub fn new(
+        scenario: Scenario,
+        producers: usize,
+        duration: Duration,
+        trace: &[Arrival],
+        rng: &mut Rng,
+    ) -> Self {
+        let sources = scenario.sources as u32;
+        let producers = producers.min(scenario.sources);
+        let flat_out = |route: Vec<u32>| Self::FlatOut(deal(&route, producers, |source| source));
+        let paced = |all: &[Arrival]| Self::Paced(deal(all, producers, |arrival| arrival.source));
+        match scenario.load {
+            Load::Saturated => flat_out((0..sources).collect()),
+            Load::Zipf => flat_out(zipf_draws(sources, rng)),
+            Load::Hot => flat_out(vec![sources / 2]),
+            Load::ShortLived => Self::ShortLived,
+            Load::Trace => paced(trace),
+            Load::Steady | Load::Poisson | Load::Bursts => {
+                paced(&arrivals(scenario, duration, rng))
+            }
+        }
+    }
+
+    /// How many producer threads it needs.
+    pub fn producers(&self) -> usize {
+        match self {
+            Self::FlatOut(routes) => routes.len(),
+            Self::Paced(schedules) => schedules.len(),
+            Self::ShortLived => 0,
+        }
+    }
+
+    /// How many messages `producer` sends when about `wanted` are asked of all producers together.
+    pub fn quota(&self, producer: usize, wanted: u64) -> u64 {
+        match self {
+            Self::FlatOut(routes) => {
+                let total: usize = routes.iter().map(Vec::len).sum();
+                (wanted * routes[producer].len() as u64).div_ceil(total as u64)
+            }
+            Self::Paced(schedules) => schedules[producer].len() as u64,
+            Self::ShortLived => 0,
+        }
+    }
+}
+
+/// Hands each item to the producer that owns its source.
+fn deal<T: Copy>(items: &[T], producers: usize, source: impl Fn(T) -> u32) -> Vec<Vec<T>> {
+    let mut hands = vec![Vec::new(); producers];
+    for &item in items {
+        hands[source(item) as usize % producers].push(item);
+    }
+    hands
+}
+
+fn arrivals(scenario: Scenario, duration: Duration, rng: &mut Rng) -> Vec<Arrival> {
+    let sources = scenario.sources as u32;
+    let gap_ns = 1e9 / scenario.rate.unwrap_or(1) as f64;
+    let count = (duration.as_nanos() as f64 / gap_ns).ceil() as usize;
+    let mut clock_ns = 0.0;
+    let mut source = 0;
+    (0..count)
+        .map(|index| {
+            match scenario.load {
+                Load::Poisson => {
+                    clock_ns -= gap_ns * (1.0 - rng.f64()).ln();
+                    source = rng.u32(..sources);
+                }
+                Load::Bursts if index % BURST_LENGTH != 0 => {}
+                Load::Bursts => (clock_ns, source) = (index as f64 * gap_ns, rng.u32(..sources)),
+                _ => (clock_ns, source) = (index as f64 * gap_ns, index as u32 % sources),
+            }
+            Arrival {
+                at_ns: clock_ns as u64,
+                source,
+            }
+        })
+        .collect()
+}
+
+/// Draws in which the source of rank `k` has weight `1 / k`.
+fn zipf_draws(sources: u32, rng: &mut Rng) -> Vec<u32> {
+    // Ranks are shuffled, or a merge that favours its first sources would be flattered.
+    let mut by_rank: Vec<u32> = (0..sources).collect();
+    rng.shuffle(&mut by_rank);
+    let mut total = 0.0;
+    let cumulative: Vec<f64> = (1..=sources)
+        .map(|rank| {
+            total += 1.0 / f64::from(rank);
+            total
+        })
+        .collect();
+    iter::repeat_with(|| rng.f64() * total)
+        .map(|draw| by_rank[cumulative.partition_point(|&weight| weight < draw)])
+        .take(ZIPF_DRAWS)
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn second_of(load: Load) -> Vec<Arrival> {
+        let scenario = Scenario {
+            load,
+            sources: 4,
+            rate: Some(10_000),
+        };
+        arrivals(scenario, Duration::from_secs(1), &mut Rng::with_seed(1))
+    }
+
+    #[test]
+    fn steady_is_even_and_in_turn() {
+        let plan = second_of(Load::Steady);
+        assert_eq!(plan.len(), 10_000);
+        assert_eq!(
+            plan[5],
+            Arrival {
+                at_ns: 500_000,
+                source: 1
+            }
+        );
+    }
+
+    #[test]
+    fn poisson_gaps_are_exponential() {
+        let plan = second_of(Load::Poisson);
+        let gaps = plan.windows(2).map(|pair| pair[1].at_ns - pair[0].at_ns);
+        let above_mean = gaps.filter(|&gap| gap > 100_000).count();
+        assert!(
+            (3_500..3_850).contains(&above_mean),
+            "1/e of the gaps, not {above_mean}"
+        );
+    }
+
+    #[test]
+    fn a_burst_shares_one_instant_and_source() {
+        let plan = second_of(Load::Bursts);
+        assert!(plan[100..200].iter().all(|arrival| *arrival == plan[100]));
+        assert_eq!(plan[200].at_ns, 20_000_000);
+    }
+
+    #[test]
+    fn zipf_shares_fall_with_rank() {
+        let mut counts = [0.0_f64; 4];
+        for source in zipf_draws(4, &mut Rng::with_seed(1)) {
+            counts[source as usize] += 1.0;
+        }
+        counts.sort_by(|a, b| b.total_cmp(a));
+        for (rank, count) in (1..).zip(counts) {
+            assert!(
+                (counts[0] / count - f64::from(rank)).abs() < 0.1,
+                "{counts:?}"
+            );
+        }
+    }
+}

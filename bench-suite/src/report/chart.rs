@@ -1,0 +1,259 @@
+//! Draws charts as SVG, with plotters.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use plotters::coord::Shift;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::axis::{Axis, Scale};
+use crate::merges::{Contender, Team};
+
+/// About the width of a phone, so that the text keeps its size there.
+const PANEL_SIZE: (u32, u32) = (370, 320);
+
+const INK: RGBColor = RGBColor(0x24, 0x29, 0x2f);
+const GRID: RGBColor = RGBColor(0xe3, 0xe6, 0xea);
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+
+/// A value and its spread.
+#[derive(Clone, Copy, Debug)]
+pub struct Point {
+    pub x: f64,
+    pub y: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+/// One contender's points, from left to right. Never empty.
+#[derive(Debug)]
+pub struct Series {
+    pub contender: Contender,
+    pub points: Vec<Point>,
+}
+
+/// Times against something else, on logarithmic axes.
+#[derive(Debug)]
+pub struct Panel {
+    pub title: String,
+    pub x_scale: Scale,
+    pub x_name: &'static str,
+    pub y_name: &'static str,
+    pub series: Vec<Series>,
+}
+
+/// A contender's colour, which is the same in every chart.
+pub fn colour(contender: Contender) -> RGBColor {
+    let [_, red, green, blue] = u32::to_be_bytes(match contender {
+        Contender::Select => 0x0057d9,
+        Contender::TasksOnTokio => 0xe66100,
+        Contender::TasksOnThreads => 0xc4007a,
+        Contender::Tree => 0x00913f,
+        Contender::SharedChannel => 0x24292f,
+        Contender::CrossbeamSelect => 0x8a5cd6,
+        Contender::CrossfireMultiplex => 0xd92b2b,
+        Contender::FuturesSelectAll => 0x8c5a2b,
+        Contender::FuturesBuffered => 0x00a3b4,
+        Contender::TokioStreamMap => 0x9c9a00,
+        Contender::TokioMpscTasks => 0x6b7684,
+        Contender::GoGoroutines => 0x3d9be9,
+        Contender::GoReflectSelect => 0xd96fb0,
+        Contender::GoTree => 0x5fae57,
+    });
+    RGBColor(red, green, blue)
+}
+
+/// The stroke's width and dash pattern, which tell the teams apart without colour.
+fn stroke(team: Team) -> (f64, &'static str) {
+    match team {
+        Team::Ringway => (3.0, "none"),
+        Team::Peer => (1.4, "none"),
+        Team::Baseline => (1.6, "2 3"),
+        Team::Go => (1.6, "7 4"),
+    }
+}
+
+/// A short line in the contender's style, for a legend in HTML.
+pub fn swatch(contender: Contender) -> String {
+    let (RGBColor(red, green, blue), (width, dashes)) =
+        (colour(contender), stroke(contender.team()));
+    format!(
+        "<svg width=26 height=10 aria-hidden=true><path d=\"M0 5H26\" \
+         stroke=\"rgb({red},{green},{blue})\" stroke-width=\"{width}\" \
+         stroke-dasharray=\"{dashes}\"/></svg>"
+    )
+}
+
+fn font(size: u32) -> TextStyle<'static> {
+    // plotters draws text at about four fifths of the size that it is given.
+    ("sans-serif", size * 5 / 4).into_font().color(&INK)
+}
+
+impl Panel {
+    /// This panel alone, without a legend.
+    pub fn svg(&self) -> Result<String> {
+        render(PANEL_SIZE, |area| self.draw(area))
+    }
+
+    fn points(&self) -> impl Iterator<Item = &Point> {
+        self.series.iter().flat_map(|series| &series.points)
+    }
+
+    fn time_axis(&self) -> Axis {
+        Axis::fitting(
+            Scale::Time,
+            self.points().flat_map(|point| [point.low, point.high]),
+        )
+    }
+
+    fn draw(&self, area: &Area<'_>) -> Result<()> {
+        let centred = font(14).pos(Pos::new(HPos::Center, VPos::Center));
+        area.draw_text(
+            &self.title,
+            &centred,
+            (area.dim_in_pixel().0 as i32 / 2, 14),
+        )?;
+        let first_x = self.series[0].points[0].x;
+        if self.points().all(|point| point.x == first_x) {
+            self.draw_ranking(area)
+        } else {
+            self.draw_lines(area)
+        }
+    }
+
+    fn draw_lines(&self, area: &Area<'_>) -> Result<()> {
+        let x_axis = Axis::fitting(self.x_scale, self.points().map(|point| point.x));
+        let mut chart = ChartBuilder::on(area)
+            .margin_top(30)
+            .margin_right(16)
+            .x_label_area_size(40)
+            .y_label_area_size(66)
+            .build_cartesian_2d(x_axis.with_at_most(6), self.time_axis())?;
+        chart
+            .configure_mesh()
+            .bold_line_style(GRID)
+            .axis_style(INK)
+            .label_style(font(12))
+            .x_desc(self.x_name)
+            .y_desc(self.y_name)
+            .draw()?;
+        // ringway's come first in the list, and are drawn last so as to lie on top.
+        for series in self.series.iter().rev() {
+            let colour = colour(series.contender);
+            let spreads = series.points.iter().filter(|point| point.low < point.high);
+            chart.draw_series(spreads.map(|point| {
+                PathElement::new(
+                    [(point.x, point.low), (point.x, point.high)],
+                    colour.mix(0.35).stroke_width(3),
+                )
+            }))?;
+            let path = series.points.iter().map(|point| (point.x, point.y));
+            chart.draw_series(LineSeries::new(path.clone(), line_style(series.contender)))?;
+            if self.x_scale != Scale::Percentile {
+                chart.draw_series(path.map(|at| Circle::new(at, 2, colour.filled())))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// With one x value there are no lines to draw, so each contender gets a row.
+    fn draw_ranking(&self, area: &Area<'_>) -> Result<()> {
+        let mut rows: Vec<(Contender, Point)> = self
+            .series
+            .iter()
+            .map(|series| (series.contender, series.points[0]))
+            .collect();
+        rows.sort_by(|a, b| b.1.y.total_cmp(&a.1.y));
+        let mut chart = ChartBuilder::on(area)
+            .margin_top(30)
+            .margin_right(22)
+            .x_label_area_size(40)
+            .y_label_area_size(128)
+            .build_cartesian_2d(self.time_axis().with_at_most(4), -1..rows.len() as i32)?;
+        let name = |&row: &i32| {
+            rows.get(row as usize)
+                .map(|row| row.0.to_string())
+                .unwrap_or_default()
+        };
+        chart
+            .configure_mesh()
+            .bold_line_style(GRID)
+            .light_line_style(TRANSPARENT)
+            .axis_style(INK)
+            .label_style(font(12))
+            .y_labels(rows.len() + 2)
+            .y_label_formatter(&name)
+            .x_desc(self.y_name)
+            .draw()?;
+        for (row, &(contender, point)) in (0..).zip(&rows) {
+            let colour = colour(contender);
+            let spread = [(point.low, row), (point.high, row)];
+            chart.draw_series([PathElement::new(spread, colour.mix(0.35).stroke_width(5))])?;
+            chart.draw_series([Circle::new((point.y, row), 4, colour.filled())])?;
+        }
+        Ok(())
+    }
+}
+
+/// Everyone who appears in `panels`.
+pub fn contenders_of(panels: &[Panel]) -> BTreeSet<Contender> {
+    panels
+        .iter()
+        .flat_map(|panel| &panel.series)
+        .map(|series| series.contender)
+        .collect()
+}
+
+/// Panels side by side, with a legend and a caption: a picture that stands alone.
+pub fn poster(panels: &[Panel], caption: &str) -> Result<String> {
+    const LEGEND_WIDTH: u32 = 170;
+    const CAPTION_HEIGHT: u32 = 28;
+    let (panel_width, height) = (PANEL_SIZE.0, PANEL_SIZE.1 + 20);
+    let charts_width = panel_width * panels.len() as u32;
+    render(
+        (charts_width + LEGEND_WIDTH, height + CAPTION_HEIGHT),
+        |area| {
+            let (upper, lower) = area.split_vertically(height);
+            let (charts, legend) = upper.split_horizontally(charts_width);
+            for (panel, area) in panels.iter().zip(charts.split_evenly((1, panels.len()))) {
+                panel.draw(&area)?;
+            }
+            let left = |size| font(size).pos(Pos::new(HPos::Left, VPos::Center));
+            for (y, contender) in (38..).step_by(19).zip(contenders_of(panels)) {
+                legend.draw(&PathElement::new([(0, y), (26, y)], line_style(contender)))?;
+                legend.draw_text(&contender.to_string(), &left(12), (33, y))?;
+            }
+            Ok(lower.draw_text(caption, &left(10), (8, CAPTION_HEIGHT as i32 / 2))?)
+        },
+    )
+}
+
+/// plotters has only whole widths, and draws each dash as an element of its own. So a line's
+/// width here is a code for its team, which [`render`] replaces with the real stroke.
+fn line_style(contender: Contender) -> ShapeStyle {
+    colour(contender).stroke_width(100 + contender.team() as u32)
+}
+
+fn render(size: (u32, u32), draw: impl FnOnce(&Area<'_>) -> Result<()>) -> Result<String> {
+    let mut svg = String::new();
+    {
+        let area = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+        area.fill(&WHITE)?;
+        draw(&area)?;
+        area.present()?;
+    }
+    for team in [Team::Ringway, Team::Peer, Team::Baseline, Team::Go] {
+        let (width, dashes) = stroke(team);
+        svg = svg.replace(
+            &format!("stroke-width=\"{}\"", 100 + team as u32),
+            &format!("stroke-width=\"{width}\" stroke-dasharray=\"{dashes}\""),
+        );
+    }
+    // These only repeat SVG's defaults, and are a fifth of the page.
+    for default in [" opacity=\"1\"", " stroke=\"none\"", " stroke-width=\"1\""] {
+        svg = svg.replace(default, "");
+    }
+    Ok(svg)
+}
