@@ -47,7 +47,8 @@ impl Wake for Link {
 
     fn wake_by_ref(self: &Arc<Self>) {
         // Ordering: pairs with the swap in `drain`. Acquire puts our store to `below` after its
-        // load; Release shows it the cause of this wake-up when the link is already queued.
+        // load (loom cannot check this: it never lets a load see a later store). Release shows it
+        // the cause of this wake-up when the link is already queued.
         if self.queued.swap(true, AcqRel) {
             return;
         }

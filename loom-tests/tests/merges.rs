@@ -1,0 +1,66 @@
+//! Models of the task merges. loom fails a model whose tasks are left waiting.
+
+use ringway::Receiver;
+use ringway_combinators::{Threads, merge_tasks, merge_tree};
+use ringway_loom_tests::explore;
+
+fn holding(message: u8) -> Receiver<u8> {
+    let (tx, rx) = ringway::bounded(1);
+    tx.try_send(message).unwrap();
+    rx
+}
+
+#[test]
+fn two_tasks_deliver_everything_and_end_the_output() {
+    explore(1, [vec![1, 2], vec![2, 1]], || {
+        Vec::from_iter(merge_tasks([holding(1), holding(2)], 1, &Threads))
+    });
+}
+
+#[test]
+fn a_task_is_woken_by_a_send_and_by_the_close_after_it() {
+    explore(2, [vec![1, 2]], || {
+        let (tx, rx) = ringway::bounded(2);
+        let merged = merge_tasks([rx], 2, &Threads);
+        tx.try_send(1).unwrap();
+        tx.try_send(2).unwrap();
+        drop(tx);
+        Vec::from_iter(merged)
+    });
+}
+
+#[test]
+fn a_tree_node_hears_both_sides() {
+    explore(1, [vec![1, 2], vec![2, 1]], || {
+        let (tx, rx) = ringway::bounded(1);
+        let merged = merge_tree([rx, holding(2)], 1, &Threads);
+        tx.try_send(1).unwrap();
+        drop(tx);
+        Vec::from_iter(merged)
+    });
+}
+
+#[test]
+fn dropping_the_output_releases_idle_sources() {
+    for build in [merge_tasks, merge_tree] {
+        explore(1, [()], move || {
+            let [(first_tx, first), (second_tx, second)] =
+                [(); 2].map(|()| ringway::bounded::<u8>(1));
+            drop(build([first, second], 1, &Threads));
+            ringway::block_on(first_tx.closed());
+            ringway::block_on(second_tx.closed());
+        });
+    }
+}
+
+#[test]
+fn dropping_the_output_releases_a_task_that_waits_for_room() {
+    explore(2, [()], || {
+        let (tx, rx) = ringway::bounded(3);
+        (1..=3).for_each(|message| tx.try_send(message).unwrap());
+        let merged = merge_tasks([rx], 1, &Threads);
+        assert_eq!(merged.recv(), Ok(1));
+        drop(merged);
+        ringway::block_on(tx.closed());
+    });
+}

@@ -1,0 +1,178 @@
+//! Models of the select set, and of the ready queue under it.
+//!
+//! loom cannot see inside atomic-waker, so these run with the stand-in in the crate's `sync` module.
+//! A lost wake-up shows as a deadlock.
+
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Waker};
+
+use loom::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use loom::thread;
+use ringway::{Receiver, Sender, TryRecvError, block_on};
+use ringway_combinators::{Event, Flow, SelectSet, merge, merge_streams};
+use ringway_loom_tests::explore;
+
+/// A set whose sources are all registered, and their senders.
+fn idle_set<const N: usize>() -> (SelectSet<u8>, [Sender<u8>; N]) {
+    let mut set = SelectSet::new();
+    let senders = [(); N].map(|()| {
+        let (tx, rx) = ringway::bounded(2);
+        set.insert(rx);
+        tx
+    });
+    assert_eq!(set.try_recv(), Err(TryRecvError::Empty));
+    (set, senders)
+}
+
+/// Sends from another thread, and keeps the sender so that no close can wake the set instead.
+fn send_later(tx: Sender<u8>, message: u8) -> thread::JoinHandle<Sender<u8>> {
+    thread::spawn(move || {
+        tx.try_send(message).unwrap();
+        tx
+    })
+}
+
+fn message(event: Event<u8>) -> u8 {
+    match event {
+        Event::Message(_, message) => message,
+        Event::Closed(key) => panic!("{key:?} closed"),
+    }
+}
+
+#[test]
+fn an_insert_races_with_the_only_send() {
+    explore(3, [false, true], || {
+        let (tx, rx) = ringway::bounded(1);
+        let sender = send_later(tx, 1);
+        let mut set = SelectSet::new();
+        let key = set.insert(rx);
+        let early = set.try_recv();
+        assert_eq!(early.or_else(|_| set.recv()), Ok(Event::Message(key, 1)));
+        sender.join().unwrap();
+        early.is_ok()
+    });
+}
+
+#[test]
+fn two_sources_wake_the_set_at_once() {
+    explore(2, [[1, 2], [2, 1]], || {
+        let (mut set, [first, second]) = idle_set();
+        let senders = [send_later(first, 1), send_later(second, 2)];
+        let order = [(); 2].map(|()| message(set.recv().unwrap()));
+        drop(senders.map(|sender| sender.join().unwrap()));
+        order
+    });
+}
+
+#[test]
+fn a_source_is_queued_again_while_the_set_reads_the_queue() {
+    explore(2, [vec![1, 2, 3], vec![1, 3, 2]], || {
+        let (mut set, [first, second]) = idle_set();
+        first.try_send(1).unwrap();
+        let sender = thread::spawn(move || {
+            second.try_send(2).unwrap();
+            first.try_send(3).unwrap();
+            (first, second)
+        });
+        let order = Vec::from_iter((0..3).map(|_| message(set.recv().unwrap())));
+        sender.join().unwrap();
+        order
+    });
+}
+
+#[test]
+fn a_task_that_changes_its_waker_is_woken() {
+    explore(3, [false, true], || {
+        let (mut set, [tx]) = idle_set();
+        let sender = send_later(tx, 1);
+        let early = set.poll_recv(&mut Context::from_waker(Waker::noop()));
+        let event = match early {
+            Poll::Ready(event) => event,
+            Poll::Pending => loom::future::block_on(set.recv_async()),
+        };
+        assert_eq!(event.map(message), Ok(1));
+        sender.join().unwrap();
+        early.is_ready()
+    });
+}
+
+#[test]
+fn the_last_message_comes_before_the_close() {
+    explore(3, [()], || {
+        let (mut set, [tx]) = idle_set();
+        let sender = thread::spawn(move || tx.try_send(1).unwrap());
+        assert_eq!(set.recv().map(message), Ok(1));
+        assert!(matches!(set.recv(), Ok(Event::Closed(_))));
+        assert!(set.recv().is_err());
+        sender.join().unwrap();
+    });
+}
+
+#[test]
+fn a_late_waker_does_not_hide_the_source_that_reuses_its_place() {
+    explore(2, [()], || {
+        let (mut set, [old_tx]) = idle_set();
+        let (new_tx, new_rx) = ringway::bounded(1);
+        let senders = [send_later(old_tx, 1), send_later(new_tx, 2)];
+        let old_key = set.sources().next().unwrap().0;
+        let removed = set.remove(old_key).unwrap();
+        let new_key = set.insert(new_rx);
+        assert_eq!(set.recv(), Ok(Event::Message(new_key, 2)));
+        drop(senders.map(|sender| sender.join().unwrap()));
+        assert_eq!(removed.try_recv(), Ok(1));
+    });
+}
+
+#[test]
+fn a_set_that_is_dropped_leaves_the_message_to_another_receiver() {
+    explore(2, [()], || {
+        let (set, [tx]) = idle_set();
+        let other: Receiver<u8> = set.sources().next().unwrap().1.clone();
+        let sender = send_later(tx, 1);
+        let dropper = thread::spawn(move || drop(set));
+        assert_eq!(other.recv(), Ok(1));
+        sender.join().unwrap();
+        dropper.join().unwrap();
+    });
+}
+
+#[test]
+fn a_merge_and_a_receiver_share_a_source() {
+    explore(1, [(None, Some(1)), (Some(1), None)], || {
+        let (tx, rx) = ringway::bounded(1);
+        let mut merged = merge([rx.clone()]);
+        let other = thread::spawn(move || rx.recv().ok());
+        let sender = thread::spawn(move || tx.try_send(1).unwrap());
+        let here = merged.recv().ok();
+        sender.join().unwrap();
+        (here, other.join().unwrap())
+    });
+}
+
+/// The stream's flag has no ordering of its own, so only the ready queue can make it visible: also
+/// when the waker finds its source queued already.
+#[test]
+fn what_a_waker_did_is_visible_to_the_poll_that_follows() {
+    explore(3, [()], || {
+        let flag = Arc::new(AtomicBool::new(false));
+        let waker = Arc::new(Mutex::new(None));
+        let (seen_flag, kept_waker) = (Arc::clone(&flag), Arc::clone(&waker));
+        let stream = futures::stream::poll_fn(move |cx| {
+            *kept_waker.lock().unwrap() = Some(cx.waker().clone());
+            match seen_flag.load(Relaxed) {
+                true => Poll::Ready(Some(())),
+                false => Poll::Pending,
+            }
+        });
+        let mut merged = merge_streams([Flow::new(stream)]);
+        assert!(futures::FutureExt::now_or_never(merged.recv_async()).is_none());
+        let waker: Waker = waker.lock().unwrap().take().unwrap();
+        let setter = thread::spawn(move || {
+            waker.wake_by_ref();
+            flag.store(true, Relaxed);
+            waker.wake();
+        });
+        assert_eq!(block_on(merged.recv_async()), Ok(()));
+        setter.join().unwrap();
+    });
+}
