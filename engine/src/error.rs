@@ -201,6 +201,8 @@ macro_rules! texts {
         }
     };
 }
+#[cfg(not(ringway_loom))]
+pub(crate) use texts;
 
 const SEND_CLOSED: &str = "sending on a disconnected channel";
 const RECV_CLOSED: &str = "receiving on an empty and disconnected channel";

@@ -55,6 +55,8 @@
 
 mod batch;
 mod channel;
+#[cfg(not(ringway_loom))]
+pub mod compat;
 mod create;
 mod error;
 mod future;

@@ -1,0 +1,167 @@
+//! The API of flume 0.12, with all its features.
+//!
+//! ```
+//! use ringway::compat::flume;
+//!
+//! let (tx, rx) = flume::bounded(1);
+//! ringway::block_on(tx.send_async(1)).unwrap();
+//! drop(tx);
+//! assert_eq!(rx.recv(), Ok(1));
+//! assert_eq!(rx.recv(), Err(flume::RecvError::Disconnected));
+//! ```
+
+/// Implements `Debug` as the bare name, as flume does.
+macro_rules! bare_debug {
+    ($($name:ident<$($lifetime:lifetime,)? T>),+) => {$(
+        impl<T> std::fmt::Debug for $name<$($lifetime,)? T> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(stringify!($name))
+            }
+        }
+    )+};
+}
+
+pub mod r#async;
+mod error;
+pub mod select;
+
+use std::marker::PhantomData;
+use std::time::{Duration, Instant};
+
+pub use error::{
+    RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
+};
+pub use select::Selector;
+
+use super::wrap::{both, cloneable, conversions, handle_methods, iterable, state_methods};
+pub use crate::{IntoIter, Iter, TryIter};
+
+/// Makes a channel that holds `capacity` messages. See [`bounded`](crate::bounded), also for when it panics.
+#[track_caller]
+pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
+    both(crate::bounded(capacity))
+}
+
+/// Makes a channel that grows as needed.
+pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
+    both(crate::unbounded())
+}
+
+/// The sending end of a channel.
+pub struct Sender<T>(crate::Sender<T>);
+
+impl<T> Sender<T> {
+    /// Sends if there is room now.
+    #[inline]
+    pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
+        self.0.try_send(message).map_err(TrySendError::of)
+    }
+
+    /// Sends, blocking the thread until there is room.
+    #[inline]
+    pub fn send(&self, message: T) -> Result<(), SendError<T>> {
+        self.0.send(message).map_err(SendError::of)
+    }
+
+    /// As [`send`](Self::send), but waits at most `timeout`.
+    pub fn send_timeout(&self, message: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
+        self.0
+            .send_timeout(message, timeout)
+            .map_err(SendTimeoutError::of)
+    }
+
+    /// As [`send`](Self::send), but waits no later than `deadline`.
+    pub fn send_deadline(&self, message: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
+        self.0
+            .send_deadline(message, deadline)
+            .map_err(SendTimeoutError::of)
+    }
+
+    /// Makes a handle that does not keep the channel open.
+    pub fn downgrade(&self) -> WeakSender<T> {
+        WeakSender(self.0.downgrade())
+    }
+
+    state_methods!(is_disconnected, self => self.0);
+    handle_methods!();
+}
+
+/// A sender that does not keep the channel open.
+pub struct WeakSender<T>(crate::WeakSender<T>);
+
+impl<T> WeakSender<T> {
+    /// Returns a sender, unless the last one has been dropped.
+    pub fn upgrade(&self) -> Option<Sender<T>> {
+        self.0.upgrade().map(Sender)
+    }
+}
+
+/// The receiving end of a channel.
+pub struct Receiver<T>(crate::Receiver<T>);
+
+impl<T> Receiver<T> {
+    /// Takes a message if there is one now.
+    #[inline]
+    pub fn try_recv(&self) -> Result<T, TryRecvError> {
+        self.0.try_recv().map_err(TryRecvError::of)
+    }
+
+    /// Takes a message, blocking the thread until there is one.
+    #[inline]
+    pub fn recv(&self) -> Result<T, RecvError> {
+        self.0.recv().map_err(RecvError::of)
+    }
+
+    /// As [`recv`](Self::recv), but waits at most `timeout`.
+    pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
+        self.0.recv_timeout(timeout).map_err(RecvTimeoutError::of)
+    }
+
+    /// As [`recv`](Self::recv), but waits no later than `deadline`.
+    pub fn recv_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
+        self.0.recv_deadline(deadline).map_err(RecvTimeoutError::of)
+    }
+
+    /// Takes the messages that are there now. Another receiver may get some of them first.
+    pub fn drain(&self) -> Drain<'_, T> {
+        let count = self.len();
+        let mut messages = Vec::with_capacity(count);
+        // An error means only that there was nothing left to take.
+        let _ = self.0.try_recv_many(&mut messages, count);
+        Drain {
+            messages: messages.into_iter(),
+            receiver: PhantomData,
+        }
+    }
+
+    state_methods!(is_disconnected, self => self.0);
+    handle_methods!();
+}
+
+/// The messages that [`Receiver::drain`] took.
+#[derive(Debug)]
+pub struct Drain<'a, T> {
+    messages: std::vec::IntoIter<T>,
+    receiver: PhantomData<&'a ()>,
+}
+
+impl<T> Iterator for Drain<'_, T> {
+    type Item = T;
+
+    fn next(&mut self) -> Option<T> {
+        self.messages.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.messages.size_hint()
+    }
+}
+
+impl<T> ExactSizeIterator for Drain<'_, T> {}
+
+conversions!(Sender, Sender);
+conversions!(WeakSender, WeakSender);
+conversions!(Receiver, Receiver);
+cloneable!(Sender<T>, WeakSender<T>, Receiver<T>);
+iterable!(Receiver);
+bare_debug!(Sender<T>, WeakSender<T>, Receiver<T>);
