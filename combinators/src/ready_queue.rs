@@ -26,6 +26,14 @@ fn is_index(word: u32) -> bool {
     word < ASLEEP
 }
 
+/// Grows a table of sources by a quarter at a time. Doubling could waste as much as they use.
+pub(crate) fn push_frugally<T>(table: &mut Vec<T>, entry: T) {
+    if table.len() == table.capacity() {
+        table.reserve_exact(table.len() / 4 + 2);
+    }
+    table.push(entry);
+}
+
 struct Stack {
     top: AtomicU32,
     consumer: AtomicWaker,
@@ -100,7 +108,7 @@ impl ReadyQueue {
             below: AtomicU32::new(EMPTY),
             stack: Arc::clone(&self.stack),
         });
-        self.links.push((Arc::clone(&link), Waker::from(link)));
+        push_frugally(&mut self.links, (Arc::clone(&link), Waker::from(link)));
         self.newest_first.reserve(self.links.len());
         index
     }

@@ -16,7 +16,7 @@ use ringway::{Receiver, RecvError, TryRecvError, Watcher};
 
 use super::turns::Turns;
 use super::{BURST, Event, Key};
-use crate::ready_queue::ReadyQueue;
+use crate::ready_queue::{ReadyQueue, push_frugally};
 
 /// Empty looks that a message buys its source. Together they cost about one registration.
 const LINGER: u8 = if cfg!(ringway_loom) { 1 } else { 16 };
@@ -89,13 +89,14 @@ impl<T> Sources<T> {
 
     fn add_slot(&mut self) -> u32 {
         let index = self.ready.add_source();
-        self.slots.push(Slot {
+        let slot = Slot {
             watcher: None,
             generation: 0,
             priority: 0,
             looks_left: 0,
             scheduled: false,
-        });
+        };
+        push_frugally(&mut self.slots, slot);
         index
     }
 

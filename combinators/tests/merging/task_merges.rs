@@ -94,7 +94,7 @@ fn busy_sources_share_a_small_output() {
     }
 }
 
-/// Runs each task as soon as it is spawned, and refuses the third.
+/// Runs each task as soon as it is spawned, and refuses the fifth.
 #[derive(Default)]
 struct Exhausted {
     spawned: Cell<usize>,
@@ -103,7 +103,7 @@ struct Exhausted {
 
 impl Spawner for Exhausted {
     fn spawn(&self, task: Task) -> Result<(), SpawnError> {
-        if self.spawned.replace(self.spawned.get() + 1) == 2 {
+        if self.spawned.replace(self.spawned.get() + 1) == 4 {
             return Err(SpawnError::new("out of threads"));
         }
         self.tasks.spawn(task)?;
@@ -116,7 +116,7 @@ impl Spawner for Exhausted {
 fn a_failed_spawn_is_reported_and_takes_no_message() {
     for build in [try_merge_tasks, try_merge_tree] {
         let spawner = Exhausted::default();
-        let sources = Vec::from_iter((0..4).map(|n| filled([n])));
+        let sources = Vec::from_iter((0..8).map(|n| filled([n])));
         let error = build(sources.clone(), 4, &spawner).unwrap_err();
         assert_eq!(error.to_string(), "cannot start a task: out of threads");
         assert_eq!(spawner.tasks.settle(), 0);
@@ -127,7 +127,7 @@ fn a_failed_spawn_is_reported_and_takes_no_message() {
 #[test]
 #[should_panic(expected = "out of threads")]
 fn the_plain_form_panics_with_the_cause() {
-    merge_tasks(channels::<()>(3, 1).1, 1, &Exhausted::default());
+    merge_tasks(channels::<()>(8, 1).1, 1, &Exhausted::default());
 }
 
 #[test]
