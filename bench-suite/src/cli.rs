@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
 
+use crate::channels::{ChannelsArgs, ChildCommand, MemoryArgs, StallArgs};
 use crate::compare::{self, CompareArgs};
 use crate::merges::{self, MergeArgs};
 use crate::output::{OutputDir, print};
@@ -32,6 +33,14 @@ struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Measure ringway's channel and merges beside their peers, in every shape
+    Channels(ChannelsArgs),
+    /// Freeze threads inside channel calls, and check that the others go on
+    Stall(StallArgs),
+    /// Count the bytes of a channel, and of each source in a select
+    Memory(MemoryArgs),
+    #[command(subcommand, hide = true)]
+    ChannelsChild(ChildCommand),
     /// Redraw the reports from a results file
     Report(ReportArgs),
     /// Give the ratios between two runs, with their uncertainty
@@ -59,6 +68,10 @@ pub fn main() -> ExitCode {
 fn run(cli: Cli) -> Result<ExitCode> {
     match cli.command {
         None => merges::run(&cli.merges),
+        Some(Command::Channels(args)) => args.run(),
+        Some(Command::Stall(args)) => args.run(),
+        Some(Command::Memory(args)) => args.run(),
+        Some(Command::ChannelsChild(command)) => command.run(),
         Some(Command::Report(args)) => redraw(&args),
         Some(Command::Compare(args)) => compare::run(&args),
     }

@@ -4,6 +4,7 @@
 //! The stable interfaces are the command line and `results.json`.
 
 pub mod allocation;
+pub mod channels;
 pub mod cli;
 pub mod compare;
 pub mod cpu;

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 
+use crate::channels::{ChannelResults, MemoryResults, StallResults};
 use crate::machine::{Machine, Toolchain};
 use crate::merges::MergeResults;
 use crate::output::OutputDir;
@@ -34,6 +35,15 @@ pub struct Results {
     pub machine: Machine,
     /// What it was built with.
     pub toolchain: Toolchain,
+    /// The results of the `channels` command.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub channels: Option<ChannelResults>,
+    /// The results of the `stall` command.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stall: Option<StallResults>,
+    /// The results of the `memory` command.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub memory: Option<MemoryResults>,
     /// The comparison of merges.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub merges: Option<MergeResults>,
@@ -64,18 +74,27 @@ impl Results {
             complete: false,
             machine: Machine::detect(),
             toolchain: Toolchain::detect(),
+            channels: None,
+            stall: None,
+            memory: None,
             merges: None,
         }
     }
 
     /// The figures of every section.
     pub fn figures(&self) -> Vec<Figure> {
-        self.merges.iter().flat_map(MergeResults::figures).collect()
+        let merges = self.merges.iter().flat_map(MergeResults::figures);
+        merges
+            .chain(self.channels.iter().flat_map(ChannelResults::figures))
+            .collect()
     }
 
     /// The tables of the sections that have no charts.
     pub fn tables(&self) -> Vec<Table> {
-        Vec::new()
+        let channels = self.channels.iter().flat_map(ChannelResults::tables);
+        let stall = self.stall.iter().flat_map(StallResults::tables);
+        let memory = self.memory.iter().flat_map(MemoryResults::tables);
+        channels.chain(stall).chain(memory).collect()
     }
 
     /// Writes `results.json`. Call it after each finished cell, so that an interrupted run keeps them.

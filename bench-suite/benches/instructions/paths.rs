@@ -1,0 +1,103 @@
+//! The paths that are counted. Each sends and receives `MESSAGES` messages in one thread.
+
+use std::hint::black_box;
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+
+use ringway::bounded;
+use ringway_combinators::merge;
+
+pub const MESSAGES: u64 = 1000;
+
+/// A path with its channels already made.
+pub type Work = Box<dyn FnMut()>;
+
+/// Runs `work` once uncounted, so that the count is of the steady state.
+fn warmed(mut work: impl FnMut() + 'static) -> Work {
+    work();
+    Box::new(work)
+}
+
+/// Work that passes one message at a time through `round_trip`.
+fn one_by_one(mut round_trip: impl FnMut(u64) -> Option<u64> + 'static) -> Work {
+    warmed(move || {
+        for value in 0..MESSAGES {
+            assert!(round_trip(value) == Some(value));
+        }
+    })
+}
+
+pub fn try_calls() -> Work {
+    let (tx, rx) = bounded(1024);
+    one_by_one(move |value| {
+        tx.try_send(value).ok()?;
+        rx.try_recv().ok()
+    })
+}
+
+pub fn blocking_calls() -> Work {
+    let (tx, rx) = bounded(1024);
+    one_by_one(move |value| {
+        tx.send(value).ok()?;
+        rx.recv().ok()
+    })
+}
+
+pub fn async_calls() -> Work {
+    fn now<F: Future>(future: F) -> Option<F::Output> {
+        match pin!(future).poll(&mut Context::from_waker(Waker::noop())) {
+            Poll::Ready(output) => Some(output),
+            Poll::Pending => None,
+        }
+    }
+    let (tx, rx) = bounded(1024);
+    one_by_one(move |value| {
+        now(tx.send_async(value))?.ok()?;
+        now(rx.recv_async())?.ok()
+    })
+}
+
+/// At capacity 1, with one answer of Full and one of Empty for each message.
+pub fn full_and_empty() -> Work {
+    let (tx, rx) = bounded(1);
+    one_by_one(move |value| {
+        rx.try_recv().err()?;
+        tx.try_send(value).ok()?;
+        tx.try_send(value).err()?;
+        rx.try_recv().ok()
+    })
+}
+
+pub fn batches(size: usize) -> Work {
+    let (tx, rx) = bounded(1024);
+    let mut batch: Vec<u64> = (0..size as u64).collect();
+    warmed(move || {
+        for _ in 0..MESSAGES / size as u64 {
+            assert!(tx.send_many(&mut batch).is_ok());
+            assert!(rx.recv_many(&mut batch, size) == Ok(size));
+            black_box(&mut batch);
+        }
+    })
+}
+
+/// Which sources of a select get the messages.
+#[derive(Clone, Copy)]
+pub enum Load {
+    Turns,
+    Hot,
+}
+
+pub fn select(sources: usize, load: Load) -> Work {
+    let (senders, receivers): (Vec<_>, Vec<_>) = (0..sources).map(|_| bounded(64)).unzip();
+    let mut merged = merge(receivers);
+    // Finding nothing makes the select register with every source.
+    assert!(merged.try_recv().is_err());
+    let mut source = sources / 2;
+    one_by_one(move |value| {
+        if let Load::Turns = load {
+            source = (source + 1) % sources;
+        }
+        senders[source].send(value).ok()?;
+        merged.recv().ok()
+    })
+}
