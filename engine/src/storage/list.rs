@@ -10,8 +10,22 @@ use concurrent_queue::PopError;
 use crate::error::{SendError, TryRecvError};
 use crate::sync::{ConcurrentQueue, fence};
 
-/// Boxed, because the queue is larger than a ring and would grow every channel.
-pub(crate) struct List<T>(Box<ConcurrentQueue<T>>);
+/// The queue is boxed, because it is larger than a ring and would grow every channel.
+pub(crate) enum List<T> {
+    Small(Box<ConcurrentQueue<T>>),
+    /// The queue builds each block of 31 messages on the stack, which large ones would overflow.
+    Large(Box<ConcurrentQueue<Box<T>>>),
+}
+
+/// Calls a method that is the same for both kinds of queue.
+macro_rules! on_queue {
+    ($list:ident.$method:ident()) => {
+        match $list {
+            List::Small(queue) => queue.$method(),
+            List::Large(queue) => queue.$method(),
+        }
+    };
+}
 
 fn handshake() {
     // Ordering: orders the queue's accesses against the `SeqCst` ones in `waiting::group`.
@@ -19,45 +33,59 @@ fn handshake() {
 }
 
 impl<T> List<T> {
+    const IS_SMALL: bool = size_of::<T>() <= 1024;
+
     pub(crate) fn new() -> Self {
-        Self(Box::new(ConcurrentQueue::unbounded()))
+        if Self::IS_SMALL {
+            Self::Small(Box::new(ConcurrentQueue::unbounded()))
+        } else {
+            Self::Large(Box::new(ConcurrentQueue::unbounded()))
+        }
     }
 
     pub(crate) fn push(&self, message: T) -> Result<(), SendError<T>> {
-        self.0
-            .push(message)
-            .map_err(|refusal| SendError(refusal.into_inner()))?;
+        match self {
+            // The guard keeps a large block out of this frame even if `push` is inlined.
+            Self::Small(queue) if Self::IS_SMALL => queue
+                .push(message)
+                .map_err(|refusal| SendError(refusal.into_inner()))?,
+            Self::Small(_) => unreachable!("`new` chose by the same constant"),
+            Self::Large(queue) => queue
+                .push(Box::new(message))
+                .map_err(|refusal| SendError(*refusal.into_inner()))?,
+        }
         handshake();
         Ok(())
     }
 
     pub(crate) fn pop(&self) -> Result<T, TryRecvError> {
+        let look = || match self {
+            Self::Small(queue) => queue.pop(),
+            Self::Large(queue) => queue.pop().map(|message| *message),
+        };
         let look_again = |_| {
             handshake();
-            self.0.pop()
+            look()
         };
-        self.0
-            .pop()
-            .or_else(look_again)
-            .map_err(|refusal| match refusal {
-                PopError::Empty => TryRecvError::Empty,
-                PopError::Closed => TryRecvError::Disconnected,
-            })
+        look().or_else(look_again).map_err(|refusal| match refusal {
+            PopError::Empty => TryRecvError::Empty,
+            PopError::Closed => TryRecvError::Disconnected,
+        })
     }
 
     pub(crate) fn len(&self) -> usize {
         handshake();
-        self.0.len()
+        on_queue!(self.len())
     }
 
     pub(crate) fn close(&self) -> bool {
-        let first = self.0.close();
+        let first = on_queue!(self.close());
         handshake();
         first
     }
 
     pub(crate) fn is_closed(&self) -> bool {
         handshake();
-        self.0.is_closed()
+        on_queue!(self.is_closed())
     }
 }
