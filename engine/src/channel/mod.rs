@@ -5,6 +5,7 @@ mod room;
 mod send;
 mod stash;
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::PoisonError;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::task::{Poll, Waker};
@@ -175,17 +176,18 @@ impl<T> Channel<T> {
         }
     }
 
+    /// Drops every message even if destructors panic, and then passes the first panic on.
     fn drop_messages(&self) {
-        /// Goes on with the rest if a message's destructor panics.
-        struct Rest<'a, T>(&'a Channel<T>);
-        impl<T> Drop for Rest<'_, T> {
-            fn drop(&mut self) {
-                while self.0.try_recv().is_ok() {}
+        let queued = std::iter::from_fn(|| self.try_recv().ok());
+        let mut first_panic = None;
+        for message in queued.chain(self.stash.take_all().into_iter().flatten()) {
+            if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(message))) {
+                first_panic.get_or_insert(panic);
             }
         }
-        let _rest = Rest(self);
-        while self.try_recv().is_ok() {}
-        drop(self.stash.take_all());
+        if let Some(panic) = first_panic {
+            resume_unwind(panic);
+        }
     }
 
     pub(crate) fn strategy(&self) -> WaitStrategy {

@@ -2,3 +2,4 @@
 
 mod macro_errors;
 mod macros;
+mod parity;

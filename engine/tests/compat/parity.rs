@@ -1,0 +1,41 @@
+//! Behaviour that programs written for crossbeam-channel rely on, beyond its documentation.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
+
+use ringway::{bounded, unbounded};
+
+#[test]
+fn a_large_message_does_not_overflow_the_stack_of_an_unbounded_sender() {
+    const SIZE: usize = 16 * 1024;
+    let exchange = || {
+        let (tx, rx) = unbounded();
+        (0..40).for_each(|n| tx.send([n; SIZE]).unwrap());
+        assert_eq!(rx.len(), 40);
+        assert!(rx.close());
+        assert!(tx.send([99; SIZE]).is_err_and(|error| error.0[0] == 99));
+        assert!(rx.iter().map(|message| message[SIZE - 1]).eq(0..40_u8));
+    };
+    let small_stack = thread::Builder::new().stack_size(1024 * 1024);
+    small_stack.spawn(exchange).unwrap().join().unwrap();
+}
+
+#[test]
+fn several_panicking_destructors_give_one_panic_and_no_leak() {
+    struct Bomb<'a>(&'a AtomicUsize);
+    impl Drop for Bomb<'_> {
+        fn drop(&mut self) {
+            std::panic::panic_any(self.0.fetch_add(1, Relaxed));
+        }
+    }
+    let drops = AtomicUsize::new(0);
+    for (tx, rx) in [bounded(3), unbounded()] {
+        drops.store(0, Relaxed);
+        (0..3).for_each(|_| tx.send(Bomb(&drops)).unwrap());
+        let panic = catch_unwind(AssertUnwindSafe(|| drop(rx))).unwrap_err();
+        assert_eq!(panic.downcast_ref(), Some(&0_usize));
+        assert_eq!(drops.load(Relaxed), 3);
+    }
+}
