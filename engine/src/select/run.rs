@@ -233,14 +233,17 @@ impl<'r, 'a> Race<'r, 'a> {
         if let Some(result) = attempt(&mut self) {
             return Some(result);
         }
+        // While one pass is under way, an arm behind it may become ready and one ahead of it stop
+        // being so. Every way of giving up therefore follows two passes.
+        let look_again = |race: &mut Self| (race.arms.len() > 1).then(|| attempt(race)).flatten();
         let deadline = match patience {
-            Patience::None => return None,
+            Patience::None => return look_again(&mut self),
             Patience::For(timeout) => deadline_after(timeout),
             Patience::Until(deadline) => Some(deadline),
             Patience::Endless => None,
         };
         if has_passed(deadline) {
-            return None;
+            return look_again(&mut self);
         }
         let mut backoff = Backoff::new(self.strategy(), Side::Recv, None);
         // A rendezvous cannot be met by looking: the other side may be only looking too.
@@ -297,4 +300,33 @@ fn random_below(bound: usize) -> usize {
     STATE.set(seed);
     let product = u128::from(seed) * u128::from(seed ^ 0xd1b5_4a32_d192_ed03);
     ((u128::from(product as u64 ^ (product >> 64) as u64) * bound as u128) >> 64) as usize
+}
+
+#[cfg(all(test, not(ringway_loom)))]
+mod tests {
+    use super::*;
+
+    /// One of two channels has a message at every moment, but between the looks at the two arms it
+    /// moves from the second to the first.
+    #[test]
+    fn a_select_that_does_not_wait_finds_a_message_that_changes_arms() {
+        for patience in [Patience::None, Patience::For(Duration::ZERO)] {
+            let (first_tx, first) = crate::bounded(1);
+            let (second_tx, second) = crate::bounded(1);
+            second_tx.send(()).unwrap();
+            let interrupted_pass = |race: &mut Race<'_, '_>| {
+                race.find(|_, place, channel| {
+                    let found = channel.is_ready(Side::Recv).then_some(place);
+                    if first_tx.try_send(()).is_ok() {
+                        second.try_recv().unwrap();
+                    }
+                    found
+                })
+            };
+            let mut arms = [Arm::recv(0, &first), Arm::recv(1, &second)];
+            let race = Race::new(&mut arms, true, Waiter::Thread);
+            let found = race.block(patience, interrupted_pass, |_, _, _, _| unreachable!());
+            assert_eq!(found, Some(0));
+        }
+    }
 }
