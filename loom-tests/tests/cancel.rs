@@ -1,0 +1,120 @@
+//! Models of the cancel token and of the keyed lock's table.
+
+use loom::thread;
+use ringway_combinators::{CancelToken, Cancelled, KeyedLock, RecvCancelError, SendCancelError};
+use ringway_loom_tests::explore;
+
+#[test]
+fn a_waiter_on_a_child_is_woken_with_the_reason() {
+    explore(3, ["cancelled: why".to_owned()], || {
+        let parent = CancelToken::new();
+        let child = parent.child();
+        let canceller = thread::spawn(move || parent.cancel_with("why"));
+        let reason = child.wait().to_string();
+        assert!(canceller.join().unwrap());
+        reason
+    });
+}
+
+#[test]
+fn a_child_born_during_a_cancellation_is_cancelled() {
+    explore(3, [false, true], || {
+        let root = CancelToken::new();
+        let parent = root.child();
+        let canceller = thread::spawn(move || root.cancel());
+        let child = parent.child();
+        let born_cancelled = child.is_cancelled();
+        drop(parent);
+        canceller.join().unwrap();
+        assert_eq!(child.reason(), Some(Cancelled::Requested));
+        born_cancelled
+    });
+}
+
+#[test]
+fn of_two_cancellers_one_wins_and_neither_returns_early() {
+    explore(3, [false, true], || {
+        let parent = CancelToken::new();
+        let child = parent.child();
+        let (their_parent, their_child) = (parent.clone(), child.clone());
+        let rival = thread::spawn(move || {
+            let won = their_parent.cancel_with("rival");
+            assert!(their_child.is_cancelled());
+            won
+        });
+        let won = parent.cancel();
+        assert_eq!(child.reason().unwrap() == Cancelled::Requested, won);
+        assert_ne!(rival.join().unwrap(), won);
+        assert_eq!(child.reason(), parent.reason());
+        won
+    });
+}
+
+#[test]
+fn a_child_may_be_dropped_during_a_cancellation() {
+    explore(3, [true], || {
+        let parent = CancelToken::new();
+        let (dropped, kept) = (parent.child().child(), parent.child());
+        let dropper = thread::spawn(move || drop(dropped));
+        parent.cancel();
+        dropper.join().unwrap();
+        kept.is_cancelled()
+    });
+}
+
+#[test]
+fn a_cancelled_receive_loses_no_message() {
+    explore(2, [false, true], || {
+        let (sender, receiver) = ringway::bounded(1);
+        let token = CancelToken::new();
+        let their_token = token.clone();
+        let other = thread::spawn(move || {
+            sender.try_send(7).unwrap();
+            their_token.cancel();
+        });
+        let outcome = token.recv(&receiver);
+        other.join().unwrap();
+        match outcome {
+            Ok(message) => assert_eq!(message, 7),
+            Err(RecvCancelError::Cancelled(_)) => assert_eq!(receiver.try_recv(), Ok(7)),
+            Err(RecvCancelError::Disconnected) => panic!("the message was lost"),
+        }
+        outcome.is_ok()
+    });
+}
+
+#[test]
+fn a_cancelled_rendezvous_is_either_taken_or_handed_back() {
+    explore(2, [false, true], || {
+        let (sender, receiver) = ringway::bounded(0);
+        let token = CancelToken::new();
+        let their_token = token.clone();
+        let other = thread::spawn(move || their_token.send(&sender, 7));
+        let taken = receiver.try_recv().is_ok();
+        token.cancel();
+        let handed_back = Err(SendCancelError::Cancelled(7, Cancelled::Requested));
+        assert_eq!(
+            other.join().unwrap(),
+            if taken { Ok(()) } else { handed_back }
+        );
+        taken
+    });
+}
+
+/// loom cannot see inside async-lock, so this covers what is ours: that an entry is never removed
+/// or replaced while someone holds it, and is always removed afterwards.
+#[test]
+fn a_key_that_is_being_freed_still_has_one_holder() {
+    explore(4, [(false, false), (false, true), (true, false)], || {
+        let locks = KeyedLock::new();
+        let first = locks.try_lock("key").unwrap();
+        let rivals = [locks.clone(), locks.clone()]
+            .map(|locks| thread::spawn(move || locks.try_lock("key")));
+        drop(first);
+        let [left, right] = rivals.map(|rival| rival.join().unwrap());
+        let outcome = (left.is_some(), right.is_some());
+        drop((left, right));
+        assert_eq!(locks.active_keys(), 0);
+        outcome
+    });
+}
