@@ -1,0 +1,58 @@
+//! The stage that groups items by number or by time.
+
+use std::time::{Duration, Instant};
+
+use super::options::Kind;
+use super::stage::Tally;
+use super::task::before;
+use super::{Error, Pipeline};
+
+/// The most items taken in one go, so that a huge batch still notices its deadline and a stop.
+const MAX_GULP: usize = 1024;
+
+impl<T: Send + 'static, In> Pipeline<T, In> {
+    /// Groups items into batches of `size`. A smaller batch leaves at the end of the input, or
+    /// when its first item has waited for `max_wait`, if that is not `None`. No batch is empty.
+    ///
+    /// A `size` of 0 is refused when the pipeline is run.
+    pub fn batch(
+        self,
+        name: &str,
+        size: usize,
+        max_wait: impl Into<Option<Duration>>,
+    ) -> Pipeline<Vec<T>, T> {
+        let max_wait = max_wait.into();
+        self.stage(name, Kind::Batch, move |mut site, input| {
+            if size == 0 {
+                return Err(Error::Invalid {
+                    stage: site.stage.info.name.clone(),
+                    problem: "the batch size must be at least 1".into(),
+                });
+            }
+            let mut inlet = input.inlet(&site.stage, 1);
+            let mut outlet = site.outlet();
+            let tally = Tally::new(&site.stage);
+            site.spawn(async move {
+                // Named whole, or the block would capture only copies of two of its numbers.
+                let mut tally = tally;
+                let mut batch = Vec::new();
+                while inlet.append_to(&mut batch, size.min(MAX_GULP)).await? {
+                    let deadline = max_wait.and_then(|wait| Instant::now().checked_add(wait));
+                    while batch.len() < size && deadline.is_none_or(|at| Instant::now() < at) {
+                        let room = (size - batch.len()).min(MAX_GULP);
+                        let more = before(deadline, inlet.append_to(&mut batch, room)).await;
+                        if more.transpose()? != Some(true) {
+                            break;
+                        }
+                    }
+                    tally.counts.completed += batch.len() as u64;
+                    tally.counts.emitted += 1;
+                    let next = Vec::with_capacity(batch.len().min(MAX_GULP));
+                    outlet.send(std::mem::replace(&mut batch, next)).await?;
+                }
+                Ok(())
+            });
+            Ok(())
+        })
+    }
+}
