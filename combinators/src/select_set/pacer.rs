@@ -53,3 +53,29 @@ impl Pacer {
 pub(super) fn pause(hints: u32) {
     (0..hints).for_each(|_| spin_loop());
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Runs dry after each of `messages` lone messages, and counts the spells of spinning.
+    fn spells(pacer: &mut Pacer, messages: std::ops::Range<u64>, outcome: fn(&mut Pacer)) -> usize {
+        messages
+            .filter(|&received| pacer.plan(received).inspect(|_| outcome(pacer)).is_some())
+            .count()
+    }
+
+    #[test]
+    fn spinning_stops_while_it_fails_and_resumes_when_it_pays() {
+        let mut pacer = Pacer::default();
+        assert!(spells(&mut pacer, 1..10_000, Pacer::spinning_failed) < 50);
+        assert!(spells(&mut pacer, 10_000..20_000, Pacer::spinning_paid) > 9_700);
+    }
+
+    #[test]
+    fn a_poll_with_no_message_since_the_last_does_not_spin() {
+        let mut pacer = Pacer::default();
+        assert!(pacer.plan(5).is_some());
+        assert!(pacer.plan(5).is_none());
+    }
+}

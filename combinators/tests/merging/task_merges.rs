@@ -137,3 +137,28 @@ fn an_absurd_capacity_is_refused() {
         assert!(error.to_string().contains("capacity"), "{error}");
     }
 }
+
+/// Runs itself in a child process whose threads ask for a stack that no system can give.
+#[test]
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+fn a_thread_that_the_system_refuses_is_reported() {
+    const ABSURD_STACK: &str = "1000000000000000000";
+    if std::env::var("RUST_MIN_STACK").as_deref() == Ok(ABSURD_STACK) {
+        let refusal = try_merge_tasks([filled([1])], 1, &ringway_combinators::Threads);
+        return println!("{}", refusal.unwrap_err());
+    }
+    let child = std::process::Command::new(std::env::current_exe().unwrap())
+        .args([
+            "a_thread_that_the_system_refuses",
+            "--nocapture",
+            "--test-threads=1",
+        ])
+        .env("RUST_MIN_STACK", ABSURD_STACK)
+        .output()
+        .unwrap();
+    let printed = String::from_utf8_lossy(&child.stdout);
+    assert!(
+        printed.contains("cannot start a task: the system refused a new thread"),
+        "{child:?}"
+    );
+}
