@@ -99,9 +99,9 @@ fn handles_may_be_temporaries_or_behind_pointers() {
     let (tx, rx) = unbounded();
     let (tx, rx) = (Arc::new(tx), Mutex::new(rx));
     select! { send(&&tx, 1) -> sent => sent.unwrap() }
-    let absent: Option<&ringway::Receiver<i32>> = None;
+    let optional: &[ringway::Receiver<i32>] = &[];
     let got = select! {
-        recv(absent.unwrap_or(&never())) -> got => got,
+        recv(optional.first().unwrap_or(&never())) -> got => got,
         recv(rx.lock().unwrap()) -> got => got,
     };
     assert_eq!(got, Ok(1));
