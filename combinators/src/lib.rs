@@ -1,4 +1,32 @@
-//! Merges, fan-out, cancellation and pipelines for ringway channels.
+//! Merges, fan-out, cancellation and pipelines for [ringway] channels, from threads or async tasks.
+//!
+//! ```
+//! let (a_tx, a) = ringway::bounded(16);
+//! let (b_tx, b) = ringway::bounded(16);
+//! std::thread::spawn(move || a_tx.send(1));
+//! std::thread::spawn(move || b_tx.send(2));
+//!
+//! assert_eq!(ringway_combinators::merge([a, b]).into_iter().sum::<i32>(), 3);
+//! ```
+//!
+//! | job | start at |
+//! |---|---|
+//! | merging receivers | [`merge`], [`merge_tasks`], [`merge_tree`], [`SelectSet`] |
+//! | stopping | [`CancelToken`], [`until`], [`any_closed`], [`all_closed`] |
+//! | sources, batches, windows | [`Flow`], [`generate`] |
+//! | collecting and forwarding | [`collect`], [`drain`], [`forward`], [`send_all`] |
+//! | other fan-in | [`merge_streams`], [`merge_tagged`], [`race`], [`concat`](fn@concat), [`bridge`] |
+//! | fan-out | [`broadcast`], [`partition`], [`route`], [`unzip`], [`split`], [`Bus`] |
+//! | stages with workers and error policies | [`Pipeline`] |
+//! | a lock for each key | [`KeyedLock`] |
+//!
+//! Whatever needs a background task takes a [`Spawner`], and ends the task when its output is
+//! dropped. A thread runs any `async fn` here with [`ringway::block_on`].
+//!
+//! # Features
+//!
+//! - `tokio`: the `Tokio` spawner, and a share in tokio's cooperative budget.
+//! - `tracing`: pipelines report to the `tracing` crate.
 
 #![forbid(unsafe_code)]
 
@@ -36,3 +64,15 @@ struct CancellationManual;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/pipelines.md")]
 struct PipelinesManual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/merging.md")]
+struct MergingManual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/combinators.md")]
+struct CombinatorsManual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/coming-from-go.md")]
+struct GoManual;

@@ -1,0 +1,10 @@
+//! Flows, fan-in, fan-out, forwarding and the bus.
+
+#[path = "../by_hand/mod.rs"]
+mod by_hand;
+
+mod bus;
+mod fan_in;
+mod fan_out;
+mod shaping;
+mod sinks;
