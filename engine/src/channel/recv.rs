@@ -77,7 +77,7 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => ring.take().map(|taken| self.read(ring, taken)),
             Flavor::List(list) => list.pop(),
             Flavor::Rendezvous(rendezvous) => rendezvous.try_recv(&self.waiters),
-            Flavor::Timer(timer) => timer.pop(),
+            Flavor::Timer(timer) => timer.pop(None),
         }
     }
 
@@ -121,6 +121,10 @@ impl<T> Channel<T> {
         if let Flavor::Rendezvous(rendezvous) = &self.flavor {
             return rendezvous.recv(self.strategy, deadline, &self.waiters);
         }
+        if let Flavor::Timer(timer) = &self.flavor {
+            let asked = Instant::now();
+            return self.park_to_recv(deadline, || outcome(timer.pop(Some(asked))));
+        }
         let attempt = || outcome(self.try_recv());
         // Another look at a ring that was empty a moment ago would only disturb the sender.
         let untried = !matches!(self.flavor, Flavor::Ring(_)) || self.waiters.starved.has_waiters();
@@ -128,17 +132,24 @@ impl<T> Channel<T> {
             return Ok(result?);
         }
         let mut backoff = self.backoff(Side::Recv);
-        let worth_spinning = !matches!(self.flavor, Flavor::Timer(_)) && !has_passed(deadline);
-        if let Some(result) = worth_spinning
+        if let Some(result) = (!has_passed(deadline))
             .then(|| backoff.spin(deadline, attempt))
             .flatten()
         {
             return Ok(result?);
         }
+        self.park_to_recv(deadline, attempt)
+    }
+
+    fn park_to_recv(
+        &self,
+        deadline: Option<Instant>,
+        attempt: impl Fn() -> Option<Result<T, RecvError>>,
+    ) -> Result<T, RecvTimeoutError> {
         let mut wait = RecvWait::default();
         loop {
             if let Some(result) = Parker::wait(earlier(deadline, self.due()), |waker| {
-                self.poll_recv(&mut wait, waker, Waiter::Thread)
+                self.poll_with(&mut wait, waker, Waiter::Thread, Role::Taker, |_| attempt())
             }) {
                 return Ok(result?);
             }

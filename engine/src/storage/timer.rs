@@ -31,13 +31,16 @@ impl Timer<Instant> {
 }
 
 impl<T> Timer<T> {
-    pub(crate) fn pop(&self) -> Result<T, TryRecvError> {
+    /// `asked` is when a blocking receive began. The next tick counts from when it could first have
+    /// had this one, so that the time a thread takes to wake does not add up.
+    pub(crate) fn pop(&self, asked: Option<Instant>) -> Result<T, TryRecvError> {
         let mut schedule = lock(&self.schedule);
         let now = Instant::now();
         match schedule.due {
             Some(due) if due <= now => {
                 let period = self.period.filter(|_| !schedule.closed);
-                schedule.due = period.and_then(|period| now.checked_add(period));
+                let received = asked.unwrap_or(now).max(due);
+                schedule.due = period.and_then(|period| received.checked_add(period));
                 Ok((self.as_message)(due))
             }
             _ if schedule.closed => Err(TryRecvError::Disconnected),

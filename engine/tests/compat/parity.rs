@@ -4,8 +4,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
+use std::time::Duration;
 
-use ringway::{bounded, unbounded};
+use ringway::{bounded, tick, unbounded};
 
 #[test]
 fn a_large_message_does_not_overflow_the_stack_of_an_unbounded_sender() {
@@ -38,4 +39,17 @@ fn several_panicking_destructors_give_one_panic_and_no_leak() {
         assert_eq!(panic.downcast_ref(), Some(&0_usize));
         assert_eq!(drops.load(Relaxed), 3);
     }
+}
+
+/// A receive that was already waiting counts from the tick, and not from its own wake-up. On a
+/// busy machine some receives start late, so one exact interval is enough.
+#[test]
+fn a_blocking_loop_over_ticks_does_not_drift() {
+    let period = Duration::from_millis(5);
+    let ticks = tick(period);
+    let mut last = ticks.recv().unwrap();
+    let mut intervals = ticks
+        .iter()
+        .map(|due| due - std::mem::replace(&mut last, due));
+    assert!((0..200).any(|_| intervals.next() == Some(period)));
 }
