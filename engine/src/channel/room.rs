@@ -88,12 +88,14 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => self
                 .poll_vacant(ring, wait, waker)
                 .map_ok(|vacant| self.lend(vacant)),
-            _ => self
-                .waiters
-                .senders
-                .poll(&mut wait.seat, Role::Taker, waker, || {
+            _ => {
+                // A send arm refuses the room that its own select's receive arms make, so it must
+                // not be the only sender who is woken for it.
+                let role = select.map_or(Role::Taker, |_| Role::Observer);
+                self.waiters.senders.poll(&mut wait.seat, role, waker, || {
                     outcome(self.try_reserve(select))
-                }),
+                })
+            }
         }
     }
 
