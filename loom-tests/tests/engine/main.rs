@@ -1,0 +1,14 @@
+//! Models of the engine's shipped source, through its public API alone.
+
+mod batch;
+mod cancel;
+mod close;
+mod force;
+mod litmus;
+mod permit;
+mod rendezvous;
+mod ring;
+mod select;
+mod starved;
+mod support;
+mod wake;

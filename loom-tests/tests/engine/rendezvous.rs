@@ -1,0 +1,283 @@
+//! Capacity 0, where each way to send must meet each way to receive.
+
+use std::time::Instant;
+
+use ringway::{Select, SelectedOperation, SendError, block_on, block_on_deadline};
+
+use crate::support::{BOTH, Channel, Task, explore, race, sorted};
+
+fn sending(channel: &Channel) -> Select<'_> {
+    let mut select = Select::new();
+    select.send(&channel.tx);
+    select
+}
+
+fn receiving(channel: &Channel) -> Select<'_> {
+    let mut select = Select::new();
+    select.recv(&channel.rx);
+    select
+}
+
+type Send = fn(&Channel, u8) -> Result<(), SendError<u8>>;
+type Recv = fn(&Channel) -> u8;
+
+const SEND: Send = |it, n| it.tx.send(n);
+const SEND_ASYNC: Send = |it, n| block_on(it.tx.send_async(n));
+const PERMIT: Send = |it, n| it.tx.reserve().map_err(|_| SendError(n))?.send(n);
+const SEND_ARM: Send = |it, n| sending(it).select().send(&it.tx, n);
+const ASYNC_SEND_ARM: Send = |it, n| block_on(sending(it).select_async()).send(&it.tx, n);
+const SENDS: [Send; 5] = [SEND, SEND_ASYNC, PERMIT, SEND_ARM, ASYNC_SEND_ARM];
+
+const RECV: Recv = |it| it.rx.recv().unwrap();
+const RECV_ASYNC: Recv = |it| block_on(it.rx.recv_async()).unwrap();
+const RECV_ARM: Recv = |it| receiving(it).select().recv(&it.rx).unwrap();
+const ASYNC_RECV_ARM: Recv = |it| block_on(receiving(it).select_async()).recv(&it.rx).unwrap();
+
+fn meets_every_send(recv: Recv) {
+    for send in SENDS {
+        explore(3, [1], move || {
+            let channel = Channel::new(0);
+            let sender = channel.spawn(move |it| send(it, 1).unwrap());
+            let received = recv(&channel);
+            sender.join();
+            assert_eq!(channel.drain(), []);
+            assert!(channel.tx.try_send(2).unwrap_err().is_full());
+            received
+        });
+    }
+}
+
+#[test]
+fn a_thread_meets_every_send() {
+    meets_every_send(RECV);
+}
+
+#[test]
+fn a_task_meets_every_send() {
+    meets_every_send(RECV_ASYNC);
+}
+
+#[test]
+fn a_receive_arm_meets_every_send() {
+    meets_every_send(RECV_ARM);
+}
+
+#[test]
+fn an_async_receive_arm_meets_every_send() {
+    meets_every_send(ASYNC_RECV_ARM);
+}
+
+#[test]
+fn try_send_succeeds_only_with_a_receiver() {
+    for recv in [RECV, RECV_ASYNC, RECV_ARM] {
+        explore(3, [1, 2], move || {
+            let channel = Channel::new(0);
+            let receiver = channel.spawn(recv);
+            if channel.tx.try_send(1).is_err() {
+                channel.tx.send(2).unwrap();
+            }
+            receiver.join()
+        });
+    }
+}
+
+#[test]
+fn try_recv_succeeds_only_with_a_sender() {
+    for send in [SEND, SEND_ARM] {
+        explore(3, BOTH, move || {
+            let channel = Channel::new(0);
+            let sender = channel.spawn(move |it| send(it, 1).unwrap());
+            let early = channel.rx.try_recv().ok();
+            assert_eq!(early.unwrap_or_else(|| RECV(&channel)), 1);
+            sender.join();
+            early.is_some()
+        });
+    }
+}
+
+#[test]
+fn a_cancelled_send_says_whether_it_was_taken() {
+    explore(4, BOTH, || {
+        let channel = Channel::new(0);
+        let receiver = channel.spawn(|it| it.rx.try_recv().ok());
+        let mut send = channel.tx.send_async(1);
+        block_on_deadline(&mut send, Instant::now());
+        let unsent = send.cancel();
+        assert_eq!(unsent.xor(receiver.join()), Some(1));
+        unsent.is_some()
+    });
+}
+
+#[test]
+fn a_send_that_times_out_has_sent_nothing() {
+    explore(3, [1, 2], || {
+        let channel = Channel::new(0);
+        let receiver = channel.spawn(RECV);
+        if channel.tx.send_deadline(1, Instant::now()).is_err() {
+            channel.tx.send(2).unwrap();
+        }
+        receiver.join()
+    });
+}
+
+#[test]
+fn a_cancelled_receive_leaves_the_message_to_another() {
+    for send in [SEND, PERMIT, SEND_ARM] {
+        explore(3, [1], move || {
+            let channel = Channel::new(0);
+            let dropped = Task::waiting(channel.rx.recv_async());
+            let sender = channel.spawn(move |it| send(it, 1).unwrap());
+            drop(dropped);
+            let received = RECV_ASYNC(&channel);
+            sender.join();
+            received
+        });
+    }
+}
+
+#[test]
+fn a_send_against_a_close_is_delivered_or_refused() {
+    for send in [SEND, PERMIT, SEND_ARM] {
+        explore(2, BOTH, move || {
+            let channel = Channel::new(0);
+            let sender = channel.spawn(move |it| send(it, 1).is_ok());
+            let receiver = channel.spawn(|it| it.rx.recv().is_ok());
+            channel.rx.close();
+            let sent = sender.join();
+            assert_eq!(sent, receiver.join());
+            sent
+        });
+    }
+}
+
+#[test]
+fn a_select_is_chosen_by_only_one_channel() {
+    explore(2, [None, Some(0), Some(1)], || {
+        let channels = [(); 2].map(|()| Channel::new(0));
+        let senders = channels
+            .each_ref()
+            .map(|channel| channel.spawn(|it| it.tx.try_send(1).is_ok()));
+        let stop = Channel::new(1);
+        let selector = stop.spawn({
+            let channels = channels.clone();
+            move |stop| {
+                let receivers = [&channels[0].rx, &channels[1].rx, &stop.rx];
+                let mut select = Select::new();
+                for rx in receivers {
+                    select.recv(rx);
+                }
+                let chosen = select.select();
+                let index = chosen.index();
+                chosen.recv(receivers[index]).ok().map(|_| index)
+            }
+        });
+        let sent = senders.map(|sender| sender.join());
+        stop.tx.close();
+        let winner = selector.join();
+        assert_eq!(sent, [0, 1].map(|index| winner == Some(index)));
+        winner
+    });
+}
+
+fn both_ways(channel: &Channel) -> Select<'_> {
+    let mut select = sending(channel);
+    select.recv(&channel.rx);
+    select
+}
+
+/// Completes an operation of [`both_ways`], and returns what it received.
+fn complete(chosen: SelectedOperation<'_>, channel: &Channel, message: u8) -> Option<u8> {
+    match chosen.index() {
+        0 => chosen.send(&channel.tx, message).map(|()| None).unwrap(),
+        _ => Some(chosen.recv(&channel.rx).unwrap()),
+    }
+}
+
+#[test]
+fn two_selects_on_both_sides_meet_each_other_and_not_themselves() {
+    explore(3, [(None, Some(1)), (Some(2), None)], || {
+        let channel = Channel::new(0);
+        let rival = channel.spawn(|it| complete(both_ways(it).select(), it, 2));
+        (
+            complete(both_ways(&channel).select(), &channel, 1),
+            rival.join(),
+        )
+    });
+}
+
+#[test]
+fn an_async_select_on_both_sides_does_not_swallow_the_room_that_it_makes() {
+    explore(0, [Some(1)], || {
+        let channel = Channel::new(0);
+        // The select's own send arm gets the first seat, and is woken first.
+        let first_seat = Task::waiting(channel.tx.reserve_async());
+        let reserving = Task::waiting(channel.tx.reserve_async());
+        drop(first_seat);
+        let mut select = both_ways(&channel);
+        let mut selecting = Task::waiting(select.select_async());
+        assert!(selecting.run().is_none());
+        reserving.finish().unwrap().send(1).unwrap();
+        complete(selecting.finish(), &channel, 2)
+    });
+}
+
+#[test]
+fn a_dropped_permit_lets_another_sender_go() {
+    for send in [PERMIT, SEND_ARM] {
+        explore(3, [1], move || {
+            let channel = Channel::new(0);
+            let receiver = Task::waiting(channel.rx.recv_async());
+            let permit = channel.tx.try_reserve().unwrap();
+            let sender = channel.spawn(move |it| send(it, 1).unwrap());
+            drop(permit);
+            sender.join();
+            receiver.finish().unwrap()
+        });
+    }
+}
+
+#[test]
+fn a_stolen_message_leaves_room_for_another_sender() {
+    explore(3, BOTH, || {
+        let channel = Channel::new(0);
+        let receiver = Task::waiting(channel.rx.recv_async());
+        channel.tx.try_send(1).unwrap();
+        let thief = channel.spawn(|it| assert_eq!(it.rx.try_recv(), Ok(1)));
+        let (waited, permit) = race(channel.tx.reserve_async(), thief);
+        permit.unwrap().send(2).unwrap();
+        assert_eq!(receiver.finish(), Ok(2));
+        waited
+    });
+}
+
+#[test]
+fn two_send_arms_serve_two_tasks() {
+    explore(2, [vec![1, 2]], || {
+        let channel = Channel::new(0);
+        let senders = [1, 2].map(|n| channel.spawn(move |it| SEND_ARM(it, n).unwrap()));
+        let receivers = [(); 2].map(|()| {
+            let mut receiver = Task::new(channel.rx.recv_async());
+            (receiver.poll(), receiver)
+        });
+        for sender in senders {
+            sender.join();
+        }
+        sorted(
+            receivers.map(|(early, receiver)| early.unwrap_or_else(|| receiver.finish()).unwrap()),
+        )
+    });
+}
+
+#[test]
+fn a_waiting_sender_makes_a_receive_ready() {
+    for send in [SEND, SEND_ARM] {
+        explore(3, [1], move || {
+            let channel = Channel::new(0);
+            let sender = channel.spawn(move |it| send(it, 1).unwrap());
+            receiving(&channel).ready();
+            let received = RECV(&channel);
+            sender.join();
+            received
+        });
+    }
+}
