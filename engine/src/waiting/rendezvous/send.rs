@@ -75,6 +75,7 @@ impl<T> Rendezvous<T> {
             if let Some(index) = index.filter(|_| !state.closed) {
                 std::mem::swap(&mut state.offers[index].waker, &mut waker);
                 drop(state);
+                contain(|| drop(waker));
                 return Poll::Pending;
             }
             drop(state);
