@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::task::Wake;
 use std::time::{Duration, Instant};
 
-use super::{Post, Promise, Rendezvous, State, choose, withdraw};
+use super::{Party, Post, Promise, Rendezvous, State, choose, withdraw};
 use crate::error::{RecvTimeoutError, TryRecvError};
 use crate::sync::{MODELLED, MutexGuard};
 use crate::waiting::{Backoff, Parker, Side, WaitStrategy, Waiters, contain, has_passed};
@@ -22,6 +22,19 @@ impl<T> State<T> {
         } else {
             TryRecvError::Empty
         }
+    }
+
+    /// Commits a select's send arm, unless a message has waited longer. Always preferring offers
+    /// would let plain sends starve the select.
+    fn choose_send_arm(&mut self) -> Option<Party> {
+        let is_next = self.offers.front().is_none_or(|offer| {
+            let mut older = self
+                .send_arms
+                .iter()
+                .take_while(|arm| arm.post < offer.post);
+            older.any(Party::is_open)
+        });
+        (is_next && self.loose.is_empty() && !self.closed).then(|| choose(&mut self.send_arms))?
     }
 
     pub(super) fn remove_promise(&mut self, post: Post) -> Option<Promise<T>> {
@@ -99,15 +112,9 @@ impl<T> Rendezvous<T> {
     /// Gets a message from any firm sender. With none, returns holding the lock.
     fn meet(&self, waiters: &Waiters) -> Result<T, Locked<'_, T>> {
         loop {
-            let mut state = match Self::take(self.lock(), &mut false, waiters) {
-                Ok(message) => return Ok(message),
-                Err(state) => state,
-            };
-            let Some(arm) = (!state.closed)
-                .then(|| choose(&mut state.send_arms))
-                .flatten()
-            else {
-                return Err(state);
+            let mut state = self.lock();
+            let Some(arm) = state.choose_send_arm() else {
+                return Self::take(state, &mut false, waiters);
             };
             let promised = Parker::with(|parker| {
                 state.promises.push(Promise {
