@@ -180,7 +180,9 @@ impl<'a> Rows<'a> {
             ref names,
             ..
         } = *self.header;
-        let is_comment = raw.starts_with('#') && (time_column == 0 || record.len() == 1);
+        // A row may start with a spreadsheet's `#N/A` or a source called `#1`, and is no comment.
+        let is_comment = (raw.starts_with('#') && record.len() == 1)
+            || (raw.starts_with("# ") && time_column == 0);
         let is_blank = |field: &str| field.trim().is_empty();
         if is_comment || record == names || record.iter().all(is_blank) {
             return Ok(());
@@ -252,6 +254,7 @@ impl<'a> Rows<'a> {
         // Sources are numbered by name, so that the order of the rows makes no difference.
         let mut by_name: Vec<(String, u32)> = self.source_ids.into_iter().collect();
         by_name.sort_unstable();
+        note_lookalikes(by_name.iter().map(|(name, _)| name.as_str()));
         let mut numbers = vec![0; by_name.len()];
         for (number, (_, id)) in (0..).zip(&by_name) {
             numbers[*id as usize] = number;
@@ -275,6 +278,17 @@ impl<'a> Rows<'a> {
             busiest: busiest(by_name.into_iter().map(|(name, _)| name), &arrivals),
         };
         Ok(Trace { arrivals, summary })
+    }
+}
+
+/// Names are identifiers, and so are never folded together. But a slip is worth a word.
+fn note_lookalikes<'a>(mut names: impl Iterator<Item = &'a str>) {
+    let mut seen = HashMap::new();
+    let pair = names.find_map(|name| Some([seen.insert(name.to_lowercase(), name)?, name]));
+    if let Some([first, second]) = pair.map(|pair| pair.map(excerpt)) {
+        eprintln!(
+            "note: {first} and {second} differ only in letter case, and count as two sources"
+        );
     }
 }
 

@@ -1,6 +1,6 @@
 //! From a file's bytes to text with plain line ends.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 
 /// A decoded file.
 pub struct Text {
@@ -31,9 +31,12 @@ pub fn decode(bytes: Vec<u8>) -> Result<Text> {
     if contents.contains(['\u{feff}', '\u{1a}']) {
         contents.retain(|letter| !matches!(letter, '\u{feff}' | '\u{1a}'));
     }
-    ensure!(!contents.contains('\0'), "it is not a text file");
     if contents.contains('\r') {
         contents = contents.replace("\r\n", "\n").replace('\r', "\n");
+    }
+    if let Some((before, _)) = contents.split_once('\0') {
+        let line = before.matches('\n').count() + 1;
+        bail!("line {line}: there is a zero byte, so the file is damaged or is not text");
     }
     Ok(Text { contents, legacy })
 }

@@ -74,7 +74,7 @@ fn files_as_people_save_them_give_the_same_trace() {
         &CLEAN.replace('\n', ",\n\n,,\n"),
         &CLEAN.replace("time,source", "TIME,Source"),
         &format!("Arrivals by time, source and \"region\n\n{CLEAN}"),
-        &format!("sep=,\n# exported\n{CLEAN}# the end\n"),
+        &format!("sep=,\n# exported\n{CLEAN}# the end, at last\n"),
         CLEAN.trim_end(),
         "time,source\n2,web\n1.125,db\ntime,source\n0,db\n0.25,café\n",
         "id,source,note,time\n1,db,\"a,\nb\",0\n2,café,,0.25\n3,db,x,1.125\n4,web,y,2\n",
@@ -90,6 +90,19 @@ fn files_as_people_save_them_give_the_same_trace() {
     ] {
         assert_eq!(parse(text), parse(CLEAN), "{text}");
     }
+}
+
+#[test]
+fn names_that_differ_only_in_case_are_two_sources_and_draw_a_note() {
+    let folder = Folder::new();
+    folder.write("t.csv", "source,time\n#db,0\n#DB,1\n");
+    let ending = folder.run("--trace t.csv --dry-run").succeeded();
+    assert!(ending.stdout.contains("2 arrivals from 2 sources"));
+    assert!(
+        ending
+            .stderr
+            .contains("\"#DB\" and \"#db\" differ only in letter case")
+    );
 }
 
 #[test]
@@ -134,6 +147,8 @@ fn bad_and_ambiguous_rows_are_refused_with_their_line() {
             "time,source\n0,a\n1e400,b\n",
             "line 3: the time \"1e400\" is out of range",
         ),
+        ("time,source\n0,a\n#N/A,b\n", "line 3: the time \"#N/A\""),
+        ("time,source\n0,a\n1,\0\n", "line 3: there is a zero byte"),
         ("time,source\n1.2.3,a\n", "line 2: the time \"1.2.3\""),
         (
             "time,source\n01/02/2025 10:00,a\n",
