@@ -145,9 +145,7 @@ impl<'a, T> Reserving<'a, T> {
 
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<Room, SendError<()>>> {
         budget::spend(cx, |waker| {
-            self.sender
-                .channel
-                .poll_reserve(&mut self.wait, waker, None)
+            self.sender.channel.poll_reserve(&mut self.wait, waker)
         })
     }
 

@@ -71,9 +71,8 @@ impl<T> Channel<T> {
             .or_else(|| self.backoff(Side::Send).spin(None, attempt))
             .unwrap_or_else(|| {
                 let mut wait = SendWait::default();
-                let reserved = crate::waiting::Parker::wait(None, |waker| {
-                    self.poll_reserve(&mut wait, waker, None)
-                });
+                let reserved =
+                    crate::waiting::Parker::wait(None, |waker| self.poll_reserve(&mut wait, waker));
                 reserved.expect("a wait without a deadline cannot time out")
             })
     }
@@ -82,20 +81,37 @@ impl<T> Channel<T> {
         &self,
         wait: &mut SendWait,
         waker: &Waker,
+    ) -> Poll<Result<Room, SendError<()>>> {
+        self.poll_room(wait, waker, Role::Taker, None)
+    }
+
+    /// `own` is `Some` if the select also receives on this rendezvous: see [`Channel::try_reserve`].
+    pub(crate) fn poll_send_arm(
+        &self,
+        wait: &mut SendWait,
+        waker: &Waker,
+        own: Option<usize>,
+    ) -> Poll<Result<Room, SendError<()>>> {
+        // Such an arm refuses the room that its own select's receive arms make, so it must not be
+        // the only sender who is woken for it.
+        let role = own.map_or(Role::Taker, |_| Role::Observer);
+        self.poll_room(wait, waker, role, Some(own.unwrap_or(0)))
+    }
+
+    fn poll_room(
+        &self,
+        wait: &mut SendWait,
+        waker: &Waker,
+        role: Role,
         select: Option<usize>,
     ) -> Poll<Result<Room, SendError<()>>> {
         match &self.flavor {
             Flavor::Ring(ring) => self
                 .poll_vacant(ring, wait, waker)
                 .map_ok(|vacant| self.lend(vacant)),
-            _ => {
-                // A send arm refuses the room that its own select's receive arms make, so it must
-                // not be the only sender who is woken for it.
-                let role = select.map_or(Role::Taker, |_| Role::Observer);
-                self.waiters.senders.poll(&mut wait.seat, role, waker, || {
-                    outcome(self.try_reserve(select))
-                })
-            }
+            _ => self.waiters.senders.poll(&mut wait.seat, role, waker, || {
+                outcome(self.try_reserve(select))
+            }),
         }
     }
 

@@ -28,7 +28,14 @@ pub(super) trait Erased {
     fn strategy(&self) -> WaitStrategy;
     /// `own` counts the select's receive arms that wait on this channel.
     fn attempt(&self, side: Side, waiter: Waiter, own: usize) -> Option<Prize>;
-    fn poll(&self, wait: &mut Wait, waker: &Waker, waiter: Waiter, own: usize) -> Poll<Prize>;
+    /// `own` is `None` if the select has no receive arm on this channel at all.
+    fn poll(
+        &self,
+        wait: &mut Wait,
+        waker: &Waker,
+        waiter: Waiter,
+        own: Option<usize>,
+    ) -> Poll<Prize>;
     fn poll_ready(&self, wait: &mut Wait, waker: &Waker, waiter: Waiter) -> Poll<()>;
     fn cancel(&self, wait: &mut Wait);
     fn post(&self, side: Side, parker: &Parker) -> Option<Post>;
@@ -74,10 +81,16 @@ impl<T> Erased for Channel<T> {
         }
     }
 
-    fn poll(&self, wait: &mut Wait, waker: &Waker, waiter: Waiter, own: usize) -> Poll<Prize> {
+    fn poll(
+        &self,
+        wait: &mut Wait,
+        waker: &Waker,
+        waiter: Waiter,
+        own: Option<usize>,
+    ) -> Poll<Prize> {
         match wait {
             Wait::Send(wait) => self
-                .poll_reserve(wait, waker, Some(own))
+                .poll_send_arm(wait, waker, own)
                 .map(|room| room.map_or(Prize::Closed, Prize::Room)),
             Wait::Recv(wait) => self
                 .poll_claim(wait, waker, waiter)

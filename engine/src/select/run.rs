@@ -98,17 +98,20 @@ impl<'r, 'a> Race<'r, 'a> {
     }
 
     /// How many of our receive arms a rendezvous counts, when a send arm asks it for a receiver.
-    fn own_receivers(&self, place: usize, channel: &dyn Erased) -> usize {
+    /// `None` if we have no receive arm on it.
+    fn own_receivers(&self, place: usize, channel: &dyn Erased) -> Option<usize> {
         if !self.polled || self.arms[place].side() == Side::Recv || !channel.is_rendezvous() {
-            return 0;
+            return None;
         }
         let address = |arm: &Arm<'_>| arm.channel.map(|channel| channel.address());
-        let counted = |arm: &&Arm<'_>| matches!(&arm.wait, Wait::Recv(wait) if wait.is_counted());
         self.arms
             .iter()
-            .filter(counted)
             .filter(|arm| address(arm) == address(&self.arms[place]))
-            .count()
+            .filter_map(|arm| match &arm.wait {
+                Wait::Recv(wait) => Some(usize::from(wait.is_counted())),
+                Wait::Send(_) => None,
+            })
+            .reduce(|sum, counted| sum + counted)
     }
 
     fn attempt(&mut self) -> Option<SelectedOperation<'a>> {
@@ -140,7 +143,7 @@ impl<'r, 'a> Race<'r, 'a> {
             let arm = &mut race.arms[place];
             let prize = if race.waiter == Waiter::Thread && channel.is_rendezvous() {
                 // A thread waits for a rendezvous by `wait_once`'s posts instead.
-                channel.attempt(arm.side(), race.waiter, own)?
+                channel.attempt(arm.side(), race.waiter, own.unwrap_or(0))?
             } else {
                 let Poll::Ready(prize) = channel.poll(&mut arm.wait, waker, race.waiter, own)
                 else {
