@@ -1,0 +1,22 @@
+//! The channel's behaviour, through its public API alone. `docs/verification.md` has the overview.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod auto_traits;
+mod cancellation;
+mod closing;
+mod delivery;
+mod executors;
+mod fairness;
+mod forgetting;
+mod idling;
+mod limits;
+mod linearizability;
+mod model;
+mod schedules;
+mod stalls;
+mod stress;
+mod timers;
+mod user_code;
+mod waking;

@@ -1,0 +1,157 @@
+//! A bounded channel allocates nothing for a message, whether or not the call has to wait.
+
+use std::future::poll_fn;
+use std::thread;
+use std::time::Duration;
+
+use futures::{SinkExt, StreamExt};
+use ringway::{Receiver, Select, Sender, Watcher, block_on, never, select};
+
+use crate::counting::measure;
+use crate::support::*;
+
+/// Prepares one side. The result moves `BATCH` messages each time that it is called.
+type Side<H> = (&'static str, for<'a> fn(&'a H) -> Box<dyn FnMut() + 'a>);
+
+const BATCH: usize = 4;
+const LONG: Duration = Duration::from_secs(3600);
+
+fn singly<'a>(mut one: impl FnMut() + 'a) -> Box<dyn FnMut() + 'a> {
+    Box::new(move || (0..BATCH).for_each(|_| one()))
+}
+
+fn send_batches<'a>(send: impl Fn(&mut Vec<u64>) -> usize + 'a) -> Box<dyn FnMut() + 'a> {
+    let mut batch = Vec::with_capacity(BATCH);
+    Box::new(move || {
+        batch.resize(BATCH, 7);
+        assert_eq!(send(&mut batch), BATCH);
+    })
+}
+
+fn recv_batches<'a>(recv: impl Fn(&mut Vec<u64>, usize) -> usize + 'a) -> Box<dyn FnMut() + 'a> {
+    let mut batch = Vec::with_capacity(BATCH);
+    Box::new(move || {
+        batch.clear();
+        let mut left = BATCH;
+        while left > 0 {
+            left -= recv(&mut batch, left);
+        }
+    })
+}
+
+const SENDERS: [Side<Sender<u64>>; 11] = [
+    ("send", |tx| singly(|| tx.send(7).unwrap())),
+    ("timeout", |tx| singly(|| tx.send_timeout(7, LONG).unwrap())),
+    ("async", |tx| singly(|| block_on(tx.send_async(7)).unwrap())),
+    ("sink", |tx| singly(|| block_on(tx.sink().send(7)).unwrap())),
+    ("permit", |tx| {
+        singly(|| tx.reserve().unwrap().send(7).unwrap())
+    }),
+    ("owned permit", |tx| {
+        singly(|| block_on(tx.reserve_owned_async()).unwrap().send(7).unwrap())
+    }),
+    ("unused permit", |tx| {
+        singly(|| {
+            drop(tx.reserve().unwrap());
+            tx.send(7).unwrap();
+        })
+    }),
+    ("batch", |tx| {
+        send_batches(|batch| tx.send_many(batch).unwrap())
+    }),
+    ("async batch", |tx| {
+        send_batches(|batch| block_on(tx.send_many_async(batch)).unwrap())
+    }),
+    ("select!", |tx| {
+        singly(move || {
+            select! {
+                send(tx, 7) -> sent => sent.unwrap(),
+                recv(never::<()>()) -> _ => unreachable!(),
+            }
+        })
+    }),
+    ("async select", |tx| {
+        let mut select = Select::new();
+        select.send(tx);
+        singly(move || block_on(select.select_async()).send(tx, 7).unwrap())
+    }),
+];
+
+const RECEIVERS: [Side<Receiver<u64>>; 9] = [
+    ("recv", |rx| singly(|| assert_eq!(rx.recv(), Ok(7)))),
+    ("timeout", |rx| {
+        singly(|| assert_eq!(rx.recv_timeout(LONG), Ok(7)))
+    }),
+    ("async", |rx| {
+        singly(|| assert_eq!(block_on(rx.recv_async()), Ok(7)))
+    }),
+    ("stream", |rx| {
+        singly(|| assert_eq!(block_on(rx.stream().next()), Some(7)))
+    }),
+    ("batch", |rx| {
+        recv_batches(|batch, max| rx.recv_many(batch, max).unwrap())
+    }),
+    ("async batch", |rx| {
+        recv_batches(|batch, max| block_on(rx.recv_many_async(batch, max)).unwrap())
+    }),
+    ("select!", |rx| {
+        singly(move || {
+            select! {
+                recv(rx) -> message => assert_eq!(message, Ok(7)),
+                default(LONG) => unreachable!(),
+            }
+        })
+    }),
+    ("async select", |rx| {
+        let mut select = Select::new();
+        select.recv(rx);
+        singly(move || assert_eq!(block_on(select.select_async()).recv(rx), Ok(7)))
+    }),
+    ("watcher", |rx| {
+        let mut watcher = Watcher::new(rx.clone());
+        singly(move || assert_eq!(block_on(poll_fn(|cx| watcher.poll_recv(cx))), Ok(7)))
+    }),
+];
+
+/// The first wait of a thread and of a channel allocates, and the scheduler decides when that
+/// comes. So the allowance is a small constant, far below one for each call.
+fn check_steady(mut batch: Box<dyn FnMut() + '_>) {
+    let usage = measure(|| (0..size(100)).for_each(|_| batch()));
+    assert!(usage.allocations <= 10, "{usage:?}");
+}
+
+#[test]
+fn no_path_allocates_for_a_message_between_threads() {
+    let plain_receivers = pairs(SENDERS, [RECEIVERS[0], RECEIVERS[2]]);
+    let plain_senders = pairs([SENDERS[0], SENDERS[4]], RECEIVERS);
+    for (sender, receiver) in plain_receivers.into_iter().chain(plain_senders) {
+        for flavor in [Flavor::Ring(2), Flavor::Rendezvous] {
+            let _case = Case::begin((flavor, sender.0, receiver.0));
+            let (tx, rx) = flavor.channel_with(ringway::WaitStrategy::Park);
+            thread::scope(|scope| {
+                scope.spawn(|| check_steady(sender.1(&tx)));
+                check_steady(receiver.1(&rx));
+            });
+        }
+    }
+}
+
+#[test]
+fn no_path_allocates_at_all_once_warm() {
+    for (sender, receiver) in pairs(SENDERS, RECEIVERS) {
+        let _case = Case::begin((sender.0, receiver.0));
+        let (tx, rx) = ringway::bounded(BATCH);
+        let (mut send, mut recv) = (sender.1(&tx), receiver.1(&rx));
+        let mut lap = || {
+            send();
+            assert_eq!(
+                (tx.try_send(7).is_ok(), tx.force_send(7)),
+                (false, Ok(Some(7)))
+            );
+            recv();
+            assert!(rx.try_recv().is_err());
+        };
+        lap();
+        assert_eq!(measure(|| (0..10).for_each(|_| lap())).allocations, 0);
+    }
+}
