@@ -110,6 +110,8 @@ fn a_key_that_is_being_freed_still_has_one_holder() {
         let first = locks.try_lock("key").unwrap();
         let rivals = [locks.clone(), locks.clone()]
             .map(|locks| thread::spawn(move || locks.try_lock("key")));
+        // Gives loom a point at which the rivals can run before the release.
+        assert_eq!(locks.active_keys(), 1);
         drop(first);
         let [left, right] = rivals.map(|rival| rival.join().unwrap());
         let outcome = (left.is_some(), right.is_some());
