@@ -1,5 +1,6 @@
 //! Capacity 0, where each way to send must meet each way to receive.
 
+use std::panic::catch_unwind;
 use std::time::Instant;
 
 use ringway::{Select, SelectedOperation, SendError, block_on, block_on_deadline};
@@ -280,4 +281,32 @@ fn a_waiting_sender_makes_a_receive_ready() {
             received
         });
     }
+}
+
+#[test]
+fn a_permit_that_serves_a_thread_leaves_the_task_to_another_sender() {
+    explore(3, [1, 2], || {
+        let channel = Channel::new(0);
+        let task = Task::waiting(channel.rx.recv_async());
+        let permit = channel.tx.try_reserve().unwrap();
+        let thread = channel.spawn(RECV);
+        let arm = channel.spawn(|it| SEND_ARM(it, 2).unwrap());
+        permit.send(1).unwrap();
+        arm.join();
+        let received = thread.join();
+        assert_eq!(task.finish(), Ok(3 - received));
+        received
+    });
+}
+
+#[test]
+fn a_receiver_is_let_go_when_a_selected_send_is_dropped() {
+    explore(2, [1], || {
+        let channel = Channel::new(0);
+        let receiver = channel.spawn(RECV);
+        let chosen = sending(&channel).select();
+        catch_unwind(|| drop(chosen)).unwrap_err();
+        channel.tx.send(1).unwrap();
+        receiver.join()
+    });
 }

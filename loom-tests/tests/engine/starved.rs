@@ -2,7 +2,7 @@
 
 use ringway::SendError;
 
-use crate::support::{BOTH, Channel, Task, explore, sorted};
+use crate::support::{BOTH, Channel, Task, explore, race, sorted};
 
 type Sending<'a> = Task<'a, Result<(), SendError<u8>>>;
 
@@ -115,5 +115,26 @@ fn a_close_during_the_hand_over_gives_the_message_back() {
         channel.rx.close();
         assert_eq!(receiver.join(), Ok(2));
         sender.finish().unwrap_err().0
+    });
+}
+
+#[test]
+fn a_sender_turned_away_by_the_hand_over_is_woken() {
+    explore(3, BOTH, || {
+        let channel = Channel::full(2);
+        let [mut served, mut neglected] = [8, 9].map(|n| Task::waiting(channel.tx.send_async(n)));
+        assert_eq!(channel.drain(), [1, 2]);
+        channel.tx.send_many(&mut vec![3, 4]).unwrap();
+        assert!(served.run().is_none() && neglected.run().is_none());
+        assert_eq!(channel.drain(), [3, 4]);
+        served.finish().unwrap();
+
+        // One place is free while a sender is starved, so a receive holds both for a moment.
+        let receiver = channel.spawn(|it| assert_eq!(it.rx.recv(), Ok(8)));
+        let (waited, sent) = race(channel.tx.send_async(5), receiver);
+        sent.unwrap();
+        neglected.finish().unwrap();
+        assert_eq!(channel.settle(), [5, 9]);
+        waited
     });
 }
