@@ -96,3 +96,7 @@ pub use weak::{WeakReceiver, WeakSender};
 pub mod __private {
     pub use crate::select::{Arm, Patience, select};
 }
+
+#[cfg(all(doctest, not(ringway_loom)))]
+#[doc = include_str!("../../docs/migration.md")]
+struct MigrationManual;
