@@ -61,97 +61,146 @@ fn digest(so_far: u64, result: u64) -> u64 {
     so_far.wrapping_mul(31).wrapping_add(result)
 }
 
-#[derive(Clone, Copy)]
-enum Contender {
-    /// `while let Some(item) = rx.recv().await`, as such a pipeline is usually written.
-    TokioRecv,
-    /// The same with `recv_many`, tokio's fastest way to receive.
-    TokioRecvMany,
-    Ringway,
+/// How the hand-wired stages use their channels.
+#[derive(Clone, Copy, PartialEq)]
+enum Wiring {
+    /// `recv` and `send`, as such a pipeline is usually written.
+    Plain,
+    /// `recv_many` and `send`.
+    RecvMany,
+    /// `recv_many`, and one `reserve_many` for all of that batch's results.
+    ReserveMany,
 }
 
-const CONTENDERS: [Contender; 3] = [
-    Contender::TokioRecv,
-    Contender::TokioRecvMany,
+#[derive(Clone, Copy)]
+enum Contender {
+    Tokio(Wiring),
+    /// The same sync functions as the hand-wired stages call.
+    Ringway,
+    /// Those functions wrapped in futures, to show what async stages cost.
+    RingwayAsync,
+}
+
+const CONTENDERS: [Contender; 5] = [
+    Contender::Tokio(Wiring::Plain),
+    Contender::Tokio(Wiring::RecvMany),
+    Contender::Tokio(Wiring::ReserveMany),
     Contender::Ringway,
+    Contender::RingwayAsync,
 ];
 
 impl Contender {
     async fn run(self, case: Case) -> u64 {
+        let work = case.work;
+        let source =
+            || Pipeline::from_stream(futures::stream::iter(0..case.items)).buffer(case.capacity);
         match self {
-            Self::TokioRecv => by_hand::<false>(case).await,
-            Self::TokioRecvMany => by_hand::<true>(case).await,
-            Self::Ringway => with_pipeline(case).await,
+            Self::Tokio(wiring) => by_hand(case, wiring).await,
+            Self::Ringway => {
+                let pipeline = source()
+                    .map("decode", move |item| Ok(decode(item, work)))
+                    .filter("select", |record| Ok(is_wanted(record)))
+                    .map("encode", move |record| Ok(encode(record, work)));
+                consume(pipeline, case).await
+            }
+            Self::RingwayAsync => {
+                let pipeline = source()
+                    .map_async("decode", move |item| async move { Ok(decode(item, work)) })
+                    .filter_async("select", |&record| async move { Ok(is_wanted(&record)) })
+                    .map_async(
+                        "encode",
+                        move |record| async move { Ok(encode(record, work)) },
+                    );
+                consume(pipeline, case).await
+            }
         }
     }
 }
 
-fn tokio_stage<const MANY: bool, I: Send + 'static, O: Send + 'static>(
+/// Sends at most `most` results, each as soon as it is computed.
+async fn send_all<O>(
+    sender: &mpsc::Sender<O>,
+    results: impl Iterator<Item = O>,
+    most: usize,
+    wiring: Wiring,
+) {
+    if wiring == Wiring::ReserveMany {
+        let permits = sender
+            .reserve_many(most)
+            .await
+            .expect("the next stage is alive");
+        results
+            .zip(permits)
+            .for_each(|(result, permit)| permit.send(result));
+    } else {
+        for result in results {
+            sender.send(result).await.expect("the next stage is alive");
+        }
+    }
+}
+
+fn tokio_stage<I: Send + 'static, O: Send + 'static>(
     mut input: mpsc::Receiver<I>,
-    capacity: usize,
+    wiring: Wiring,
     step: impl Fn(I) -> Option<O> + Send + Sync + 'static,
 ) -> mpsc::Receiver<O> {
+    let capacity = input.max_capacity();
     let (sender, output) = mpsc::channel(capacity);
     tokio::spawn(async move {
-        if MANY {
-            let mut items = Vec::with_capacity(capacity);
-            while input.recv_many(&mut items, capacity).await > 0 {
-                for result in items.drain(..).filter_map(&step) {
-                    sender.send(result).await.expect("the next stage is alive");
-                }
-            }
-        } else {
+        if wiring == Wiring::Plain {
             while let Some(item) = input.recv().await {
                 if let Some(result) = step(item) {
                     sender.send(result).await.expect("the next stage is alive");
                 }
+            }
+        } else {
+            let mut items = Vec::with_capacity(capacity);
+            while let count @ 1.. = input.recv_many(&mut items, capacity).await {
+                send_all(&sender, items.drain(..).filter_map(&step), count, wiring).await;
             }
         }
     });
     output
 }
 
-async fn by_hand<const MANY: bool>(case: Case) -> u64 {
+async fn by_hand(case: Case, wiring: Wiring) -> u64 {
     let Case { capacity, work, .. } = case;
     let (sender, source) = mpsc::channel(capacity);
     tokio::spawn(async move {
-        for item in 0..case.items {
-            sender.send(item).await.expect("the first stage is alive");
+        for first in (0..case.items).step_by(capacity) {
+            let items = first..case.items.min(first + capacity as u64);
+            send_all(&sender, items, capacity, wiring).await;
         }
     });
-    let decoded = tokio_stage::<MANY, _, _>(source, capacity, move |item| Some(decode(item, work)));
-    let wanted =
-        tokio_stage::<MANY, _, _>(decoded, capacity, |record| Some(record).filter(is_wanted));
-    let mut output =
-        tokio_stage::<MANY, _, _>(wanted, capacity, move |record| Some(encode(record, work)));
+    let decoded = tokio_stage(source, wiring, move |item| Some(decode(item, work)));
+    let wanted = tokio_stage(decoded, wiring, |record| Some(record).filter(is_wanted));
+    let mut output = tokio_stage(wanted, wiring, move |record| Some(encode(record, work)));
 
     let mut sum = 0;
-    if MANY {
+    if wiring == Wiring::Plain {
+        while let Some(result) = output.recv().await {
+            sum = digest(sum, result);
+        }
+    } else {
         let mut results = Vec::with_capacity(capacity);
         while output.recv_many(&mut results, capacity).await > 0 {
             sum = results.drain(..).fold(sum, digest);
-        }
-    } else {
-        while let Some(result) = output.recv().await {
-            sum = digest(sum, result);
         }
     }
     sum
 }
 
-async fn with_pipeline(case: Case) -> u64 {
-    let Case { capacity, work, .. } = case;
-    let (output, handle) = Pipeline::from_stream(futures::stream::iter(0..case.items))
-        .buffer(capacity)
-        .map("decode", move |item| Ok(decode(item, work)))
-        .filter("select", |record| Ok(is_wanted(record)))
-        .map("encode", move |record| Ok(encode(record, work)))
+async fn consume<In>(pipeline: Pipeline<u64, In>, case: Case) -> u64 {
+    let (output, handle) = pipeline
         .run(&Tokio::current())
         .expect("the options are valid");
-
     let mut sum = 0;
-    let mut results = Vec::with_capacity(capacity);
-    while output.recv_many_async(&mut results, capacity).await.is_ok() {
+    let mut results = Vec::with_capacity(case.capacity);
+    while output
+        .recv_many_async(&mut results, case.capacity)
+        .await
+        .is_ok()
+    {
         sum = results.drain(..).fold(sum, digest);
     }
     handle.join_async().await.result.expect("no stage fails");
@@ -159,7 +208,7 @@ async fn with_pipeline(case: Case) -> u64 {
 }
 
 /// Nanoseconds an item, for each of `CONTENDERS`.
-fn measure(case: Case, samples: u32) -> anyhow::Result<[Summary; 3]> {
+fn measure(case: Case, samples: u32) -> anyhow::Result<[Summary; 5]> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     let runtime = builder.worker_threads(case.threads).build()?;
     let records = (0..case.items).map(|item| decode(item, case.work));
@@ -168,7 +217,7 @@ fn measure(case: Case, samples: u32) -> anyhow::Result<[Summary; 3]> {
         .map(|record| encode(record, case.work));
     let expected = results.fold(0, digest);
 
-    let mut times: [Vec<Duration>; 3] = Default::default();
+    let mut times: [Vec<Duration>; 5] = Default::default();
     // Round 0 warms up. Each round starts with a different contender.
     for round in 0..=samples as usize {
         for turn in 0..CONTENDERS.len() {
@@ -192,12 +241,12 @@ fn main() -> anyhow::Result<()> {
         (1, 1000)
     };
     println!(
-        "Median ns an item over {samples} samples of {items} items. The target is {TARGET} times tokio.\n"
+        "Median ns an item over {samples} samples of {items} items. The target is {TARGET} times tokio's best.\n"
     );
     println!(
-        "| threads | capacity | work | tokio `recv` | tokio `recv_many` | ringway | times `recv` | times the best | target |"
+        "| threads | capacity | work | tokio | with `recv_many` | and `reserve_many` | ringway | async stages | times tokio | times its best | target |"
     );
-    println!("|---|---|---|---|---|---|---|---|---|");
+    println!("|{}", "---|".repeat(11));
     for threads in [1, ringway_bench::machine::cores().max(2)] {
         for (capacity, work) in [(64, 1), (1024, 1), (64, 16)] {
             let case = Case {
@@ -206,11 +255,14 @@ fn main() -> anyhow::Result<()> {
                 work,
                 items,
             };
-            let [recv, recv_many, ours] = measure(case, samples)?.map(|summary| summary.median);
-            let (over_recv, over_best) = (recv / ours, recv.min(recv_many) / ours);
+            let medians = measure(case, samples)?.map(|summary| summary.median);
+            let [plain, recv_many, reserve_many, ours, _] = medians;
+            let times = medians.map(|median| format!("{median:.1}")).join(" | ");
+            let (over_plain, over_best) =
+                (plain / ours, plain.min(recv_many).min(reserve_many) / ours);
             let verdict = if over_best >= TARGET { "met" } else { "missed" };
             println!(
-                "| {threads} | {capacity} | {work} | {recv:.1} | {recv_many:.1} | {ours:.1} | {over_recv:.2} | {over_best:.2} | {verdict} |"
+                "| {threads} | {capacity} | {work} | {times} | {over_plain:.2} | {over_best:.2} | {verdict} |"
             );
         }
     }
