@@ -57,12 +57,6 @@ pub(super) trait Step<I>: Sized + Send + 'static {
         limits: Limits<'_>,
     ) -> impl Future<Output = Outcome<Self::Output>> + Send;
 
-    /// Calls a sync step without making a future. An async step hands the item back.
-    #[inline(always)]
-    fn call_now(&mut self, item: I, _: Limits<'_>) -> Result<Outcome<Self::Output>, I> {
-        Err(item)
-    }
-
     /// The same function for a further worker, if it can have one.
     fn fork(&self) -> Option<Self> {
         None
@@ -83,14 +77,9 @@ where
     type Output = O;
     const IS_SYNC: bool = true;
 
-    #[inline]
+    #[inline(always)]
     async fn call(&mut self, item: I, limits: Limits<'_>) -> Outcome<O> {
         (self.0)(item, limits)
-    }
-
-    #[inline(always)]
-    fn call_now(&mut self, item: I, limits: Limits<'_>) -> Result<Outcome<O>, I> {
-        Ok((self.0)(item, limits))
     }
 
     fn fork(&self) -> Option<Self> {
@@ -108,7 +97,7 @@ where
     type Output = O;
     const IS_SYNC: bool = false;
 
-    #[inline]
+    #[inline(always)]
     async fn call(&mut self, item: I, _: Limits<'_>) -> Outcome<O> {
         (self.0)(item).await
     }
@@ -127,14 +116,9 @@ where
     type Output = A;
     const IS_SYNC: bool = true;
 
-    #[inline]
+    #[inline(always)]
     async fn call(&mut self, item: I, _: Limits<'_>) -> Outcome<A> {
         (self.1)(&mut self.0, item).map(|()| Yield::Absorbed)
-    }
-
-    #[inline(always)]
-    fn call_now(&mut self, item: I, _: Limits<'_>) -> Result<Outcome<A>, I> {
-        Ok((self.1)(&mut self.0, item).map(|()| Yield::Absorbed))
     }
 
     fn finish(self) -> Option<A> {

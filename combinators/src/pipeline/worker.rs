@@ -1,6 +1,5 @@
 //! The workers of a per-item stage: attempts, timeouts and the error policy.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
@@ -11,7 +10,7 @@ use super::stage::{Halted, Tally};
 use super::step::{Limits, Step, Yield};
 use super::task::{back_off, before, catch_panic};
 use super::wiring::{Input, Site};
-use super::{Cause, DeadLetter, Event, ItemInfo, Policy, StageError, ordered};
+use super::{BoxError, Cause, DeadLetter, Event, ItemInfo, Policy, StageError, ordered};
 use crate::Cancelled;
 
 pub(super) fn wire<I: Send + 'static, S: Step<I>>(
@@ -49,28 +48,21 @@ pub(super) fn wire<I: Send + 'static, S: Step<I>>(
 
 /// Numbers a stage's items. A lone worker shares no counter.
 struct Numbers {
-    own: u64,
+    /// The number of the item that this worker took last.
+    latest: u64,
     shared: Option<Arc<AtomicU64>>,
 }
 
 impl Numbers {
     #[inline(always)]
     fn next(&mut self) -> u64 {
-        self.own += 1;
-        match &self.shared {
+        self.latest = match &self.shared {
             // Ordering: Relaxed, with no partner. The numbers need only be distinct.
             Some(next) => next.fetch_add(1, Ordering::Relaxed),
-            None => self.own - 1,
-        }
+            None => self.latest.wrapping_add(1),
+        };
+        self.latest
     }
-}
-
-/// What ended a worker's fast path.
-enum Hurdle<I, O> {
-    NoItem,
-    Untried(I, u64),
-    Failed(StageError),
-    Unsent(Yield<O>),
 }
 
 pub(super) struct Worker<I, S> {
@@ -93,20 +85,33 @@ impl<I: Send + 'static, S: Step<I>> Worker<I, S> {
         shared_sequence: Option<Arc<AtomicU64>>,
     ) -> Result<(), Halted> {
         let mut numbers = Numbers {
-            own: 0,
+            latest: u64::MAX,
             shared: shared_sequence,
         };
+        let has_extras = self.timeout.is_some() || self.policy.copy.is_some();
         while let Some(item) = inlet.next().await? {
-            let results = match self.sprint(item, &mut inlet, &mut outlet, &mut numbers)? {
-                Hurdle::NoItem => continue,
-                Hurdle::Untried(item, sequence) => self.process(item, sequence).await?,
-                Hurdle::Failed(error) => {
+            if has_extras || self.tally.stage.is_observed() {
+                let results = self.process(item, numbers.next()).await?;
+                outlet.send_all(results).await?;
+                continue;
+            }
+            let sprint = self.sprint(item, &mut inlet, &mut outlet, &mut numbers);
+            match catch_panic(sprint)
+                .await
+                .and_then(|outcome| outcome.map_err(Cause::from_error))
+            {
+                Ok(None) => {}
+                Ok(Some(unsent)) => outlet.send_all(unsent).await?,
+                Err(cause) => {
+                    let info = ItemInfo {
+                        sequence: numbers.latest,
+                        worker: self.index,
+                        attempt: 1,
+                    };
+                    let error = self.tally.stage.error(Some(info), cause);
                     Box::pin(self.recover(error, None, &mut RetriesUsed::default())).await?;
-                    continue;
                 }
-                Hurdle::Unsent(results) => results,
-            };
-            outlet.send_all(results).await?;
+            }
         }
         if let Some(result) = self.step.finish() {
             self.tally.counts.completed += self.absorbed;
@@ -116,58 +121,38 @@ impl<I: Send + 'static, S: Step<I>> Worker<I, S> {
         Ok(())
     }
 
-    /// The fast path: a plain loop over `item` and those already taken, for a sync step whose
-    /// options need no clock, copy or event. It hands all else back to the async path.
-    #[inline]
-    fn sprint(
+    /// The fast path, for a stage whose options need no clock, copy or event: a tight loop over
+    /// `item` and those already taken. It ends early with an error, or with results that must wait.
+    async fn sprint(
         &mut self,
         mut item: I,
         inlet: &mut Inlet<I>,
         outlet: &mut Outlet<S::Output>,
         numbers: &mut Numbers,
-    ) -> Result<Hurdle<I, S::Output>, Halted> {
-        let has_extras = self.timeout.is_some() || self.policy.copy.is_some();
-        if !S::IS_SYNC || has_extras || self.tally.stage.is_observed() {
-            return Ok(Hurdle::Untried(item, numbers.next()));
-        }
+    ) -> Result<Option<Yield<S::Output>>, BoxError> {
         loop {
-            let sequence = numbers.next();
+            numbers.next();
             let limits = Limits {
                 stop: &self.tally.stage.stop,
                 deadline: None,
             };
-            let results = match catch_unwind(AssertUnwindSafe(|| self.step.call_now(item, limits)))
-            {
-                Ok(Ok(Ok(results))) => results,
-                Ok(Ok(Err(error))) => return Ok(self.failed(sequence, Cause::from_error(error))),
-                Ok(Err(item)) => return Ok(Hurdle::Untried(item, sequence)),
-                Err(panic) => return Ok(self.failed(sequence, Cause::from_panic(panic))),
-            };
+            let results = self.step.call(item, limits).await?;
             self.count(&results);
             match results {
                 Yield::One(result) => {
                     if let Err(result) = outlet.send_now(result) {
-                        return Ok(Hurdle::Unsent(Yield::One(result)));
+                        return Ok(Some(Yield::One(result)));
                     }
                 }
-                Yield::Many(_) => return Ok(Hurdle::Unsent(results)),
+                Yield::Many(_) => return Ok(Some(results)),
                 Yield::Filtered | Yield::Nothing | Yield::Absorbed => {}
             }
-            match inlet.next_now()? {
-                Some(next) => item = next,
-                None => return Ok(Hurdle::NoItem),
-            }
+            // The caller's next receive meets a stop again.
+            let Ok(Some(next)) = inlet.next_now() else {
+                return Ok(None);
+            };
+            item = next;
         }
-    }
-
-    #[cold]
-    fn failed(&self, sequence: u64, cause: Cause) -> Hurdle<I, S::Output> {
-        let info = ItemInfo {
-            sequence,
-            worker: self.index,
-            attempt: 1,
-        };
-        Hurdle::Failed(self.tally.stage.error(Some(info), cause))
     }
 
     /// Takes one item to its outcome, and counts it.
@@ -217,10 +202,10 @@ impl<I: Send + 'static, S: Step<I>> Worker<I, S> {
             deadline,
         };
         let call = catch_panic(self.step.call(item, limits));
-        let returned = if S::IS_SYNC {
+        let returned = if S::IS_SYNC || deadline.is_none() {
             Some(call.await)
         } else {
-            before(deadline, call).await
+            Box::pin(before(deadline, call)).await
         };
         let outcome = (returned.ok_or(Cause::TimedOut(limit))??).map_err(Cause::from_error);
         let is_late = S::IS_SYNC && deadline.is_some_and(|at| Instant::now() >= at);
