@@ -141,6 +141,48 @@ fn a_blocking_select_that_leaves_by_another_arm_strands_no_work() {
     });
 }
 
+#[test]
+fn receivers_that_come_together_reach_every_blocked_select() {
+    cases(pairs(AsyncRecv::ANNOUNCED, 0..4), |(path, _)| {
+        let (tx, rx) = bounded(0);
+        thread::scope(|scope| {
+            let selects = [(); 4].map(|()| spawn_blocked(scope, || SendPath::Select.send(&tx, 7)));
+            let mut recvs = [(); 4].map(|()| Task::new(path.recv(&rx)));
+            let mut outputs = recvs.each_mut().map(Task::poll);
+            // No receive is polled again until every select has ended.
+            selects
+                .into_iter()
+                .for_each(|select| assert_eq!(select.join().unwrap(), Ok(())));
+            for (recv, output) in recvs.iter_mut().zip(&mut outputs) {
+                if output.is_pending() {
+                    *output = recv.poll();
+                }
+            }
+            assert_eq!(outputs, [Poll::Ready(Ok(7)); 4]);
+        });
+    });
+}
+
+#[test]
+fn a_blocked_select_that_leaves_a_send_arm_strands_no_receiver() {
+    cases(pairs(AsyncRecv::ANNOUNCED, 0..size(10)), |(path, _)| {
+        let ((tx, rx), (stop_tx, stop)) = (bounded(0), bounded::<()>(1));
+        thread::scope(|scope| {
+            spawn_blocked(scope, || {
+                ringway::select_biased! {
+                    recv(stop) -> _ => {}
+                    send(tx, 7) -> _ => {}
+                }
+            });
+            spawn_blocked(scope, || SendPath::Select.send(&tx, 7));
+            // The receiver comes while the first select is waking up to leave.
+            stop_tx.close();
+            assert_eq!(RecvPath::Async(path).recv(&rx), Ok(7));
+            tx.close();
+        });
+    });
+}
+
 /// A select cannot meet itself, so the room that its receive arm makes belongs to other senders.
 #[test]
 fn a_select_on_both_ends_does_not_swallow_the_room_it_makes() {

@@ -31,7 +31,10 @@ fn with_idle_receivers(mut test: impl FnMut(&Receiver<Instant>)) {
             test(&rx);
         },
     );
-    cases(["timer"], |_| test(&after(Duration::from_secs(3600))));
+    // This wait keeps the timers' thread alive. Each restart would look like a small leak here.
+    let distant = || after(Duration::from_secs(3600));
+    let _keep_alive = Task::pending(distant().into_recv_async());
+    cases(["timer"], |_| test(&distant()));
 }
 
 /// Polls again and again, each time with a new waker that owns memory.
