@@ -33,7 +33,7 @@ pub struct ChannelsArgs {
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=1000))]
     repeats: u32,
     /// How long each sample is timed for
-    #[arg(long, default_value = "100ms", value_parser = parse_duration, value_name = "TIME")]
+    #[arg(long, default_value = "80ms", value_parser = parse_duration, value_name = "TIME")]
     duration: Duration,
     /// List the chosen cells and their contenders, and measure nothing
     #[arg(long)]

@@ -10,9 +10,11 @@ mod schedule;
 mod stall;
 mod tables;
 
+use std::fmt;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use clap::ValueEnum;
 
 use crate::output::{OutputDir, print};
 use crate::report;
@@ -38,4 +40,9 @@ fn conclude(mut results: Results, out: &OutputDir, faulty: bool) -> Result<ExitC
         return Ok(ExitCode::FAILURE);
     }
     Ok(ExitCode::SUCCESS)
+}
+
+/// Writes `value` as the command line spells it.
+fn write_name(value: &impl ValueEnum, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    f.pad(value.to_possible_value().ok_or(fmt::Error)?.get_name())
 }
