@@ -18,6 +18,8 @@ fn words() -> Rc<[AtomicU64; 3]> {
 /// `orders` are those of the first thread's write and read, and then of the second's.
 fn handshake(orders: [Ordering; 4]) -> (u64, u64) {
     let ours = words();
+    // An earlier weak write must not let a load look past a later `SeqCst` one.
+    ours[0].fetch_add(0, Relaxed);
     let theirs = Rc::clone(&ours);
     let other = spawn(move || {
         theirs[1].fetch_add(1, orders[2]);

@@ -1,53 +1,67 @@
 //! Atomic integers whose `SeqCst` accesses are sequentially consistent in a model.
 //!
-//! loom lets a `SeqCst` load return a word's initial value after a `SeqCst` write, so a correct
-//! handshake would fail there. While every write to a word has been a `SeqCst` swap, such a load
-//! must return the newest value, and that is what a failing swap reads. Unlike a fence, it orders
-//! nothing else. After any weaker write, the word is left to loom, so that a write which is too
-//! weak is found as well as a load.
+//! A `SeqCst` load may not return anything older than the latest `SeqCst` write. loom's may, so a
+//! correct handshake would fail there. Here such a load is a failing swap, which reads the newest
+//! value and, unlike a fence, orders nothing else. It may still miss a weaker write, so a write
+//! that is too weak is found as well as a load.
 //!
 //! `loom-tests/tests/engine/litmus.rs` checks both halves of this.
 
 // The whole interface is here, so that the engine can change without touching the models.
 #![allow(dead_code)]
 
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, SeqCst};
 
 macro_rules! atomic {
     ($name:ident, $int:ty) => {
+        /// loom sees only `word`.
         pub(crate) struct $name {
             word: loom::sync::atomic::$name,
-            /// Whether any write was not a `SeqCst` swap. loom does not see this flag.
-            weak: std::sync::atomic::AtomicBool,
+            /// The values that weaker swaps have replaced since the latest `SeqCst` one.
+            stale: Mutex<Vec<$int>>,
+            /// loom does not put plain stores in one order, so a word with any is left to it.
+            stored: std::sync::atomic::AtomicBool,
         }
 
         impl $name {
             pub(crate) fn new(value: $int) -> Self {
                 Self {
                     word: loom::sync::atomic::$name::new(value),
-                    weak: false.into(),
+                    stale: Mutex::default(),
+                    stored: false.into(),
                 }
             }
 
-            fn wrote(&self, order: Ordering) {
-                self.weak.fetch_or(order != SeqCst, Relaxed);
+            fn replaced(&self, old: $int, order: Ordering) {
+                let mut stale = self.stale.lock().unwrap();
+                match order {
+                    SeqCst => stale.clear(),
+                    _ => stale.push(old),
+                }
             }
 
             #[track_caller]
             pub(crate) fn load(&self, order: Ordering) -> $int {
-                if order != SeqCst || self.weak.load(Relaxed) {
+                if order != SeqCst || self.stored.load(Relaxed) {
                     return self.word.load(order);
                 }
-                let (Ok(value) | Err(value)) =
+                if !self.stale.lock().unwrap().is_empty() {
+                    let value = self.word.load(order);
+                    if self.stale.lock().unwrap().contains(&value) {
+                        return value;
+                    }
+                }
+                let (Ok(newest) | Err(newest)) =
                     self.word
                         .compare_exchange(<$int>::MAX, <$int>::MAX, Acquire, Acquire);
-                value
+                newest
             }
 
             #[track_caller]
             pub(crate) fn store(&self, value: $int, order: Ordering) {
                 self.word.store(value, order);
-                self.wrote(Relaxed);
+                self.stored.store(true, Relaxed);
             }
 
             #[track_caller]
@@ -60,7 +74,7 @@ macro_rules! atomic {
             ) -> Result<$int, $int> {
                 self.word
                     .compare_exchange(old, new, success, failure)
-                    .inspect(|_| self.wrote(success))
+                    .inspect(|&old| self.replaced(old, success))
             }
 
             #[track_caller]
@@ -97,7 +111,7 @@ macro_rules! atomic {
         #[track_caller]
         pub(crate) fn $method(&self, operand: $int, order: Ordering) -> $int {
             let old = self.word.$method(operand, order);
-            self.wrote(order);
+            self.replaced(old, order);
             old
         }
     )+};
