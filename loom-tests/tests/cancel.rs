@@ -120,3 +120,17 @@ fn a_key_that_is_being_freed_still_has_one_holder() {
         outcome
     });
 }
+
+#[test]
+fn whoever_sees_a_child_cancelled_sees_its_parent_cancelled() {
+    explore(3, [false, true], || {
+        let parent = CancelToken::new();
+        let child = parent.child();
+        let their_parent = parent.clone();
+        let canceller = thread::spawn(move || their_parent.cancel());
+        let seen = child.is_cancelled();
+        assert!(!seen || parent.is_cancelled());
+        canceller.join().unwrap();
+        seen
+    });
+}

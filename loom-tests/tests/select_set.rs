@@ -8,7 +8,7 @@ use std::task::{Context, Poll, Waker};
 
 use loom::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use loom::thread;
-use ringway::{Receiver, Sender, TryRecvError, block_on};
+use ringway::{Receiver, RecvError, Sender, TryRecvError, block_on};
 use ringway_combinators::{Event, Flow, SelectSet, merge, merge_streams};
 use ringway_loom_tests::explore;
 
@@ -174,5 +174,47 @@ fn what_a_waker_did_is_visible_to_the_poll_that_follows() {
         });
         assert_eq!(block_on(merged.recv_async()), Ok(()));
         setter.join().unwrap();
+    });
+}
+
+/// Waits on `set`, and makes `change` to it after the first poll, with no other reason to wake.
+fn wait_across(
+    mut set: SelectSet<u8>,
+    change: impl FnOnce(&mut SelectSet<u8>),
+) -> Result<Event<u8>, RecvError> {
+    let mut change = Some(change);
+    block_on(std::future::poll_fn(|cx| {
+        let poll = set.poll_recv(cx);
+        change
+            .take()
+            .into_iter()
+            .for_each(|change| change(&mut set));
+        poll
+    }))
+}
+
+#[test]
+fn an_insert_wakes_the_task_that_waits_on_the_set() {
+    explore(2, [1], || {
+        let (set, [_idle]) = idle_set();
+        let (tx, rx) = ringway::bounded(1);
+        let sender = send_later(tx, 1);
+        let event = wait_across(set, |set| _ = set.insert(rx));
+        sender.join().unwrap();
+        message(event.unwrap())
+    });
+}
+
+#[test]
+fn removing_the_last_source_wakes_the_task_that_waits_on_the_set() {
+    explore(2, [false, true], || {
+        let (tx, rx) = ringway::bounded(1);
+        let mut set = SelectSet::new();
+        let key = set.insert(rx.clone());
+        let sender = send_later(tx, 1);
+        let received = wait_across(set, |set| _ = set.remove(key)).is_ok();
+        sender.join().unwrap();
+        assert_ne!(received, rx.try_recv().is_ok());
+        received
     });
 }

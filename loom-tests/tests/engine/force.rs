@@ -93,7 +93,7 @@ fn a_forced_send_does_not_wait_for_a_permit() {
 
 #[test]
 fn a_sender_turned_away_by_a_displacement_is_woken() {
-    explore(3, BOTH, || {
+    explore(4, BOTH, || {
         let channel = Channel::full(2);
         // A select's claim is a receiver that stays in the middle of its receive.
         let mut select = Select::new();

@@ -310,3 +310,32 @@ fn a_receiver_is_let_go_when_a_selected_send_is_dropped() {
         receiver.join()
     });
 }
+
+#[test]
+fn a_select_that_picks_another_arm_passes_on_the_waiting_task() {
+    explore(2, [1, 2], || {
+        let (channel, stop) = (Channel::new(0), Channel::new(1));
+        let fickle = channel.spawn({
+            let stop = stop.clone();
+            move |it| {
+                let mut select = receiving(&stop);
+                let send = select.send(&it.tx);
+                match select.select() {
+                    chosen if chosen.index() == send => chosen.send(&it.tx, 1).is_ok(),
+                    chosen => chosen.recv(&stop.rx).is_ok(),
+                }
+            }
+        });
+        let steady = channel.spawn(|it| SEND_ARM(it, 2));
+        // Lets both go to sleep first, at no cost in preemptions.
+        loom::thread::yield_now();
+        stop.tx.close();
+        let received = RECV_ASYNC(&channel);
+        channel.rx.close();
+        assert_eq!(
+            (fickle.join(), steady.join().is_ok()),
+            (received == 1, received == 2)
+        );
+        received
+    });
+}
