@@ -43,11 +43,16 @@ pub fn short_count(value: f64) -> String {
 
 /// Nanoseconds, in the unit that suits their size.
 pub fn nanoseconds(value: f64) -> String {
-    let (scale, unit) = [(1e9, "s"), (1e6, "ms"), (1e3, "µs")]
+    let (scale, unit) = time_unit_for(value);
+    format!("{} {unit}", number(value / scale))
+}
+
+/// The unit that suits `value` nanoseconds: its size in nanoseconds, and its symbol.
+pub(crate) fn time_unit_for(value: f64) -> (f64, &'static str) {
+    [(1e9, "s"), (1e6, "ms"), (1e3, "µs")]
         .into_iter()
         .find(|(scale, _)| value >= scale * 0.9995)
-        .unwrap_or((1.0, "ns"));
-    format!("{} {unit}", number(value / scale))
+        .unwrap_or((1.0, "ns"))
 }
 
 /// The nanoseconds in one of the time unit called `name`.

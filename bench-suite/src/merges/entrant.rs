@@ -17,6 +17,9 @@ pub const MESSAGE_SIZES: [usize; 4] = [16, 64, 256, 1024];
 /// The size of the first warm-up run, small enough for the slowest contender.
 const FIRST_MESSAGES: u64 = 128;
 
+/// A load that spreads over all sources should send this many messages for each, or more.
+const MIN_LAPS: u64 = 4;
+
 /// The generator is behind if, in the median sample, more than this share of its sends were late.
 const LATE_SHARE_LIMIT: f64 = 0.01;
 
@@ -74,6 +77,7 @@ impl Compiled {
 }
 
 /// How to get a sample from a contender.
+#[derive(Clone, Copy)]
 enum Runner<'a> {
     Rust(Compiled, &'a Stage),
     Go(&'a GoProgram, GoJob),
@@ -86,6 +90,8 @@ pub struct Entrant<'a> {
     runner: Result<Runner<'a>, Setback>,
     /// How many messages should fill one sample.
     messages: u64,
+    /// The fewest messages in a sample, however long they take.
+    min_messages: u64,
     samples: Vec<Sample>,
     first_start_s: Option<f64>,
 }
@@ -103,10 +109,17 @@ impl<'a> Entrant<'a> {
             None => Compiled::find(contender, scenario.sources, settings)
                 .map(|compiled| Runner::Rust(compiled, stage)),
         };
+        // A merge that scans its sources is slow while few of them have had a message. Sized by
+        // time alone, its samples would never get past that stage.
+        let min_messages = match scenario.load {
+            Load::Saturated | Load::Zipf => FIRST_MESSAGES.max(MIN_LAPS * scenario.sources as u64),
+            _ => FIRST_MESSAGES,
+        };
         Self {
             contender,
             runner: runner.map_err(Setback::Skipped),
-            messages: FIRST_MESSAGES,
+            messages: min_messages,
+            min_messages,
             samples: Vec::new(),
             first_start_s: None,
         }
@@ -119,10 +132,18 @@ impl<'a> Entrant<'a> {
             ..job.clone()
         };
         let long_enough = job.duration.as_nanos() as u64 / 4;
+        let Ok(runner) = self.runner else { return };
         while self
             .run(&job)
             .is_some_and(|sample| sample.elapsed_ns < long_enough)
         {}
+        let too_slow = self.runner.as_ref().err() == Some(&Setback::too_slow(job.time_limit));
+        if too_slow && self.min_messages > FIRST_MESSAGES {
+            // It is slow even with every source busy, so a short sample does it no injustice.
+            self.runner = Ok(runner);
+            (self.messages, self.min_messages) = (FIRST_MESSAGES, FIRST_MESSAGES);
+            self.warm_up(&job);
+        }
     }
 
     /// Takes one sample, `now_s` seconds into the run.
@@ -145,7 +166,7 @@ impl<'a> Entrant<'a> {
         let sample = result.map_err(|setback| self.runner = Err(setback)).ok()?;
         // Growth is capped, since a short run can be far cheaper a message than a long one.
         let growth = job.duration.as_nanos() as f64 / sample.elapsed_ns as f64;
-        self.messages = ((sample.messages as f64 * growth.min(16.0)) as u64).max(FIRST_MESSAGES);
+        self.messages = ((sample.messages as f64 * growth.min(16.0)) as u64).max(self.min_messages);
         Some(sample)
     }
 

@@ -44,6 +44,15 @@ impl Criterion {
         })
     }
 
+    /// Its name in reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Cost => "time per message",
+            Self::P99 => "p99 latency",
+            Self::P50 => "median latency",
+        }
+    }
+
     /// The unit of the figure.
     pub fn unit(self) -> &'static str {
         match self {

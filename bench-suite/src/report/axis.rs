@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
-use crate::units::short_count;
+use crate::units::{short_count, time_unit_for};
 
 /// What an axis measures.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +33,7 @@ impl Axis {
         values.dedup();
         let (least, most) = (values[0], values[values.len() - 1]);
         let margin = (most / least)
-            .powf(0.04)
+            .powf(0.05)
             .max(if scale == Scale::Time { 1.5 } else { 1.05 });
         let range = least / margin..most * margin;
         let ticks = match scale {
@@ -48,6 +48,11 @@ impl Axis {
             range,
             ticks,
         }
+    }
+
+    /// The factor that moves a value along the axis by `share` of its length.
+    pub fn nudge(&self, share: f64) -> f64 {
+        (self.range.end / self.range.start).powf(share)
     }
 
     /// Drops ticks until at most `most` are left.
@@ -107,11 +112,7 @@ impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, &value: &f64) -> String {
         match self.scale {
             Scale::Time => {
-                let units = [(1e9, "s"), (1e6, "ms"), (1e3, "µs")];
-                let (size, unit) = units
-                    .into_iter()
-                    .find(|u| value >= u.0)
-                    .unwrap_or((1.0, "ns"));
+                let (size, unit) = time_unit_for(value);
                 format!("{} {unit}", value / size)
             }
             Scale::Setting if value % 1_000.0 == 0.0 => short_count(value),

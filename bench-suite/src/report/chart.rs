@@ -127,10 +127,11 @@ impl Panel {
         let x_axis = Axis::fitting(self.x_scale, self.points().map(|point| point.x));
         let mut chart = ChartBuilder::on(area)
             .margin_top(30)
+            .margin_left(4)
             .margin_right(16)
             .x_label_area_size(40)
             .y_label_area_size(66)
-            .build_cartesian_2d(x_axis.with_at_most(6), self.time_axis())?;
+            .build_cartesian_2d(x_axis.clone().with_at_most(6), self.time_axis())?;
         chart
             .configure_mesh()
             .bold_line_style(GRID)
@@ -140,18 +141,29 @@ impl Panel {
             .y_desc(self.y_name)
             .draw()?;
         // ringway's come first in the list, and are drawn last so as to lie on top.
-        for series in self.series.iter().rev() {
+        let has_spreads = self.x_scale != Scale::Percentile;
+        for (place, series) in self.series.iter().enumerate().rev() {
+            let from_middle = place as f64 - (self.series.len() - 1) as f64 / 2.0;
+            let nudge = if has_spreads {
+                x_axis.nudge(from_middle * 0.006)
+            } else {
+                1.0
+            };
+            let points = series.points.iter().map(|point| Point {
+                x: point.x * nudge,
+                ..*point
+            });
             let colour = colour(series.contender);
-            let spreads = series.points.iter().filter(|point| point.low < point.high);
+            let spreads = points.clone().filter(|point| point.low < point.high);
             chart.draw_series(spreads.map(|point| {
                 PathElement::new(
                     [(point.x, point.low), (point.x, point.high)],
-                    colour.mix(0.35).stroke_width(3),
+                    colour.mix(0.4).stroke_width(2),
                 )
             }))?;
-            let path = series.points.iter().map(|point| (point.x, point.y));
+            let path = points.map(|point| (point.x, point.y));
             chart.draw_series(LineSeries::new(path.clone(), line_style(series.contender)))?;
-            if self.x_scale != Scale::Percentile {
+            if has_spreads {
                 chart.draw_series(path.map(|at| Circle::new(at, 2, colour.filled())))?;
             }
         }
@@ -225,7 +237,7 @@ pub fn poster(panels: &[Panel], caption: &str) -> Result<String> {
                 legend.draw(&PathElement::new([(0, y), (26, y)], line_style(contender)))?;
                 legend.draw_text(&contender.to_string(), &left(12), (33, y))?;
             }
-            Ok(lower.draw_text(caption, &left(10), (8, CAPTION_HEIGHT as i32 / 2))?)
+            Ok(lower.draw_text(caption, &left(12), (8, CAPTION_HEIGHT as i32 / 2))?)
         },
     )
 }

@@ -37,7 +37,8 @@ pub fn page(results: &Results) -> Result<String> {
 }
 
 fn merge_sections(merges: &MergeResults) -> Result<String> {
-    let mut html = merge_tables::verdicts(merges).html();
+    let verdicts = merge_tables::verdicts(merges).html();
+    let mut html = format!("<section class=verdict>{verdicts}</section>\n");
     html.extend(merge_tables::winner_maps(merges).iter().map(winner_map));
     for gallery in galleries(merges)? {
         html += &charts(&gallery)?;

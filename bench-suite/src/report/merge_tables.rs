@@ -1,10 +1,12 @@
 //! The tables of a merge comparison.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::Table;
 use crate::merges::{Cell, Contender, Criterion, MergeResults, Outcome, Team, Verdict};
-use crate::units::{count, nanoseconds, number, short_count};
+use crate::stats::Summary;
+use crate::units::{count, nanoseconds, number, short_count, time_unit_for};
 
 /// Marks the figures of a cell whose generator fell behind.
 const BEHIND: &str = "†";
@@ -55,11 +57,11 @@ pub fn verdicts(merges: &MergeResults) -> Table {
                             number(figure.median / best.median)
                         )
                     });
-                let figure = format!("{best}{}", behind_mark(cell));
+                let figure = time_with_spread(best) + behind_mark(cell);
                 [
                     verdict.to_string(),
                     figure,
-                    verdict.criterion.unit().into(),
+                    verdict.criterion.name().into(),
                     next,
                 ]
             }
@@ -75,7 +77,59 @@ pub fn verdicts(merges: &MergeResults) -> Table {
     {
         table.note += " † The generator could not keep to the plan.";
     }
+    if let Some(answer) = trace_answer(merges).or_else(|| overall(merges)) {
+        table.note = format!("{answer} {}", table.note);
+    }
     table
+}
+
+fn time_with_spread(figure: &Summary) -> String {
+    let (scale, unit) = time_unit_for(figure.median);
+    let [median, low, high] = [figure.median, figure.low, figure.high].map(|ns| number(ns / scale));
+    format!("{median} {unit} ({low}–{high})")
+}
+
+/// Names the best merge for a user's trace, in a sentence.
+fn trace_answer(merges: &MergeResults) -> Option<String> {
+    merges.trace.as_ref()?;
+    let verdict = Verdict::among(&merges.cells, Verdict::RUST_MERGES)?;
+    let leaders: Vec<String> = verdict.leaders().iter().map(ToString::to_string).collect();
+    Some(match &leaders[..] {
+        [best] => format!("The best merge for this trace is {best}."),
+        _ => format!(
+            "These merges tie for this trace, lowest median first: {}.",
+            leaders.join(", ")
+        ),
+    })
+}
+
+/// The whole comparison in a sentence, if it had several scenarios.
+fn overall(merges: &MergeResults) -> Option<String> {
+    let verdicts: Vec<Verdict<'_>> = merges
+        .scenarios()
+        .filter_map(|cells| Verdict::among(cells, Verdict::RUST_MERGES))
+        .collect();
+    let scores = merges.settings.contenders.iter().map(|&contender| {
+        let lowest = verdicts
+            .iter()
+            .filter(|v| v.ranking[0].0.contender == contender)
+            .count();
+        let wins = verdicts
+            .iter()
+            .filter(|v| v.winner() == Some(contender))
+            .count();
+        (lowest, wins, contender)
+    });
+    let mut scores: Vec<_> = scores.filter(|&(lowest, ..)| lowest > 0).collect();
+    scores.sort_by_key(|&(lowest, wins, _)| Reverse((lowest, wins)));
+    let scores: Vec<String> = scores
+        .iter()
+        .map(|(lowest, wins, who)| format!("{who} {lowest} ({wins})"))
+        .collect();
+    (verdicts.len() > 1).then(|| {
+        let (all, scores) = (verdicts.len(), scores.join(", "));
+        format!("Lowest medians in {all} scenarios, with clear wins in brackets: {scores}.")
+    })
 }
 
 /// A grid of verdicts, with a row for each load and a column for each source count.
@@ -161,7 +215,7 @@ pub fn details(cells: &[Cell]) -> Table {
     let criterion = Criterion::of(cells);
     let note = Verdict::among(cells, Verdict::RUST_MERGES).map(|verdict| {
         let leaders: Vec<String> = verdict.leaders().iter().map(ToString::to_string).collect();
-        format!("Best on {}: {}.", criterion.unit(), leaders.join(", "))
+        format!("Best on {}: {}.", criterion.name(), leaders.join(", "))
     });
     let mut table = Table::new(
         cells[0].scenario.to_string(),

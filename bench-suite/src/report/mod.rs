@@ -12,7 +12,7 @@ use anyhow::Result;
 
 pub use self::table::Table;
 use self::table::escape_markdown;
-use crate::merges::{MergeResults, Outcome, Verdict};
+use crate::merges::Outcome;
 use crate::output::OutputDir;
 use crate::results::Results;
 use crate::stats::MIN_SAMPLES_FOR_VERDICT;
@@ -66,29 +66,8 @@ pub fn terminal(results: &Results) -> String {
         .map(Table::text)
         .collect();
     text.push('\n');
-    text.extend(
-        results
-            .merges
-            .as_ref()
-            .and_then(trace_answer)
-            .map(|answer| answer + "\n"),
-    );
     text.extend(warnings(results).into_iter().map(|warning| warning + "\n"));
     text
-}
-
-/// Names the best merge for a user's trace, in a sentence.
-fn trace_answer(merges: &MergeResults) -> Option<String> {
-    merges.trace.as_ref()?;
-    let verdict = Verdict::among(&merges.cells, Verdict::RUST_MERGES)?;
-    let leaders: Vec<String> = verdict.leaders().iter().map(ToString::to_string).collect();
-    Some(match &leaders[..] {
-        [best] => format!("The best merge for this trace is {best}."),
-        _ => format!(
-            "These merges tie for this trace, lowest median first: {}.",
-            leaders.join(", ")
-        ),
-    })
 }
 
 fn markdown(results: &Results) -> String {

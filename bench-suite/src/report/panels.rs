@@ -26,7 +26,8 @@ pub fn galleries(merges: &MergeResults) -> Result<Vec<Gallery>> {
         Gallery {
             title: "Cost against source count",
             note: "Wall-clock time for one message, under the loads that run flat out. Both axes \
-                   are logarithmic, lower is better, and pale bars are spreads.",
+                   are logarithmic, lower is better, and pale bars are spreads. Lines \
+                   are nudged sideways to keep their bars apart.",
             panels: loads()
                 .filter(|l| !l.is_paced())
                 .filter_map(|l| judged(merges, l))
@@ -77,14 +78,6 @@ pub fn headline(merges: &MergeResults) -> Vec<Panel> {
         .collect()
 }
 
-fn y_name(criterion: Criterion) -> &'static str {
-    match criterion {
-        Criterion::Cost => "time per message",
-        Criterion::P99 => "p99 latency",
-        Criterion::P50 => "median latency",
-    }
-}
-
 /// The figure that `load` is judged on, against source count.
 fn judged(merges: &MergeResults, load: Load) -> Option<Panel> {
     let criterion = Criterion::of(
@@ -92,7 +85,7 @@ fn judged(merges: &MergeResults, load: Load) -> Option<Panel> {
             .scenarios()
             .find(|cells| cells[0].scenario.load == load)?,
     );
-    against_sources(merges, load, y_name(criterion), |cell| {
+    against_sources(merges, load, criterion.name(), |cell| {
         criterion.figure(cell)
     })
 }
@@ -144,12 +137,12 @@ fn against_rate(merges: &MergeResults, criterion: Criterion) -> Option<Panel> {
     Some(Panel {
         title: format!(
             "{}, {} sources",
-            y_name(criterion),
+            criterion.name(),
             count(sweep.sources as u64)
         ),
         x_scale: Scale::Setting,
         x_name: "messages a second",
-        y_name: y_name(criterion),
+        y_name: criterion.name(),
         series: series(cells.filter_map(|cell| {
             Some((
                 cell.contender,
@@ -168,7 +161,8 @@ fn percentile_curves(merges: &MergeResults) -> Result<Vec<Panel>> {
         }
         let mut points = Vec::new();
         for cell in cells {
-            let Some(latency) = cell.latency() else {
+            // A curve needs its first two points, which lie below the 60th percentile.
+            let Some(latency) = cell.latency().filter(|l| latency::supports(l.count, 0.6)) else {
                 continue;
             };
             let histogram = latency.decode()?;
