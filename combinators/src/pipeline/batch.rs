@@ -2,13 +2,11 @@
 
 use std::time::{Duration, Instant};
 
+use super::link::MAX_GULP;
 use super::options::Kind;
 use super::stage::Tally;
 use super::task::before;
 use super::{Error, Pipeline};
-
-/// The most items taken in one go, so that a huge batch still notices its deadline and a stop.
-const MAX_GULP: usize = 1024;
 
 impl<T: Send + 'static, In> Pipeline<T, In> {
     /// Groups items into batches of `size`. A smaller batch leaves at the end of the input, or

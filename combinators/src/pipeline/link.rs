@@ -12,6 +12,9 @@ use super::stage::{Halted, Stage, Tally};
 use super::step::Yield;
 use super::task::Pacer;
 
+/// The most items taken in one go, so that a huge batch or window still notices a deadline or a stop.
+pub(super) const MAX_GULP: usize = 1024;
+
 pub(super) struct Inlet<T> {
     receiver: Receiver<T>,
     /// Items taken ahead of their turn, the next one last.

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use ringway::{Receiver, Sender};
 
-use super::link::{Inlet, Outlet};
+use super::link::{Inlet, MAX_GULP, Outlet};
 use super::stage::Halted;
 use super::step::{Step, Yield};
 use super::task::Pacer;
@@ -54,27 +54,30 @@ async fn sequence<I, O>(
     let mut slots: VecDeque<Option<Yield<O>>> = VecDeque::new();
     let mut oldest = 0;
     let mut input_is_open = true;
+    // Both directions move by the batch, which saves a wake-up for each item.
+    let (mut admitted, mut numbered, mut finished) = (Vec::new(), Vec::new(), Vec::new());
     while input_is_open || !slots.is_empty() {
-        let finished = if input_is_open && slots.len() < window {
-            match until(results.recv_async(), inlet.next()).await {
-                Err(finished) => finished,
-                Ok(next) => {
-                    if let Some(item) = next? {
-                        let job = (oldest + slots.len() as u64, item);
-                        jobs.try_send(job).map_err(|_| Halted)?;
-                        slots.push_back(None);
-                    } else {
-                        input_is_open = false;
-                    }
+        let room = (window - slots.len()).min(MAX_GULP);
+        let collect = results.recv_many_async(&mut finished, MAX_GULP);
+        let collected = if input_is_open && room > 0 {
+            match until(collect, inlet.append_to(&mut admitted, room)).await {
+                Err(collected) => collected,
+                Ok(has_more) => {
+                    input_is_open = has_more?;
+                    numbered.extend((oldest + slots.len() as u64..).zip(admitted.drain(..)));
+                    slots.extend(numbered.iter().map(|_| None));
+                    jobs.try_send_many(&mut numbered).map_err(|_| Halted)?;
                     continue;
                 }
             }
         } else {
-            results.recv_async().await
+            collect.await
         };
+        collected.map_err(|_| Halted)?;
 
-        let (sequence, yielded) = finished.map_err(|_| Halted)?;
-        slots[(sequence - oldest) as usize] = Some(yielded);
+        for (sequence, yielded) in finished.drain(..) {
+            slots[(sequence - oldest) as usize] = Some(yielded);
+        }
         while let Some(yielded) = slots.front_mut().and_then(Option::take) {
             slots.pop_front();
             oldest += 1;
