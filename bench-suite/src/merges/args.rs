@@ -24,7 +24,7 @@ const MAX_BUFFER_BYTES: u64 = 2 << 30;
 enum Preset {
     /// 2, 16, 256 and 4,096 sources; 5 samples of 30ms; under 3 minutes
     Default,
-    /// 1 to 65,536 sources; 8 samples of 100ms; about half an hour
+    /// 1 to 65,536 sources; 8 samples of 100ms; allow an hour
     Full,
 }
 
