@@ -25,7 +25,8 @@
 //!
 //! # Features
 //!
-//! - `tokio`: the `Tokio` spawner, and a share in tokio's cooperative budget.
+//! - `tokio`: the `Tokio` spawner, and a share in tokio's cooperative budget for `Merge` and
+//!   `SelectSet`. The channel's own operations have theirs with the feature of that name in `ringway`.
 //! - `tracing`: pipelines report to the `tracing` crate.
 
 #![forbid(unsafe_code)]

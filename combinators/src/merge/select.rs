@@ -84,7 +84,7 @@ impl<T> Merge<T> {
     }
 
     /// Polls for a message. Only the waker of the latest call is woken.
-    #[inline]
+    #[inline(always)]
     pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
         loop {
             if let Event::Message(_, message) = ready!(self.set.poll_recv(cx))? {

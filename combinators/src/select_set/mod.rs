@@ -19,7 +19,7 @@ use crate::cooperate::{give_way, with_budget};
 
 /// The most messages that a [`SelectSet`] or a [`Merge`](crate::Merge) takes from one source in a
 /// row while another source has a message ready.
-pub const BURST: usize = if cfg!(ringway_loom) { 2 } else { 32 };
+pub const BURST: usize = if cfg!(ringway_loom) { 2 } else { 64 };
 
 /// Names a source in the [`SelectSet`] that issued it. A set never issues the same key twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -248,15 +248,9 @@ impl<T> SelectSet<T> {
         if event.is_some() || self.is_empty() {
             return event;
         }
-        for hints in self.pacer.plan(self.sources.received)? {
-            pacer::pause(hints);
-            if let Some(event) = self.sources.next_turn(IfEmpty::Linger) {
-                self.pacer.spinning_paid();
-                return Some(event);
-            }
-        }
-        self.pacer.spinning_failed();
-        None
+        let (received, room) = (self.sources.received, self.sources.active_room());
+        self.pacer
+            .spin(received, room, || self.sources.next_turn(IfEmpty::Linger))
     }
 
     /// Returns `Pending` only with every source registered, or with the caller already woken.

@@ -55,6 +55,16 @@ pub(super) struct Sources<T> {
 }
 
 impl<T> Sources<T> {
+    /// About how many messages the recently busy sources can hold, going by the first of them.
+    pub(super) fn active_room(&self) -> usize {
+        let first = self
+            .turns
+            .first_ordinary()
+            .and_then(|index| self.slots[index as usize].receiver());
+        let capacity = first.map_or(0, |receiver| receiver.capacity().unwrap_or(usize::MAX));
+        capacity.saturating_mul(self.turns.len())
+    }
+
     pub(super) fn new() -> Self {
         Self {
             current: None,

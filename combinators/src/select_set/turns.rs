@@ -22,6 +22,10 @@ impl Turns {
         }
     }
 
+    pub(super) fn first_ordinary(&self) -> Option<u32> {
+        self.ordinary.front().copied()
+    }
+
     #[inline]
     pub(super) fn len(&self) -> usize {
         self.ordinary.len() + self.urgent.len()
