@@ -128,20 +128,24 @@ impl<'a, T> SendFuture<'a, T> {
     #[inline(always)]
     pub(crate) fn poll_send(&mut self, waker: &Waker) -> Poll<Result<(), SendError<T>>> {
         let channel = &*self.sender.channel;
-        if let Some(message) = self.message.take_if(|_| self.wait.is_idle()) {
-            match channel.try_send_firmly(message) {
-                Ok(()) => return Poll::Ready(Ok(())),
-                Err(refusal) => self.message = Some(refusal.into_inner()),
+        let mut miss = None;
+        if self.message.is_some() && self.wait.is_idle() {
+            match channel.claim_in_place() {
+                Ok(writing) => {
+                    let message = self.message.take().expect("checked above");
+                    return Poll::Ready(channel.fill_in_place(writing, message));
+                }
+                Err(why) => miss = Some(why),
             }
         }
-        channel.poll_send(&mut self.wait, &mut self.message, waker)
+        channel.poll_send_slowly(&mut self.wait, &mut self.message, waker, miss)
     }
 }
 
 impl<T> Future for SendFuture<'_, T> {
     type Output = Result<(), SendError<T>>;
 
-    #[inline]
+    #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         budget::spend(cx, |waker| self.poll_send(waker))
     }
@@ -154,10 +158,10 @@ impl<T> FusedFuture for SendFuture<'_, T> {
 }
 
 impl<T> Drop for SendFuture<'_, T> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         if !self.wait.is_idle() {
-            self.withdraw();
+            self.sender.channel.cancel_send(&mut self.wait);
         }
     }
 }
@@ -192,7 +196,7 @@ impl<'a, T> RecvFuture<'a, T> {
 impl<T> Future for RecvFuture<'_, T> {
     type Output = Result<T, RecvError>;
 
-    #[inline]
+    #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
         let poll = budget::spend(cx, |waker| {
@@ -210,7 +214,7 @@ impl<T> FusedFuture for RecvFuture<'_, T> {
 }
 
 impl<T> Drop for RecvFuture<'_, T> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         self.receiver.cancel(&mut self.wait);
     }

@@ -41,10 +41,14 @@
 //!
 //! # Fairness
 //!
-//! Waiters are woken in turn, but a call that is already running may get there first. A waiting
-//! sender that loses eight times is handed room directly, so it cannot starve. Receivers get no
-//! such hand-over, because a message handed to a future would be lost if it were dropped: a busy
-//! receiver may keep a waiting one idle.
+//! Waiters are woken in turn, but a call that is already running may get there first.
+//!
+//! - With a capacity of 1 or more, a sleeping sender that loses eight times is handed room directly,
+//!   so it cannot starve. A sender that [spins](WaitStrategy::Spin) never sleeps, and gets no such help.
+//! - Receivers get no hand-over, because a message handed to a future would be lost if it were
+//!   dropped. A busy receiver may keep a waiting one idle.
+//! - At capacity 0, plain sends are served in order. Permits, sinks and the send arms of selects may
+//!   have to wait until no plain send does.
 //!
 //! # Features
 //!

@@ -37,21 +37,24 @@ impl<T> Sender<T> {
     /// Sends, blocking the thread until there is room. Fails only if the channel is closed.
     #[inline]
     pub fn send(&self, message: T) -> Result<(), SendError<T>> {
-        self.channel
-            .send(message, || None)
-            .map_err(|refusal| SendError(refusal.into_inner()))
+        self.channel.send(message, || None, SendError)
     }
 
     /// As [`send`](Self::send), but waits at most `timeout`. Room that is there wins over a zero timeout.
     #[inline]
     pub fn send_timeout(&self, message: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
-        self.channel.send(message, || deadline_after(timeout))
+        self.channel.send(
+            message,
+            || deadline_after(timeout),
+            SendTimeoutError::Timeout,
+        )
     }
 
     /// As [`send`](Self::send), but waits no later than `deadline`. Room that is there wins over a past one.
     #[inline]
     pub fn send_deadline(&self, message: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
-        self.channel.send(message, || Some(deadline))
+        self.channel
+            .send(message, || Some(deadline), SendTimeoutError::Timeout)
     }
 
     /// Sends without waiting for room: if the channel is full, removes the oldest message and

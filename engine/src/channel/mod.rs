@@ -15,7 +15,7 @@ pub(crate) use room::{Room, SendWait};
 
 use crate::storage::{List, Ring, Timer};
 use crate::sync::{AtomicUsize, RwLock};
-use crate::waiting::{Backoff, Pace, Rendezvous, Role, Seat, Side, WaitStrategy, Waiters};
+use crate::waiting::{Backoff, Rendezvous, Role, Seat, Side, WaitStrategy, Waiters};
 use stash::Stash;
 
 pub(crate) enum Flavor<T> {
@@ -194,19 +194,10 @@ impl<T> Channel<T> {
         self.strategy
     }
 
-    fn backoff(&self, side: Side) -> Backoff {
-        let pace = match &self.flavor {
-            Flavor::Ring(ring) => {
-                let messages = if side == Side::Send {
-                    ring.sent()
-                } else {
-                    ring.received()
-                };
-                Some(Pace {
-                    messages,
-                    capacity: ring.capacity(),
-                })
-            }
+    fn backoff(&self, side: Side) -> Backoff<'_> {
+        let pace = match (&self.flavor, side) {
+            (Flavor::Ring(ring), Side::Send) => Some(ring.sending_pace()),
+            (Flavor::Ring(ring), Side::Recv) => Some(ring.receiving_pace()),
             _ => None,
         };
         Backoff::new(self.strategy, side, pace)

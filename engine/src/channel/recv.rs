@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::{Channel, Flavor, stash};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
-use crate::storage::{Ring, Taken};
+use crate::storage::{Miss, Reading, Ring, Taken};
 use crate::waiting::alarm::{self, Alarm};
 use crate::waiting::{Parker, Role, Seat, Side, earlier, has_passed};
 
@@ -56,19 +56,35 @@ fn outcome<R>(attempt: Result<R, TryRecvError>) -> Option<Result<R, RecvError>> 
 }
 
 impl<T> Channel<T> {
+    /// Whether a starved sender is waiting. It is among the other senders too, and their list is
+    /// the one that a receive has to read anyway.
     #[inline(always)]
-    pub(crate) fn try_recv(&self) -> Result<T, TryRecvError> {
+    fn owes_room(&self) -> bool {
+        self.waiters.senders.has_waiters() && self.waiters.starved.has_waiters()
+    }
+
+    #[inline(always)]
+    fn take_in_place(&self) -> Result<Reading<'_, T>, Miss> {
         match &self.flavor {
-            Flavor::Ring(ring) if !self.waiters.starved.has_waiters() => self.pop(ring),
-            _ => self.try_recv_slowly(),
+            Flavor::Ring(ring) if !self.owes_room() => ring.take_in_place(),
+            _ => Err(Miss::Unusual),
         }
     }
 
     #[inline(always)]
-    fn pop(&self, ring: &Ring<T>) -> Result<T, TryRecvError> {
-        let message = ring.pop()?;
+    fn read_in_place(&self, reading: Reading<'_, T>) -> T {
+        let message = reading.read();
         self.waiters.senders.notify(1);
-        Ok(message)
+        message
+    }
+
+    #[inline(always)]
+    pub(crate) fn try_recv(&self) -> Result<T, TryRecvError> {
+        match self.take_in_place() {
+            Ok(reading) => Ok(self.read_in_place(reading)),
+            Err(Miss::Blocked) => Err(TryRecvError::Empty),
+            Err(Miss::Unusual) => self.try_recv_slowly(),
+        }
     }
 
     #[inline(never)]
@@ -103,17 +119,26 @@ impl<T> Channel<T> {
         &self,
         deadline: impl FnOnce() -> Option<Instant>,
     ) -> Result<T, RecvTimeoutError> {
-        self.try_recv_from_ring()
-            .map_or_else(|| self.wait_to_recv(deadline()), Ok)
+        match self.take_in_place() {
+            Ok(reading) => Ok(self.read_in_place(reading)),
+            Err(miss) => self.recv_slowly(miss, deadline),
+        }
     }
 
-    /// The common case alone, for callers who go on to a general path if it fails.
-    #[inline(always)]
-    pub(crate) fn try_recv_from_ring(&self) -> Option<T> {
-        match &self.flavor {
-            Flavor::Ring(ring) if !self.waiters.starved.has_waiters() => self.pop(ring).ok(),
-            _ => None,
+    #[cold]
+    #[inline(never)]
+    fn recv_slowly(
+        &self,
+        miss: Miss,
+        deadline: impl FnOnce() -> Option<Instant>,
+    ) -> Result<T, RecvTimeoutError> {
+        // Another look at an empty ring would only disturb the sender.
+        if miss == Miss::Unusual && matches!(self.flavor, Flavor::Ring(_) | Flavor::List(_)) {
+            if let Some(result) = outcome(self.try_recv_slowly()) {
+                return Ok(result?);
+            }
         }
+        self.wait_to_recv(deadline())
     }
 
     #[inline(never)]
@@ -126,16 +151,8 @@ impl<T> Channel<T> {
             return self.park_to_recv(deadline, || outcome(timer.pop(Some(asked))));
         }
         let attempt = || outcome(self.try_recv());
-        // Another look at a ring that was empty a moment ago would only disturb the sender.
-        let untried = !matches!(self.flavor, Flavor::Ring(_)) || self.waiters.starved.has_waiters();
-        if let Some(result) = untried.then(attempt).flatten() {
-            return Ok(result?);
-        }
         let mut backoff = self.backoff(Side::Recv);
-        if let Some(result) = (!has_passed(deadline))
-            .then(|| backoff.spin(deadline, attempt))
-            .flatten()
-        {
+        if let Some(result) = backoff.spin(deadline, attempt) {
             return Ok(result?);
         }
         self.park_to_recv(deadline, attempt)
@@ -175,19 +192,30 @@ impl<T> Channel<T> {
         waker: &Waker,
         waiter: Waiter,
     ) -> Poll<Result<T, RecvError>> {
-        match wait.is_idle().then(|| self.try_recv_from_ring()).flatten() {
-            Some(message) => Poll::Ready(Ok(message)),
-            None => self.poll_recv_slowly(wait, waker, waiter),
+        let mut miss = None;
+        if wait.is_idle() {
+            match self.take_in_place() {
+                Ok(reading) => return Poll::Ready(Ok(self.read_in_place(reading))),
+                Err(why) => miss = Some(why),
+            }
         }
+        self.poll_recv_slowly(wait, waker, waiter, miss)
     }
 
+    #[cold]
     #[inline(never)]
     fn poll_recv_slowly(
         &self,
         wait: &mut RecvWait,
         waker: &Waker,
         waiter: Waiter,
+        miss: Option<Miss>,
     ) -> Poll<Result<T, RecvError>> {
+        if waiter == Waiter::Task && miss == Some(Miss::Blocked) {
+            if let Some(result) = self.backoff(Side::Recv).linger(|| outcome(self.try_recv())) {
+                return Poll::Ready(result);
+            }
+        }
         self.poll_with(wait, waker, waiter, Role::Taker, |counted| {
             outcome(self.try_recv_softly(counted))
         })
@@ -264,7 +292,7 @@ impl<T> Channel<T> {
     pub(crate) fn recv_available(&self, messages: &mut Vec<T>, max: usize) -> usize {
         let before = messages.len();
         match &self.flavor {
-            Flavor::Ring(ring) if !self.waiters.starved.has_waiters() => {
+            Flavor::Ring(ring) if !self.owes_room() => {
                 // One lap at most, or a fast sender could keep this going, and its peers asleep.
                 ring.pop_many(messages, max.min(ring.capacity()));
                 self.waiters.senders.notify(messages.len() - before);

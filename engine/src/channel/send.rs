@@ -7,60 +7,95 @@ use std::time::Instant;
 
 use super::{Channel, Flavor, SendWait};
 use crate::error::{SendError, SendTimeoutError, TrySendError};
-use crate::storage::Displaced;
+use crate::storage::{Displaced, Miss, Writing};
 use crate::sync::yield_now;
-use crate::waiting::{Backoff, Parker, Side, has_passed};
+use crate::waiting::{Parker, Side};
 
 impl<T> Channel<T> {
     #[inline(always)]
-    pub(crate) fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
-        let Flavor::Ring(ring) = &self.flavor else {
-            return self.try_send_off_ring(message);
-        };
-        ring.push(message)?;
+    pub(crate) fn claim_in_place(&self) -> Result<Writing<'_, T>, Miss> {
+        match &self.flavor {
+            Flavor::Ring(ring) => ring.claim_in_place(),
+            _ => Err(Miss::Unusual),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn fill_in_place(
+        &self,
+        writing: Writing<'_, T>,
+        message: T,
+    ) -> Result<(), SendError<T>> {
+        writing.fill(message)?;
         self.waiters.receivers.notify(1);
         Ok(())
     }
 
+    #[inline(always)]
+    pub(crate) fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
+        match self.claim_in_place() {
+            Ok(writing) => Ok(self.fill_in_place(writing, message)?),
+            Err(Miss::Blocked) => Err(TrySendError::Full(message)),
+            Err(Miss::Unusual) => self.try_send_slowly(message),
+        }
+    }
+
     #[inline(never)]
-    fn try_send_off_ring(&self, message: T) -> Result<(), TrySendError<T>> {
+    fn try_send_slowly(&self, message: T) -> Result<(), TrySendError<T>> {
         match &self.flavor {
+            Flavor::Ring(ring) => match ring.claim() {
+                Ok(vacant) => Ok(self.fill_vacant(ring, vacant, message)?),
+                Err(refusal) => Err(refusal.with(message)),
+            },
             Flavor::List(list) => {
                 list.push(message)?;
                 self.waiters.receivers.notify(1);
                 Ok(())
             }
             Flavor::Rendezvous(rendezvous) => rendezvous.try_send(message, &self.waiters),
-            Flavor::Ring(_) | Flavor::Timer(_) => {
-                unreachable!("a ring is handled inline, and a timer has no sender")
-            }
-        }
-    }
-
-    /// The first attempt of a send that may wait. At capacity 0 it makes none: `try_send` would
-    /// settle for a soft receiver.
-    #[inline(always)]
-    pub(crate) fn try_send_firmly(&self, message: T) -> Result<(), TrySendError<T>> {
-        match self.flavor {
-            Flavor::Ring(_) | Flavor::List(_) => self.try_send(message),
-            _ => Err(TrySendError::Full(message)),
+            Flavor::Timer(_) => unreachable!("a timer has no sender"),
         }
     }
 
     /// `deadline` is called only if the send has to wait, to keep the clock off the fast path.
     #[inline(always)]
-    pub(crate) fn send(
+    pub(crate) fn send<E: From<SendError<T>>>(
         &self,
         message: T,
         deadline: impl FnOnce() -> Option<Instant>,
-    ) -> Result<(), SendTimeoutError<T>> {
-        match self.try_send_firmly(message) {
-            Ok(()) => Ok(()),
-            Err(refusal) => self.wait_to_send(refusal.into_inner(), deadline()),
+        timed_out: impl FnOnce(T) -> E,
+    ) -> Result<(), E> {
+        match self.claim_in_place() {
+            Ok(writing) => Ok(self.fill_in_place(writing, message)?),
+            Err(miss) => self.send_slowly(message, miss, deadline, timed_out),
         }
     }
 
     #[cold]
+    #[inline(never)]
+    fn send_slowly<E: From<SendError<T>>>(
+        &self,
+        mut message: T,
+        miss: Miss,
+        deadline: impl FnOnce() -> Option<Instant>,
+        timed_out: impl FnOnce(T) -> E,
+    ) -> Result<(), E> {
+        // Another look at a full ring would only disturb the receiver. At capacity 0, `try_send`
+        // would settle for a soft receiver.
+        if miss == Miss::Unusual && self.rendezvous().is_none() {
+            match self.try_send_slowly(message) {
+                Ok(()) => return Ok(()),
+                Err(TrySendError::Disconnected(unsent)) => return Err(SendError(unsent).into()),
+                Err(TrySendError::Full(unsent)) => message = unsent,
+            }
+        }
+        self.wait_to_send(message, deadline())
+            .map_err(|refusal| match refusal {
+                SendTimeoutError::Timeout(unsent) => timed_out(unsent),
+                SendTimeoutError::Disconnected(unsent) => SendError(unsent).into(),
+            })
+    }
+
     fn wait_to_send(
         &self,
         message: T,
@@ -74,7 +109,7 @@ impl<T> Channel<T> {
                 self.poll_send(&mut wait, &mut message, waker)
             })
         } else {
-            let spun = self.spin_to_send(&mut backoff, &mut message, deadline);
+            let spun = backoff.spin(deadline, || self.attempt_send(&mut message));
             spun.or_else(|| {
                 Parker::wait(deadline, |waker| {
                     self.poll_send(&mut wait, &mut message, waker)
@@ -90,28 +125,47 @@ impl<T> Channel<T> {
         }
     }
 
-    fn spin_to_send(
-        &self,
-        backoff: &mut Backoff,
-        message: &mut Option<T>,
-        deadline: Option<Instant>,
-    ) -> Option<Result<(), SendError<T>>> {
-        if has_passed(deadline) {
-            return None;
+    /// One attempt of a spinning sender. The message is moved only if there may be room for it.
+    #[inline]
+    fn attempt_send(&self, message: &mut Option<T>) -> Option<Result<(), SendError<T>>> {
+        const PRESENT: &str = "a send has its message until it ends";
+        match self.claim_in_place() {
+            Ok(writing) => Some(self.fill_in_place(writing, message.take().expect(PRESENT))),
+            Err(Miss::Blocked) => None,
+            Err(Miss::Unusual) => match self.try_send_slowly(message.take().expect(PRESENT)) {
+                Ok(()) => Some(Ok(())),
+                Err(TrySendError::Disconnected(unsent)) => Some(Err(SendError(unsent))),
+                Err(TrySendError::Full(unsent)) => {
+                    *message = Some(unsent);
+                    None
+                }
+            },
         }
-        backoff.spin(deadline, || match self.try_send(message.take()?) {
-            Ok(()) => Some(Ok(())),
-            Err(TrySendError::Disconnected(unsent)) => Some(Err(SendError(unsent))),
-            Err(TrySendError::Full(unsent)) => {
-                *message = Some(unsent);
-                None
+    }
+
+    /// A task's [`Channel::poll_send`]. `miss` is from its attempt in place, if it has made one.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn poll_send_slowly(
+        &self,
+        wait: &mut SendWait,
+        message: &mut Option<T>,
+        waker: &Waker,
+        miss: Option<Miss>,
+    ) -> Poll<Result<(), SendError<T>>> {
+        if miss == Some(Miss::Blocked) {
+            if let Some(result) = self
+                .backoff(Side::Send)
+                .linger(|| self.attempt_send(message))
+            {
+                return Poll::Ready(result);
             }
-        })
+        }
+        self.poll_send(wait, message, waker)
     }
 
     /// While this is pending, the message is in `message`, or at capacity 0 in the channel.
-    #[inline(never)]
-    pub(crate) fn poll_send(
+    fn poll_send(
         &self,
         wait: &mut SendWait,
         message: &mut Option<T>,
@@ -161,7 +215,8 @@ impl<T> Channel<T> {
         }
     }
 
-    /// As `try_send_firmly`, for as many as go at once. Returns the next message, if one is left.
+    /// Sends as many as go at once, but none to a rendezvous, which would settle for a soft
+    /// receiver. Returns the next message, if one is left.
     #[inline]
     pub(crate) fn send_many_then_next(&self, messages: &mut VecDeque<T>) -> Option<T> {
         if self.rendezvous().is_none() {

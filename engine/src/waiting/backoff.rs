@@ -1,64 +1,144 @@
-//! What a blocked thread does before it goes to sleep.
+//! What a waiter does before it sleeps.
+//!
+//! A blocked thread goes through three stages, and a task through the first two:
+//!
+//! 1. **Stay away.** Having run dry after a streak of messages, it leaves the ring's cache lines to
+//!    the other side for a moment. Following close behind would move a line for every message.
+//! 2. **Watch.** It polls tightly, which gives the lowest latency if the other side is running.
+//! 3. **Yield.** It polls between offers of its core, which helps if the other side is waiting for one.
+//!
+//! A stage that keeps failing is skipped more and more often. So a quiet channel costs almost no
+//! spinning, nor does one whose two sides share a core, and no count of cores is needed.
 
 use std::cell::Cell;
 use std::hint::spin_loop;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::Side;
+use super::{Side, has_passed};
+use crate::storage::Pace;
 use crate::sync::{MODELLED, yield_now};
 
-/// How a blocked thread waits. Async calls never spin, whatever the strategy.
+/// How a blocked thread waits.
+///
+/// A task never blocks. But if it runs dry in the middle of heavy traffic, it watches the channel
+/// for a few microseconds before it returns `Pending`, unless the strategy is `Park`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum WaitStrategy {
-    /// Spin for some microseconds while that has been paying, then sleep.
+    /// Spin for up to about 30 microseconds while that has been paying, then sleep.
     #[default]
     Adaptive,
     /// Never sleep. This has the lowest latency, and keeps a core busy for each waiting thread.
+    /// Spinning senders are not served in turn.
     Spin,
     /// Sleep at once. This uses the least CPU.
     Park,
 }
 
-const SPIN_FOR: Duration = Duration::from_micros(4);
-const YIELD_UNTIL: Duration = Duration::from_micros(30);
+/// The shortest streak after which to stay away.
 const STREAK: u64 = 4;
+/// Staying away grows with the streak, so that a short burst delays the next message very little.
+const AWAY_NANOS_A_MESSAGE: u64 = 60;
+/// It ends before the other side, at full speed, can have gone round the ring.
+const AWAY_NANOS_A_SLOT: u64 = 5;
+/// The shortest streak, unless the ring is smaller, after which a task holds on to its worker.
+const TASK_STREAK: u64 = 32;
+/// The longest that staying away takes, and the two first stages together.
+const WATCH_FOR: Duration = Duration::from_micros(4);
+const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 32;
+/// About what sleeping and being woken costs.
+const YIELD_FOR: Duration = Duration::from_micros(25);
+/// A yield that ran another thread takes long without having wasted anything.
+const FEWEST_YIELDS: u32 = 4;
 
-/// How far one side of a ring has got.
+/// Whether a stage has been failing. After a few failures in a row, each doubles the number of
+/// waits that skip the stage. One success clears the record.
 #[derive(Clone, Copy)]
-pub(crate) struct Pace {
-    pub(crate) messages: u64,
-    pub(crate) capacity: usize,
+struct Doubt {
+    failures: u8,
+    skips: u8,
 }
 
+impl Doubt {
+    const FORGIVEN: u8 = 2;
+    const MOST_DOUBLINGS: u8 = 7;
+
+    fn allows_a_try(&mut self) -> bool {
+        let allowed = self.skips == 0;
+        self.skips = self.skips.saturating_sub(1);
+        allowed
+    }
+
+    fn record(&mut self, success: bool) {
+        self.failures = if success {
+            0
+        } else {
+            (self.failures + 1).min(Self::FORGIVEN + Self::MOST_DOUBLINGS)
+        };
+        self.skips = (1 << self.failures.saturating_sub(Self::FORGIVEN)) - 1;
+    }
+}
+
+/// What one wait tells the next, packed into a word. Waiters may overwrite each other's: it is advice.
 #[derive(Clone, Copy)]
 struct History {
-    messages: u64,
-    quiet: bool,
+    /// The count of messages at the last wait. It wraps.
+    messages: u32,
+    watching: Doubt,
+    yielding: Doubt,
+}
+
+impl History {
+    fn unpack(word: u64) -> Self {
+        let doubt = |shift: u32| Doubt {
+            failures: (word >> shift) as u8,
+            skips: (word >> (shift + 8)) as u8,
+        };
+        Self {
+            messages: word as u32,
+            watching: doubt(32),
+            yielding: doubt(48),
+        }
+    }
+
+    fn pack(self) -> u64 {
+        let doubt = |doubt: Doubt| u64::from(doubt.failures) | (u64::from(doubt.skips) << 8);
+        u64::from(self.messages) | (doubt(self.watching) << 32) | (doubt(self.yielding) << 48)
+    }
 }
 
 thread_local! {
-    static HISTORY: [Cell<History>; 2] = const { [const { Cell::new(History { messages: 0, quiet: false }) }; 2] };
+    /// The history, by [`Side`], of waits on anything but one ring.
+    static HISTORY: [Cell<u64>; 2] = const { [const { Cell::new(0) }; 2] };
 }
 
-pub(crate) struct Backoff {
+pub(crate) struct Backoff<'a> {
     strategy: WaitStrategy,
     side: Side,
-    stay_away: u32,
+    /// Messages since this side last waited, and the capacity. Both are zero without a ring.
+    streak: u64,
+    capacity: u64,
     history: History,
-    started: Option<Instant>,
+    ring_history: Option<&'a AtomicU64>,
 }
 
-impl Backoff {
-    pub(crate) fn new(strategy: WaitStrategy, side: Side, pace: Option<Pace>) -> Self {
-        let mut history = HISTORY.with(|history| history[side as usize].get());
-        let mut stay_away = 0;
-        if let Some(pace) = pace {
-            if pace.messages.wrapping_sub(history.messages) >= STREAK {
-                stay_away = (pace.capacity / 4).min(64) as u32;
-            }
-            history.messages = pace.messages;
-        }
+impl<'a> Backoff<'a> {
+    #[inline]
+    pub(crate) fn new(strategy: WaitStrategy, side: Side, pace: Option<Pace<'a>>) -> Self {
+        let mut history = History::unpack(match &pace {
+            // Ordering: only advice, as is the store in `drop`.
+            Some(pace) => pace.notes.load(Relaxed),
+            None => HISTORY.with(|history| history[side as usize].get()),
+        });
+        let (streak, capacity) = pace.as_ref().map_or((0, 0), |pace| {
+            let before = std::mem::replace(&mut history.messages, pace.messages as u32);
+            (
+                history.messages.wrapping_sub(before).into(),
+                pace.capacity as u64,
+            )
+        });
         let strategy = if MODELLED {
             WaitStrategy::Park
         } else {
@@ -67,51 +147,105 @@ impl Backoff {
         Self {
             strategy,
             side,
-            stay_away,
+            streak,
+            capacity,
             history,
-            started: None,
+            ring_history: pace.map(|pace| pace.notes),
         }
     }
 
+    /// A thread's wait. `None` means that it is time to sleep, or that `deadline` has passed.
+    #[inline]
     pub(crate) fn spin<R>(
         &mut self,
         deadline: Option<Instant>,
         mut attempt: impl FnMut() -> Option<R>,
     ) -> Option<R> {
-        if self.strategy == WaitStrategy::Park {
-            return None;
+        while self.strategy != WaitStrategy::Park && !has_passed(deadline) {
+            let watch = self.strategy == WaitStrategy::Spin || self.history.watching.allows_a_try();
+            if let Some(result) = watch.then(|| self.watch(&mut attempt)).flatten() {
+                return Some(result);
+            }
+            if self.strategy == WaitStrategy::Adaptive {
+                return self.yield_and_look(deadline, attempt);
+            }
+            // Even a spinner must let the other side run, if they share a core.
+            yield_now();
         }
-        let adaptive = self.strategy == WaitStrategy::Adaptive;
-        if adaptive && self.history.quiet {
-            self.started.get_or_insert_with(Instant::now);
-            return None;
+        None
+    }
+
+    /// A task's wait. `None` means that it is time to return `Pending`.
+    #[inline]
+    pub(crate) fn linger<R>(&mut self, mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
+        let busy =
+            self.strategy != WaitStrategy::Park && self.streak >= TASK_STREAK.min(self.capacity);
+        (busy && self.history.watching.allows_a_try()).then(|| self.watch(&mut attempt))?
+    }
+
+    #[inline]
+    fn watch<R>(&mut self, attempt: &mut impl FnMut() -> Option<R>) -> Option<R> {
+        // The clock is read as late as can be: the answer may be a few nanoseconds away.
+        let mut started = None;
+        let streak = std::mem::take(&mut self.streak);
+        if streak >= STREAK {
+            let away = (streak * AWAY_NANOS_A_MESSAGE).min(self.capacity * AWAY_NANOS_A_SLOT);
+            let until = *started.insert(Instant::now()) + Duration::from_nanos(away).min(WATCH_FOR);
+            while Instant::now() < until {
+                spin_loop();
+            }
         }
-        (0..self.stay_away).for_each(|_| spin_loop());
-        loop {
-            for _ in 0..16 {
+        let result = 'watch: loop {
+            for _ in 0..LOOKS_BETWEEN_CLOCK_READINGS {
                 if let Some(result) = attempt() {
-                    return Some(result);
+                    break 'watch Some(result);
                 }
                 spin_loop();
             }
-            let now = Instant::now();
-            let waited = now - *self.started.get_or_insert(now);
-            if deadline.is_some_and(|deadline| now >= deadline) || adaptive && waited > YIELD_UNTIL
+            if started.get_or_insert_with(Instant::now).elapsed() > WATCH_FOR {
+                break None;
+            }
+        };
+        self.history.watching.record(result.is_some());
+        result
+    }
+
+    #[inline]
+    fn yield_and_look<R>(
+        &mut self,
+        deadline: Option<Instant>,
+        mut attempt: impl FnMut() -> Option<R>,
+    ) -> Option<R> {
+        if !self.history.yielding.allows_a_try() {
+            return None;
+        }
+        let (mut started, mut yields) = (None, 0);
+        let result = loop {
+            yield_now();
+            yields += 1;
+            let result = attempt();
+            if result.is_some()
+                || started.get_or_insert_with(Instant::now).elapsed() > YIELD_FOR
+                    && yields >= FEWEST_YIELDS
             {
+                break result;
+            }
+            if has_passed(deadline) {
                 return None;
             }
-            if waited > if adaptive { SPIN_FOR } else { YIELD_UNTIL } {
-                yield_now();
-            }
-        }
+        };
+        self.history.yielding.record(result.is_some());
+        result
     }
 }
 
-impl Drop for Backoff {
+impl Drop for Backoff<'_> {
+    #[inline]
     fn drop(&mut self) {
-        self.history.quiet = self
-            .started
-            .is_some_and(|started| started.elapsed() > 8 * YIELD_UNTIL);
-        HISTORY.with(|history| history[self.side as usize].set(self.history));
+        match self.ring_history {
+            // Ordering: only advice, as is the load in `new`.
+            Some(history) => history.store(self.history.pack(), Relaxed),
+            None => HISTORY.with(|history| history[self.side as usize].set(self.history.pack())),
+        }
     }
 }

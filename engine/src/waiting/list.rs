@@ -12,7 +12,8 @@
 //! Each message, and each place freed, wakes one taker. A woken taker owes the channel one
 //! attempt: if it leaves without making it, it wakes another in its stead. If the attempt fails,
 //! someone else has used the message or the room, and the debt is paid. A wake-up reserves nothing,
-//! so a future that is never polled again holds up nobody beyond its own wake-up.
+//! so a future that is never polled again holds up nobody beyond its own wake-up. (The exception,
+//! for starved senders, is in `channel::room`.)
 //!
 //! Seats are visited in a circle, so a waiter is woken before any other seat is woken twice.
 //!
@@ -247,6 +248,7 @@ impl WaitList {
     }
 
     /// Goes once around the seats, from the cursor.
+    #[cold]
     #[inline(never)]
     fn sweep(&self, mut takers: usize) -> bool {
         // Ordering: only advice; a sweep from any seat visits them all.
@@ -293,6 +295,7 @@ impl WaitList {
             on_pick();
             let next = first + seat + 1;
             mask &= !below(next);
+            // Ordering: only advice, as in `sweep`.
             self.cursor.store(next as u32, Relaxed);
             if contain(|| waker.wake()) && role == Role::Taker {
                 *takers -= 1;

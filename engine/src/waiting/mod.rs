@@ -11,8 +11,8 @@ mod rendezvous;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
+pub(crate) use backoff::Backoff;
 pub use backoff::WaitStrategy;
-pub(crate) use backoff::{Backoff, Pace};
 pub(crate) use group::Role;
 pub(crate) use list::{Seat, WaitList};
 pub(crate) use parker::Parker;

@@ -23,17 +23,18 @@
 //!
 //! Without contention an entry names the cell of its own slot, and a message costs one cache line.
 //!
-//! This file has the cells and the fast paths. `order` has the general form of each step.
+//! This file has the cells, `in_place` the fast paths, and `order` the general form of each step.
 
 #![allow(unsafe_code)]
 
+mod cache;
+mod in_place;
 mod order;
 mod spares;
 mod stamp;
 #[cfg(all(test, not(ringway_loom)))]
 mod tests;
 
-use std::collections::VecDeque;
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -41,6 +42,7 @@ use crossbeam_utils::CachePadded;
 
 use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
 use crate::sync::{AtomicU32, AtomicU64, UnsafeCell};
+pub(crate) use in_place::{Miss, Reading, Writing};
 use spares::Spares;
 use stamp::{Entry, Geometry, Phase, Position};
 
@@ -72,19 +74,30 @@ impl<T> Slot<T> {
 }
 
 /// Where a search for a frontier starts. It may lag by any amount, but is never ahead.
-struct Hint(AtomicU64);
+struct Hint {
+    position: AtomicU64,
+    /// See [`Pace::notes`]. It is here because this cache line belongs to one side.
+    notes: std::sync::atomic::AtomicU64,
+}
 
 impl Hint {
+    fn new(position: Position) -> CachePadded<Self> {
+        CachePadded::new(Self {
+            position: AtomicU64::new(position.0),
+            notes: 0.into(),
+        })
+    }
+
     #[inline(always)]
     fn get(&self) -> Position {
         // Ordering: acquires, from `set`, the steps made at all earlier positions.
-        Position(self.0.load(Acquire))
+        Position(self.position.load(Acquire))
     }
 
     #[inline(always)]
     fn set(&self, position: Position) {
         // Ordering: partner of `get`.
-        self.0.store(position.0, Release);
+        self.position.store(position.0, Release);
     }
 }
 
@@ -100,6 +113,15 @@ pub(crate) struct Vacant(Owned);
 /// A cell whose message has left the line. Dropping it leaks the message and its room.
 pub(crate) struct Taken(Owned);
 
+/// How far one side of a ring has got.
+pub(crate) struct Pace<'a> {
+    /// About how many messages it has ever moved. It wraps.
+    pub(crate) messages: u64,
+    pub(crate) capacity: usize,
+    /// A word for that side's own use, which starts at zero. The ring never looks at it.
+    pub(crate) notes: &'a std::sync::atomic::AtomicU64,
+}
+
 /// What [`Ring::displace`] found.
 pub(crate) enum Displaced<T> {
     /// The oldest message, and the room that it had.
@@ -108,6 +130,7 @@ pub(crate) enum Displaced<T> {
     Nothing,
 }
 
+#[repr(C)]
 pub(crate) struct Ring<T> {
     /// At or before the frontier of publishing.
     tail: CachePadded<Hint>,
@@ -118,6 +141,8 @@ pub(crate) struct Ring<T> {
     spares: Spares,
     /// One vacant cell, plus one, that [`Ring::claim`] does not see; or zero.
     aside: AtomicU32,
+    /// Has spare values for an enclosing enum's tag, which then shares these fields' cache line.
+    _niche: bool,
 }
 
 // SAFETY: a cell has one owner at a time, so sharing the ring only moves `T`s between threads.
@@ -131,8 +156,7 @@ impl<T> Ring<T> {
             return Err(CapacityError::new(capacity));
         }
         let geometry = Geometry::new(capacity);
-        // Two laps short of overflow, so that every test of a ring also tests the wrap.
-        let start = geometry.start_of_lap(u64::MAX - 1);
+        let start = geometry.start();
         let mut slots = Vec::new();
         slots
             .try_reserve_exact(capacity)
@@ -142,17 +166,35 @@ impl<T> Ring<T> {
             cell: UnsafeCell::new(MaybeUninit::uninit()),
         }));
         Ok(Self {
-            tail: CachePadded::new(Hint(AtomicU64::new(start.0))),
-            head: CachePadded::new(Hint(AtomicU64::new(start.0))),
+            tail: Hint::new(start),
+            head: Hint::new(start),
             slots: slots.into_boxed_slice(),
             geometry,
             spares: Spares::new(capacity),
             aside: AtomicU32::new(0),
+            _niche: false,
         })
     }
 
     pub(crate) fn capacity(&self) -> usize {
         self.geometry.capacity
+    }
+
+    pub(crate) fn sending_pace(&self) -> Pace<'_> {
+        self.pace(&self.tail)
+    }
+
+    pub(crate) fn receiving_pace(&self) -> Pace<'_> {
+        self.pace(&self.head)
+    }
+
+    fn pace<'a>(&self, hint: &'a Hint) -> Pace<'a> {
+        let messages = self.geometry.distance(self.geometry.start(), hint.get());
+        Pace {
+            messages,
+            capacity: self.capacity(),
+            notes: &hint.notes,
+        }
     }
 
     #[inline(always)]
@@ -161,74 +203,6 @@ impl<T> Ring<T> {
         debug_assert!(index < self.slots.len());
         // SAFETY: positions come from `Geometry`, which keeps their slot below the capacity.
         unsafe { self.slots.get_unchecked(index) }
-    }
-
-    #[inline(always)]
-    pub(crate) fn push(&self, message: T) -> Result<(), TrySendError<T>> {
-        let position = self.tail.get();
-        let slot = self.slot(position);
-        let (free, claimed) = (position.entry(Phase::Free), position.entry(Phase::Claimed));
-        let entry = slot.entry();
-        if entry == free && slot.replace(free, claimed) {
-            // SAFETY: the swap made us the owner of this slot's cell.
-            slot.cell
-                .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
-            if slot.replace(claimed, position.entry(Phase::Full)) {
-                self.tail.set(self.geometry.advance(position, 1));
-                return Ok(());
-            }
-            // SAFETY: we own the cell still, and have written it.
-            return Ok(unsafe { self.publish_or_return(self.geometry.slot(position)) }?);
-        }
-        if entry == self.geometry.lap_before(position).entry(Phase::Full) {
-            return Err(TrySendError::Full(message));
-        }
-        match self.claim() {
-            Ok(vacant) => Ok(self.fill(vacant, message)?),
-            Err(refusal) => Err(refusal.with(message)),
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn pop(&self) -> Result<T, TryRecvError> {
-        let position = self.head.get();
-        let slot = self.slot(position);
-        let (full, taken) = (position.entry(Phase::Full), position.entry(Phase::Taken));
-        let entry = slot.entry();
-        if entry == full && slot.replace(full, taken) {
-            // SAFETY: the swap made us the owner of this slot's cell, which a `Full` entry named.
-            let message = slot
-                .cell
-                .with_mut(|cell| unsafe { cell.cast::<T>().read() });
-            if slot.replace(taken, self.geometry.lap_after(position).entry(Phase::Free)) {
-                self.head.set(self.geometry.advance(position, 1));
-            } else {
-                self.release_cell(self.geometry.slot(position));
-            }
-            return Ok(message);
-        }
-        if entry == position.entry(Phase::Free) {
-            return Err(TryRecvError::Empty);
-        }
-        self.take().map(|taken| self.read(taken))
-    }
-
-    /// Pushes from the front of `messages` until they or the room run out.
-    #[inline]
-    pub(crate) fn push_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
-        while let Some(message) = messages.pop_front() {
-            if let Err(refusal) = self.push(message) {
-                let (reason, unsent) = refusal.replace(());
-                messages.push_front(unsent);
-                return Err(reason);
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    pub(crate) fn pop_many(&self, messages: &mut Vec<T>, max: usize) {
-        messages.extend(std::iter::from_fn(|| self.pop().ok()).take(max));
     }
 
     /// Step 1.

@@ -3,9 +3,9 @@
 //! This file moves cell numbers between entries and owners. It never touches a message.
 
 use super::Ring;
+use super::cache::give_way;
 use super::stamp::{Entry, Phase, Position};
 use crate::error::{TryRecvError, TrySendError};
-use crate::sync::MODELLED;
 
 /// How many cells one claim may move back to their own slots.
 const REPAIRS: usize = 4;
@@ -100,7 +100,6 @@ impl<T> Ring<T> {
 
     #[inline(never)]
     pub(super) fn claim_cell(&self) -> Result<usize, TrySendError<()>> {
-        let mut contention = Contention::new();
         loop {
             let publishing = self.publishing_frontier();
             if publishing.entry.is_closed() {
@@ -127,7 +126,7 @@ impl<T> Ring<T> {
                     self.repair(cell, at.position)
                 });
             } else {
-                contention.pause();
+                give_way();
             }
         }
     }
@@ -173,7 +172,6 @@ impl<T> Ring<T> {
 
     #[inline(never)]
     pub(super) fn take_cell(&self) -> Result<usize, TryRecvError> {
-        let mut contention = Contention::new();
         loop {
             let at = self.frontier(Phase::Full, self.head.get());
             if !at.ready {
@@ -186,7 +184,7 @@ impl<T> Ring<T> {
             if self.step(at, at.position.entry(Phase::Taken)) {
                 return Ok(self.geometry.cell(at.entry));
             }
-            contention.pause();
+            give_way();
         }
     }
 
@@ -223,7 +221,7 @@ impl<T> Ring<T> {
     }
 
     /// With no `Free` entry, the next to become one has the oldest message. One swap then takes,
-    /// releases and claims its cell, so that a message is evicted only while there is no room.
+    /// releases and claims its cell, at a moment when there is no room.
     pub(super) fn evict_cell(&self) -> Eviction {
         let at = self.claiming_frontier(self.publishing_frontier());
         if at.ready || !self.spares.is_empty() {
@@ -274,30 +272,5 @@ impl<T> Ring<T> {
             }
             head = head_after;
         }
-    }
-
-    /// About how many messages were ever sent. It wraps, and is good only for telling pace.
-    pub(crate) fn sent(&self) -> u64 {
-        self.geometry.distance(Position(0), self.tail.get())
-    }
-
-    /// As [`Ring::sent`], for messages received.
-    pub(crate) fn received(&self) -> u64 {
-        self.geometry.distance(Position(0), self.head.get())
-    }
-}
-
-/// A pause after a lost swap. It is bounded, and waits for nobody: it only leaves the cache line
-/// with the winner for a few messages.
-struct Contention(u32);
-
-impl Contention {
-    fn new() -> Self {
-        Self(if MODELLED { 0 } else { 4 })
-    }
-
-    fn pause(&mut self) {
-        (0..self.0).for_each(|_| std::hint::spin_loop());
-        self.0 = (self.0 * 2).min(64);
     }
 }

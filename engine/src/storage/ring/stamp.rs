@@ -79,9 +79,9 @@ impl Geometry {
         }
     }
 
-    /// The first position of lap number `laps`, which wraps.
-    pub(super) fn start_of_lap(self, laps: u64) -> Position {
-        Position(laps.wrapping_mul(self.lap))
+    /// Two laps short of overflow, so that every test of a ring also tests the wrap.
+    pub(super) fn start(self) -> Position {
+        Position((2 * self.lap).wrapping_neg())
     }
 
     #[inline(always)]

@@ -1,0 +1,197 @@
+//! The common case, small enough to inline: the hint is exact, and the entry names its own cell.
+//!
+//! The entry to expect then follows from the position alone. Any other entry is left to `order`.
+
+use std::collections::VecDeque;
+
+use super::cache::{give_way, prefetch_after};
+use super::stamp::{Entry, Phase, Position};
+use super::{Ring, Slot};
+use crate::error::{SendError, TryRecvError, TrySendError};
+
+/// Why an operation could not be made in place.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Miss {
+    /// The ring is open, and full for a sender or empty for a receiver.
+    Blocked,
+    /// Only the general path can tell.
+    Unusual,
+}
+
+/// A sender's ownership of the cell at the publishing frontier. Dropping it leaks the room.
+pub(crate) struct Writing<'a, T>(Place<'a, T>);
+
+/// A receiver's ownership of the cell at the releasing frontier. Dropping it leaks the message.
+pub(crate) struct Reading<'a, T>(Place<'a, T>);
+
+struct Place<'a, T> {
+    ring: &'a Ring<T>,
+    slot: &'a Slot<T>,
+    position: Position,
+}
+
+impl<'a, T> Place<'a, T> {
+    #[inline(always)]
+    fn new(ring: &'a Ring<T>, position: Position) -> Self {
+        Self {
+            ring,
+            slot: ring.slot(position),
+            position,
+        }
+    }
+
+    #[inline(always)]
+    fn step(&self, from: Phase, to: Phase) -> bool {
+        self.slot
+            .replace(self.position.entry(from), self.position.entry(to))
+    }
+
+    /// As [`Place::step`], but looks first: a failing swap would take the line from the other side.
+    #[inline(always)]
+    fn look_and_step(
+        self,
+        from: Phase,
+        to: Phase,
+        blocked: impl FnOnce() -> Entry,
+    ) -> Result<Self, Miss> {
+        let entry = self.slot.entry();
+        if entry != self.position.entry(from) {
+            return Err(if entry == blocked() {
+                Miss::Blocked
+            } else {
+                Miss::Unusual
+            });
+        }
+        if self.step(from, to) {
+            return Ok(self);
+        }
+        give_way();
+        Err(Miss::Unusual)
+    }
+
+    /// Fetches ahead, and returns the next position.
+    #[inline(always)]
+    fn move_on(&self) -> Position {
+        prefetch_after(&self.ring.slots, self.ring.geometry.slot(self.position));
+        self.ring.geometry.advance(self.position, 1)
+    }
+}
+
+impl<T> Ring<T> {
+    /// Step 1.
+    #[inline(always)]
+    pub(crate) fn claim_in_place(&self) -> Result<Writing<'_, T>, Miss> {
+        let position = self.tail.get();
+        let full = || self.geometry.lap_before(position).entry(Phase::Full);
+        Place::new(self, position)
+            .look_and_step(Phase::Free, Phase::Claimed, full)
+            .map(Writing)
+    }
+
+    /// Step 3.
+    #[inline(always)]
+    pub(crate) fn take_in_place(&self) -> Result<Reading<'_, T>, Miss> {
+        let position = self.head.get();
+        let empty = || position.entry(Phase::Free);
+        Place::new(self, position)
+            .look_and_step(Phase::Full, Phase::Taken, empty)
+            .map(Reading)
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&self, message: T) -> Result<(), TrySendError<T>> {
+        match self.claim_in_place() {
+            Ok(writing) => Ok(writing.fill(message)?),
+            Err(Miss::Blocked) => Err(TrySendError::Full(message)),
+            Err(Miss::Unusual) => match self.claim() {
+                Ok(vacant) => Ok(self.fill(vacant, message)?),
+                Err(refusal) => Err(refusal.with(message)),
+            },
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn pop(&self) -> Result<T, TryRecvError> {
+        match self.take_in_place() {
+            Ok(reading) => Ok(reading.read()),
+            Err(Miss::Blocked) => Err(TryRecvError::Empty),
+            Err(Miss::Unusual) => self.take().map(|taken| self.read(taken)),
+        }
+    }
+
+    /// Pushes from the front of `messages` until they or the room run out.
+    #[inline]
+    pub(crate) fn push_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
+        while let Some(message) = messages.pop_front() {
+            if let Err(refusal) = self.push(message) {
+                let (reason, unsent) = refusal.replace(());
+                messages.push_front(unsent);
+                return Err(reason);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn pop_many(&self, messages: &mut Vec<T>, max: usize) {
+        for _ in 0..max {
+            let Ok(message) = self.pop() else { return };
+            messages.push(message);
+        }
+    }
+}
+
+impl<T> Writing<'_, T> {
+    /// Step 2.
+    #[inline(always)]
+    pub(crate) fn fill(self, message: T) -> Result<(), SendError<T>> {
+        let Place {
+            ring,
+            slot,
+            position,
+        } = self.0;
+        // SAFETY: `self` is the ownership of this cell.
+        slot.cell
+            .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
+        let next = self.0.move_on();
+        if self.0.step(Phase::Claimed, Phase::Full) {
+            ring.tail.set(next);
+            return Ok(());
+        }
+        unlikely();
+        // SAFETY: we own the cell still, and have written it.
+        unsafe { ring.publish_or_return(ring.geometry.slot(position)) }
+    }
+}
+
+impl<T> Reading<'_, T> {
+    /// Step 4.
+    #[inline(always)]
+    pub(crate) fn read(self) -> T {
+        let Place {
+            ring,
+            slot,
+            position,
+        } = self.0;
+        // SAFETY: `self` is the ownership of this cell, which a `Full` entry named.
+        let message = slot
+            .cell
+            .with_mut(|cell| unsafe { cell.cast::<T>().read() });
+        let next = self.0.move_on();
+        if slot.replace(
+            position.entry(Phase::Taken),
+            ring.geometry.lap_after(position).entry(Phase::Free),
+        ) {
+            ring.head.set(next);
+        } else {
+            unlikely();
+            ring.release_cell(ring.geometry.slot(position));
+        }
+        message
+    }
+}
+
+/// Tells the compiler that the branch which calls it is rare.
+#[cold]
+#[inline(always)]
+fn unlikely() {}
