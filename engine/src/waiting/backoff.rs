@@ -47,14 +47,17 @@ const AWAY_NANOS_A_SLOT: u64 = 5;
 const TASK_STREAK: u64 = 32;
 /// The longest that staying away takes, and the two first stages together.
 const WATCH_FOR: Duration = Duration::from_micros(4);
+/// Among more threads than cores a watch often fails, and still pays on the whole.
+const WATCHES_FORGIVEN: u8 = 3;
 const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 32;
 /// About what sleeping and being woken costs.
 const YIELD_FOR: Duration = Duration::from_micros(25);
 /// A yield that ran another thread takes long without having wasted anything.
 const FEWEST_YIELDS: u32 = 4;
+const YIELDS_FORGIVEN: u8 = 1;
 
-/// Whether a stage has been failing. After a few failures in a row, each doubles the number of
-/// waits that skip the stage. One success clears the record.
+/// Whether a stage has been failing. Each failure in a row, beyond those forgiven, multiplies the
+/// number of waits that skip the stage by four. One success clears the record.
 #[derive(Clone, Copy)]
 struct Doubt {
     failures: u8,
@@ -62,8 +65,7 @@ struct Doubt {
 }
 
 impl Doubt {
-    const FORGIVEN: u8 = 2;
-    const MOST_DOUBLINGS: u8 = 7;
+    const MOST_STEPS: u8 = 4;
 
     fn allows_a_try(&mut self) -> bool {
         let allowed = self.skips == 0;
@@ -71,13 +73,13 @@ impl Doubt {
         allowed
     }
 
-    fn record(&mut self, success: bool) {
+    fn record(&mut self, success: bool, forgiven: u8) {
         self.failures = if success {
             0
         } else {
-            (self.failures + 1).min(Self::FORGIVEN + Self::MOST_DOUBLINGS)
+            (self.failures + 1).min(forgiven + Self::MOST_STEPS)
         };
-        self.skips = (1 << self.failures.saturating_sub(Self::FORGIVEN)) - 1;
+        self.skips = ((1u16 << (2 * self.failures.saturating_sub(forgiven))) - 1) as u8;
     }
 }
 
@@ -120,6 +122,7 @@ pub(crate) struct Backoff<'a> {
     /// Messages since this side last waited, and the capacity. Both are zero without a ring.
     streak: u64,
     capacity: u64,
+    stayed_away: bool,
     history: History,
     ring_history: Option<&'a AtomicU64>,
 }
@@ -149,6 +152,7 @@ impl<'a> Backoff<'a> {
             side,
             streak,
             capacity,
+            stayed_away: false,
             history,
             ring_history: pace.map(|pace| pace.notes),
         }
@@ -187,9 +191,8 @@ impl<'a> Backoff<'a> {
     fn watch<R>(&mut self, attempt: &mut impl FnMut() -> Option<R>) -> Option<R> {
         // The clock is read as late as can be: the answer may be a few nanoseconds away.
         let mut started = None;
-        let streak = std::mem::take(&mut self.streak);
-        if streak >= STREAK {
-            let away = (streak * AWAY_NANOS_A_MESSAGE).min(self.capacity * AWAY_NANOS_A_SLOT);
+        if self.streak >= STREAK && !std::mem::replace(&mut self.stayed_away, true) {
+            let away = (self.streak * AWAY_NANOS_A_MESSAGE).min(self.capacity * AWAY_NANOS_A_SLOT);
             let until = *started.insert(Instant::now()) + Duration::from_nanos(away).min(WATCH_FOR);
             while Instant::now() < until {
                 spin_loop();
@@ -206,7 +209,9 @@ impl<'a> Backoff<'a> {
                 break None;
             }
         };
-        self.history.watching.record(result.is_some());
+        self.history
+            .watching
+            .record(result.is_some(), WATCHES_FORGIVEN);
         result
     }
 
@@ -234,7 +239,10 @@ impl<'a> Backoff<'a> {
                 return None;
             }
         };
-        self.history.yielding.record(result.is_some());
+        // After a streak the channel is not quiet, and sleepers would cost a wake-up a message.
+        self.history
+            .yielding
+            .record(result.is_some() || self.streak >= STREAK, YIELDS_FORGIVEN);
         result
     }
 }

@@ -4,8 +4,10 @@ use crate::sync::MODELLED;
 
 const LINE: usize = 64;
 
-/// Smaller rings keep their two sides too close together for either to fetch ahead.
-const PREFETCH_FROM_CAPACITY: usize = 256;
+/// The smallest rings in which each side fetches ahead. In smaller ones it would too often take a
+/// line that the other side is about to use.
+pub(super) const SENDERS_PREFETCH_FROM: usize = 256;
+pub(super) const RECEIVERS_PREFETCH_FROM: usize = 48;
 /// About what one side gets through while a line crosses between cores.
 const PREFETCH_DISTANCE: usize = 6 * LINE;
 const PREFETCH_MOST: usize = 8 * LINE;
@@ -15,11 +17,8 @@ const PREFETCH_MOST: usize = 8 * LINE;
 /// A swap stalls until its line arrives, and the processor's own prefetcher asks only to read.
 #[inline(always)]
 pub(super) fn prefetch_after<S>(slots: &[S], index: usize) {
-    let ahead = const { PREFETCH_DISTANCE.div_ceil(size_of::<S>()) };
-    if let (true, Some(slot)) = (
-        slots.len() >= PREFETCH_FROM_CAPACITY,
-        slots.get(index + ahead),
-    ) {
+    let ahead = index + const { PREFETCH_DISTANCE.div_ceil(size_of::<S>()) };
+    if let Some(slot) = slots.get(ahead.checked_sub(slots.len()).unwrap_or(ahead)) {
         for offset in (0..size_of::<S>().min(PREFETCH_MOST)).step_by(LINE) {
             prefetch_for_write(std::ptr::from_ref(slot).cast::<u8>().wrapping_add(offset));
         }

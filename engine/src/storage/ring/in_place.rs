@@ -4,7 +4,7 @@
 
 use std::collections::VecDeque;
 
-use super::cache::{give_way, prefetch_after};
+use super::cache::{RECEIVERS_PREFETCH_FROM, SENDERS_PREFETCH_FROM, give_way, prefetch_after};
 use super::stamp::{Entry, Phase, Position};
 use super::{Ring, Slot};
 use crate::error::{SendError, TryRecvError, TrySendError};
@@ -69,10 +69,12 @@ impl<'a, T> Place<'a, T> {
         Err(Miss::Unusual)
     }
 
-    /// Fetches ahead, and returns the next position.
+    /// Fetches ahead if the capacity is at least `prefetch_from`, and returns the next position.
     #[inline(always)]
-    fn move_on(&self) -> Position {
-        prefetch_after(&self.ring.slots, self.ring.geometry.slot(self.position));
+    fn move_on(&self, prefetch_from: usize) -> Position {
+        if self.ring.capacity() >= prefetch_from {
+            prefetch_after(&self.ring.slots, self.ring.geometry.slot(self.position));
+        }
         self.ring.geometry.advance(self.position, 1)
     }
 }
@@ -153,7 +155,7 @@ impl<T> Writing<'_, T> {
         // SAFETY: `self` is the ownership of this cell.
         slot.cell
             .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
-        let next = self.0.move_on();
+        let next = self.0.move_on(SENDERS_PREFETCH_FROM);
         if self.0.step(Phase::Claimed, Phase::Full) {
             ring.tail.set(next);
             return Ok(());
@@ -177,7 +179,7 @@ impl<T> Reading<'_, T> {
         let message = slot
             .cell
             .with_mut(|cell| unsafe { cell.cast::<T>().read() });
-        let next = self.0.move_on();
+        let next = self.0.move_on(RECEIVERS_PREFETCH_FROM);
         if slot.replace(
             position.entry(Phase::Taken),
             ring.geometry.lap_after(position).entry(Phase::Free),

@@ -138,11 +138,11 @@ pub(crate) struct Ring<T> {
     head: CachePadded<Hint>,
     slots: Box<[Slot<T>]>,
     geometry: Geometry,
+    /// Has spare values for an enclosing enum's tag, which then shares the cache line above.
+    _niche: bool,
     spares: Spares,
     /// One vacant cell, plus one, that [`Ring::claim`] does not see; or zero.
     aside: AtomicU32,
-    /// Has spare values for an enclosing enum's tag, which then shares these fields' cache line.
-    _niche: bool,
 }
 
 // SAFETY: a cell has one owner at a time, so sharing the ring only moves `T`s between threads.

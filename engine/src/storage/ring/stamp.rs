@@ -69,13 +69,17 @@ pub(super) struct Geometry {
     pub(super) capacity: usize,
     /// The lowest bit of the lap field.
     lap: u64,
+    /// The bits of the slot or cell field.
+    index_mask: u64,
 }
 
 impl Geometry {
     pub(super) fn new(capacity: usize) -> Self {
+        let lap = (capacity.next_power_of_two() as u64) << INDEX_SHIFT;
         Self {
             capacity,
-            lap: (capacity.next_power_of_two() as u64) << INDEX_SHIFT,
+            lap,
+            index_mask: lap - (1 << INDEX_SHIFT),
         }
     }
 
@@ -86,7 +90,7 @@ impl Geometry {
 
     #[inline(always)]
     fn index(self, word: u64) -> usize {
-        ((word & (self.lap - 1)) >> INDEX_SHIFT) as usize
+        ((word & self.index_mask) >> INDEX_SHIFT) as usize
     }
 
     #[inline(always)]
