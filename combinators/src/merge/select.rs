@@ -49,13 +49,13 @@ impl<T> Merge<T> {
     /// Returns a message if there is one now.
     #[inline]
     pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
-        self.next_message(SelectSet::try_recv)
+        self.next_message(SelectSet::try_next_turn)
     }
 
     /// Waits for a message.
-    #[inline]
+    #[inline(always)]
     pub fn recv(&mut self) -> Result<T, RecvError> {
-        self.next_message(SelectSet::recv)
+        self.next_message(|set| set.wait(None).map_err(|_| RecvError))
     }
 
     /// Waits for a message for at most `timeout`.
@@ -71,7 +71,7 @@ impl<T> Merge<T> {
     /// Waits for a message until `deadline`. One that is ready wins over a past deadline.
     #[inline]
     pub fn recv_deadline(&mut self, deadline: Instant) -> Result<T, RecvTimeoutError> {
-        self.next_message(|set| set.recv_deadline(deadline))
+        self.next_message(|set| set.wait(Some(deadline)))
     }
 
     /// Waits for a message without blocking the thread.
@@ -86,8 +86,11 @@ impl<T> Merge<T> {
     /// Polls for a message. Only the waker of the latest call is woken.
     #[inline(always)]
     pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
+        if let Some(message) = self.set.next_in_turn() {
+            return Poll::Ready(Ok(message));
+        }
         loop {
-            if let Event::Message(_, message) = ready!(self.set.poll_recv(cx))? {
+            if let Event::Message(_, message) = ready!(self.set.poll_next_turn(cx))? {
                 return Poll::Ready(Ok(message));
             }
         }
@@ -159,11 +162,14 @@ impl<T> Merge<T> {
         self.set
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_message<E>(
         &mut self,
         next_event: impl Fn(&mut SelectSet<T>) -> Result<Event<T>, E>,
     ) -> Result<T, E> {
+        if let Some(message) = self.set.next_in_turn() {
+            return Ok(message);
+        }
         loop {
             if let Event::Message(_, message) = next_event(&mut self.set)? {
                 return Ok(message);

@@ -23,6 +23,8 @@ pub const BURST: usize = if cfg!(ringway_loom) { 2 } else { 64 };
 
 /// Names a source in the [`SelectSet`] that issued it. A set never issues the same key twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+// Aligned like most messages, or copying an event reads across its fields and stalls.
+#[repr(align(8))]
 pub struct Key {
     index: u32,
     generation: u32,
@@ -211,8 +213,14 @@ impl<T> SelectSet<T> {
         self.sources.take_many(buffer, max)
     }
 
+    /// The next message of the source whose turn it is, for a caller that needs no key.
+    #[inline(always)]
+    pub(crate) fn next_in_turn(&mut self) -> Option<T> {
+        self.sources.next_in_turn()
+    }
+
     #[inline(never)]
-    fn try_next_turn(&mut self) -> Result<Event<T>, TryRecvError> {
+    pub(crate) fn try_next_turn(&mut self) -> Result<Event<T>, TryRecvError> {
         match self.sources.next_turn(IfEmpty::Linger) {
             Some(event) => Ok(event),
             None if self.is_empty() => Err(TryRecvError::Disconnected),
@@ -221,7 +229,10 @@ impl<T> SelectSet<T> {
     }
 
     #[inline(never)]
-    fn poll_next_turn(&mut self, cx: &mut Context<'_>) -> Poll<Result<Event<T>, RecvError>> {
+    pub(crate) fn poll_next_turn(
+        &mut self,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Event<T>, RecvError>> {
         with_budget(cx, |cx| match self.spin() {
             Some(event) => Poll::Ready(Ok(event)),
             None => self.poll_registered(cx),
@@ -229,9 +240,17 @@ impl<T> SelectSet<T> {
     }
 
     #[inline(never)]
-    fn wait(&mut self, deadline: Option<Instant>) -> Result<Event<T>, RecvTimeoutError> {
+    pub(crate) fn wait(&mut self, deadline: Option<Instant>) -> Result<Event<T>, RecvTimeoutError> {
         if let Some(event) = self.spin() {
             return Ok(event);
+        }
+        if !self.is_empty() && deadline.is_none_or(|at| Instant::now() < at) {
+            if let Some(event) = self
+                .pacer
+                .yield_and_look(|| self.sources.next_turn(IfEmpty::Linger))
+            {
+                return Ok(event);
+            }
         }
         let next = poll_fn(|cx| self.poll_registered(cx));
         let outcome = match deadline {

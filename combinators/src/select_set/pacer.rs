@@ -13,6 +13,8 @@ const STREAK: u64 = 4;
 const AWAY_NANOS_A_MESSAGE: u64 = 60;
 /// It ends before a producer at full speed can have filled the busy sources.
 const AWAY_NANOS_A_SLOT: u64 = 5;
+/// How often a blocked consumer offers its core to a busy producer before it sleeps.
+const YIELDS: u32 = if cfg!(ringway_loom) { 0 } else { 4 };
 /// The most waits in a row that go without spinning, once it has kept failing.
 const MAX_PENALTY: u32 = 255;
 
@@ -21,9 +23,20 @@ pub(super) struct Pacer {
     received_when_last_dry: u64,
     penalty: u32,
     waits_to_skip: u32,
+    /// Whether the last wait followed a streak.
+    busy: bool,
 }
 
 impl Pacer {
+    /// For a thread, after [`Pacer::spin`]: a producer that stopped in mid-streak may be waiting
+    /// for this very core.
+    pub(super) fn yield_and_look<R>(&self, mut look: impl FnMut() -> Option<R>) -> Option<R> {
+        (0..if self.busy { YIELDS } else { 0 }).find_map(|_| {
+            std::thread::yield_now();
+            look()
+        })
+    }
+
     /// Repeats `look` for a moment, unless that has not been paying. `received` counts the set's
     /// messages so far, and `room` is how many its busy sources can hold.
     #[inline]
@@ -34,6 +47,7 @@ impl Pacer {
         mut look: impl FnMut() -> Option<R>,
     ) -> Option<R> {
         let streak = received - std::mem::replace(&mut self.received_when_last_dry, received);
+        self.busy = streak >= STREAK;
         if streak == 0 || cfg!(ringway_loom) {
             return None;
         }
@@ -42,7 +56,7 @@ impl Pacer {
             return None;
         }
         let started = Instant::now();
-        if streak >= STREAK {
+        if self.busy {
             let away = (streak.saturating_mul(AWAY_NANOS_A_MESSAGE))
                 .min((room as u64).saturating_mul(AWAY_NANOS_A_SLOT));
             while started.elapsed() < Duration::from_nanos(away).min(SPIN_FOR) {

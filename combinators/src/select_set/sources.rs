@@ -137,10 +137,18 @@ impl<T> Sources<T> {
     /// The fast path: the next message of the source whose turn it is.
     #[inline]
     pub(super) fn continue_turn(&mut self) -> Option<Event<T>> {
+        let key = self.current?;
+        self.next_in_turn()
+            .map(|message| Event::Message(key, message))
+    }
+
+    /// As [`Sources::continue_turn`], without the key.
+    #[inline(always)]
+    pub(super) fn next_in_turn(&mut self) -> Option<T> {
         let key = self.current.filter(|_| self.received < self.turn_ends_at)?;
         let message = self.slots.get(key.index())?.receiver()?.try_recv().ok()?;
         self.received += 1;
-        Some(Event::Message(key, message))
+        Some(message)
     }
 
     /// Sends the current source to the back of the line, behind all that woke during its turn.
