@@ -84,8 +84,8 @@ impl<T> Clone for RecvStream<'_, T> {
 
 /// A receiver for building selects over many channels.
 ///
-/// A message wakes one waiting future or stream, which is then expected to take it. A watcher does
-/// not use up that wake-up, so it may be left unpolled without holding up the channel's other
+/// A message wakes one waiting future or stream, which is then expected to take it. A watcher is
+/// woken *as well*, so it may be left unpolled without holding up the channel's other
 /// receivers. It never spins, and does not spend tokio's budget.
 ///
 /// ```

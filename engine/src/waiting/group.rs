@@ -153,11 +153,17 @@ impl<const SEATS: usize> Group<SEATS> {
         (before & ARMED << seat != 0).then(|| unsafe { self.empty(seat) })
     }
 
-    /// Takes the waker of the first waiter among the seats in `mask`.
+    /// Takes the waker of the first waiter among the seats in `mask`, passing over takers unless
+    /// `takers_too`.
     #[inline]
-    pub(super) fn pick(&self, mask: u64) -> Option<(usize, Role, Waker)> {
+    pub(super) fn pick(&self, mask: u64, takers_too: bool) -> Option<(usize, Role, Waker)> {
         let first_armed = |state: u64| {
-            Some(state & mask & Self::ALL)
+            let wanted = if takers_too {
+                mask
+            } else {
+                mask & (state / OBSERVER)
+            };
+            Some(state & wanted & Self::ALL)
                 .filter(|&armed| armed != 0)
                 .map(u64::trailing_zeros)
         };

@@ -35,6 +35,8 @@ const GROUP_SEATS: usize = if MODELLED { 2 } else { 8 };
 /// How many times more groups each segment has than the one before.
 const GROWTH: usize = if MODELLED { 1 } else { 4 };
 
+const ONE_OBSERVER: u64 = 1 << 32;
+
 /// A waiter's place in a [`WaitList`]. It must be given back to that list.
 pub(crate) struct Seat {
     ticket: Ticket,
@@ -61,7 +63,8 @@ struct Segment {
     /// The number of its first seat.
     first: usize,
     groups: Box<[Group<GROUP_SEATS>]>,
-    /// At least the number of waiters here. It lets a notifier skip what a past crowd left empty.
+    /// At least the number of waiters here, plus [`ONE_OBSERVER`] for each observer among them. It
+    /// lets a notifier skip a segment that has nobody for it.
     waiting: AtomicU64,
     /// The group that last had a free seat.
     last_free: AtomicUsize,
@@ -91,7 +94,7 @@ impl Segment {
 pub(crate) struct WaitList {
     inline: Group<INLINE_SEATS>,
     overflow: OnceBox<Segment>,
-    /// The seat after the one last woken.
+    /// The seat after the taker last woken.
     cursor: AtomicU32,
 }
 
@@ -109,11 +112,11 @@ impl WaitList {
         self.inline.has_waiters()
     }
 
-    /// Wakes up to `takers` takers, and the observers met on the way. Returns whether it found that
-    /// many.
+    /// Wakes up to `takers` takers and, unless that is none, every observer. Returns whether it
+    /// found that many.
     #[inline(always)]
     pub(crate) fn notify(&self, takers: usize) -> bool {
-        self.has_waiters() && self.sweep(takers)
+        self.has_waiters() && takers > 0 && self.sweep(takers)
     }
 
     pub(crate) fn notify_all(&self) {
@@ -192,7 +195,7 @@ impl WaitList {
             Some(segment) => segment
                 .group_at(seat.group as usize)
                 .leave(seat.ticket)
-                .inspect(|_| self.count(segment, -1)),
+                .inspect(|_| self.count(segment, seat.role, -1)),
         };
         let Some(waker) = unused else { return true };
         contain(|| drop(waker));
@@ -212,9 +215,16 @@ impl WaitList {
         })
     }
 
-    fn count(&self, segment: &Segment, change: i64) {
+    fn count(&self, segment: &Segment, role: Role, change: i64) {
+        let weight = if role == Role::Observer {
+            ONE_OBSERVER + 1
+        } else {
+            1
+        };
         // Ordering: part of the waiter's half of the handshake; its partner is in `wake_seats`.
-        segment.waiting.fetch_add(change as u64, SeqCst);
+        segment
+            .waiting
+            .fetch_add((change as u64).wrapping_mul(weight), SeqCst);
         self.inline.add_elsewhere(change);
     }
 
@@ -231,7 +241,9 @@ impl WaitList {
                     let order = (start..segment.groups.len()).chain(0..start);
                     for index in order.take(probes) {
                         segment.last_free.store(index, Relaxed);
-                        match segment.groups[index].sit(waker, role, || self.count(segment, 1)) {
+                        match segment.groups[index]
+                            .sit(waker, role, || self.count(segment, role, 1))
+                        {
                             Ok(ticket) => return (ticket, segment.first + index * GROUP_SEATS),
                             Err(refused) => waker = refused,
                         }
@@ -259,17 +271,20 @@ impl WaitList {
     }
 
     fn wake_seats(&self, seats: Range<usize>, takers: &mut usize) {
-        self.wake_group(&self.inline, 0, &seats, takers, || ());
-        if *takers == 0 || seats.end <= INLINE_SEATS || !self.inline.has_waiters_elsewhere() {
+        self.wake_group(&self.inline, 0, &seats, takers, |_| ());
+        if seats.end <= INLINE_SEATS || !self.inline.has_waiters_elsewhere() {
             return;
         }
         for segment in self.segments() {
             let (start, end) = (seats.start.max(segment.first), seats.end.min(segment.end()));
             let mut first = start - (start - segment.first) % GROUP_SEATS;
-            // Ordering: part of the notifier's half of the handshake; its partner is `count`.
-            while first < end && *takers > 0 && segment.waiting.load(SeqCst) > 0 {
-                self.wake_group(segment.group_at(first), first, &seats, takers, || {
-                    self.count(segment, -1)
+            let worth_a_look = |takers: usize| {
+                // Ordering: part of the notifier's half of the handshake; its partner is `count`.
+                segment.waiting.load(SeqCst) >= if takers > 0 { 1 } else { ONE_OBSERVER }
+            };
+            while first < end && worth_a_look(*takers) {
+                self.wake_group(segment.group_at(first), first, &seats, takers, |role| {
+                    self.count(segment, role, -1)
                 });
                 first += GROUP_SEATS;
             }
@@ -284,19 +299,21 @@ impl WaitList {
         first: usize,
         seats: &Range<usize>,
         takers: &mut usize,
-        on_pick: impl Fn(),
+        on_pick: impl Fn(Role),
     ) {
         let below = |seat: usize| (1u64 << seat.saturating_sub(first).min(SEATS)) - 1;
         let mut mask = below(seats.end) & !below(seats.start);
-        while *takers > 0 && mask != 0 {
-            let Some((seat, role, waker)) = group.pick(mask) else {
+        while mask != 0 {
+            let Some((seat, role, waker)) = group.pick(mask, *takers > 0) else {
                 return;
             };
-            on_pick();
+            on_pick(role);
             let next = first + seat + 1;
             mask &= !below(next);
-            // Ordering: only advice, as in `sweep`.
-            self.cursor.store(next as u32, Relaxed);
+            if role == Role::Taker {
+                // Ordering: only advice, as in `sweep`.
+                self.cursor.store(next as u32, Relaxed);
+            }
             if contain(|| waker.wake()) && role == Role::Taker {
                 *takers -= 1;
             }

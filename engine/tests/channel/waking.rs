@@ -431,3 +431,38 @@ fn hundreds_of_blocked_threads_are_all_served() {
         },
     );
 }
+
+#[test]
+fn every_watcher_is_woken_wherever_it_sits() {
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+    use std::task::{Context, Wake, Waker};
+
+    struct Count(AtomicUsize);
+    impl Wake for Count {
+        fn wake(self: Arc<Self>) {
+            self.0.fetch_add(1, Relaxed);
+        }
+    }
+
+    // With more than three, they overflow the inline seats.
+    for pairs in [1, 2, 40] {
+        let (tx, rx) = ringway::bounded(1);
+        let counts = [(); 2].map(|()| Arc::new(Count(AtomicUsize::new(0))));
+        let [takers, watchers] = counts.clone().map(Waker::from);
+        let mut waiting = Vec::new();
+        for _ in 0..pairs {
+            let (mut taker, mut watcher) = (rx.recv_async(), ringway::Watcher::new(rx.clone()));
+            let polled = std::pin::Pin::new(&mut taker).poll(&mut Context::from_waker(&takers));
+            assert!(polled.is_pending());
+            assert!(
+                watcher
+                    .poll_recv(&mut Context::from_waker(&watchers))
+                    .is_pending()
+            );
+            waiting.push((taker, watcher));
+        }
+        tx.send(1).unwrap();
+        assert_eq!(counts.map(|count| count.0.load(Relaxed)), [1, pairs]);
+    }
+}

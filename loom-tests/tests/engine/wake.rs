@@ -214,6 +214,25 @@ fn a_send_wakes_a_watcher() {
 }
 
 #[test]
+fn a_watcher_is_woken_as_well_as_a_neglected_taker() {
+    // Behind two takers, the watcher sits in the overflow.
+    for takers in [1, 2] {
+        explore(3, [(false, 1), (true, 1)], move || {
+            let channel = Channel::new(1);
+            let _neglected: Vec<_> = (0..takers)
+                .map(|_| Task::waiting(channel.rx.recv_async()))
+                .collect();
+            let mut watcher = Watcher::new(channel.rx.clone());
+            let sender = channel.spawn(|it| it.tx.send(1).unwrap());
+            race(
+                poll_fn(|cx| watcher.poll_recv(cx).map(Result::unwrap)),
+                sender,
+            )
+        });
+    }
+}
+
+#[test]
 fn an_unpolled_watcher_starves_nobody() {
     explore(3, BOTH, || {
         let channel = Channel::new(1);
