@@ -46,7 +46,7 @@ pub struct Merge<T> {
 }
 
 impl<T> Merge<T> {
-    /// Returns a message if there is one now.
+    /// Returns a message if there is one now, with the limit that [`SelectSet::try_recv`] states.
     #[inline]
     pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
         self.next_message(SelectSet::try_next_turn)

@@ -153,6 +153,9 @@ impl<T> SelectSet<T> {
     }
 
     /// Returns the next event if there is one now.
+    ///
+    /// The set learns of an idle source's messages by a wake-up. While one sender is still
+    /// delivering that, this may say `Empty` although another's send has returned.
     #[inline]
     pub fn try_recv(&mut self) -> Result<Event<T>, TryRecvError> {
         match self.sources.continue_turn() {
@@ -244,10 +247,10 @@ impl<T> SelectSet<T> {
         if let Some(event) = self.spin() {
             return Ok(event);
         }
-        if !self.is_empty() && deadline.is_none_or(|at| Instant::now() < at) {
+        if !self.is_empty() {
             if let Some(event) = self
                 .pacer
-                .yield_and_look(|| self.sources.next_turn(IfEmpty::Linger))
+                .yield_and_look(deadline, || self.sources.next_turn(IfEmpty::Linger))
             {
                 return Ok(event);
             }

@@ -30,11 +30,17 @@ pub(super) struct Pacer {
 impl Pacer {
     /// For a thread, after [`Pacer::spin`]: a producer that stopped in mid-streak may be waiting
     /// for this very core.
-    pub(super) fn yield_and_look<R>(&self, mut look: impl FnMut() -> Option<R>) -> Option<R> {
-        (0..if self.busy { YIELDS } else { 0 }).find_map(|_| {
-            std::thread::yield_now();
-            look()
-        })
+    pub(super) fn yield_and_look<R>(
+        &self,
+        deadline: Option<Instant>,
+        mut look: impl FnMut() -> Option<R>,
+    ) -> Option<R> {
+        (0..if self.busy { YIELDS } else { 0 })
+            .take_while(|_| deadline.is_none_or(|at| Instant::now() < at))
+            .find_map(|_| {
+                std::thread::yield_now();
+                look()
+            })
     }
 
     /// Repeats `look` for a moment, unless that has not been paying. `received` counts the set's

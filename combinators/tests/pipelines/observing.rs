@@ -65,7 +65,9 @@ fn tracing_gets_the_events_within_the_stages_span() {
 
     let path = std::env::temp_dir().join(format!("ringway-trace-{}", std::process::id()));
     let file = Arc::new(std::fs::File::create(&path).unwrap());
-    let subscriber = tracing_subscriber::fmt().with_max_level(tracing::Level::TRACE);
+    let subscriber = tracing_subscriber::fmt()
+        .with_ansi(false)
+        .with_max_level(tracing::Level::TRACE);
     // While only one subscriber exists, `tracing` lets the first thread to reach a call site decide
     // for all whether it is enabled, and other tests reach ours.
     let _second = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::new());

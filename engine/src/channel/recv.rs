@@ -151,8 +151,7 @@ impl<T> Channel<T> {
             return self.park_to_recv(deadline, || outcome(timer.pop(Some(asked))));
         }
         let attempt = || outcome(self.try_recv());
-        let mut backoff = self.backoff(Side::Recv);
-        if let Some(result) = backoff.spin(deadline, attempt) {
+        if let Some(result) = self.backoff(Side::Recv).spin(deadline, attempt) {
             return Ok(result?);
         }
         self.park_to_recv(deadline, attempt)

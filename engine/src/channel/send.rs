@@ -110,6 +110,8 @@ impl<T> Channel<T> {
             })
         } else {
             let spun = backoff.spin(deadline, || self.attempt_send(&mut message));
+            // What it has learned must be saved now: after a sleep it would be stale.
+            drop(backoff);
             spun.or_else(|| {
                 Parker::wait(deadline, |waker| {
                     self.poll_send(&mut wait, &mut message, waker)
