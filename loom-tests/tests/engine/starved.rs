@@ -1,6 +1,6 @@
 //! A sender who keeps losing is handed room. In a model, one loss is enough.
 
-use ringway::SendError;
+use ringway::{Select, SendError};
 
 use crate::support::{BOTH, Channel, Task, explore, race, sorted};
 
@@ -129,8 +129,13 @@ fn a_sender_turned_away_by_the_hand_over_is_woken() {
         assert_eq!(channel.drain(), [3, 4]);
         served.finish().unwrap();
 
-        // One place is free while a sender is starved, so a receive holds both for a moment.
-        let receiver = channel.spawn(|it| assert_eq!(it.rx.recv(), Ok(8)));
+        // One place is free while a sender is starved, so a selected receive holds both for a
+        // moment. A plain one would not hand over: the starved sender has a wake-up to answer.
+        let receiver = channel.spawn(|it| {
+            let mut select = Select::new();
+            select.recv(&it.rx);
+            assert_eq!(select.select().recv(&it.rx), Ok(8));
+        });
         let (waited, sent) = race(channel.tx.send_async(5), receiver);
         sent.unwrap();
         neglected.finish().unwrap();
