@@ -104,3 +104,7 @@ pub mod __private {
 #[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../../docs/migration.md")]
 struct MigrationManual;
+
+#[cfg(all(doctest, not(ringway_loom)))]
+#[doc = include_str!("../../docs/channel.md")]
+struct ChannelManual;
