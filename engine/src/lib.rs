@@ -108,3 +108,7 @@ struct MigrationManual;
 #[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../../docs/channel.md")]
 struct ChannelManual;
+
+#[cfg(all(doctest, not(ringway_loom)))]
+#[doc = include_str!("../../README.md")]
+struct Readme;
