@@ -11,6 +11,22 @@ use crate::storage::{Displaced, Miss, Writing};
 use crate::sync::yield_now;
 use crate::waiting::{Parker, Side};
 
+/// Gives `send` one message after another, and puts back the first that it refuses.
+#[inline(always)]
+fn send_from_front<T>(
+    messages: &mut VecDeque<T>,
+    send: impl Fn(T) -> Result<(), TrySendError<T>>,
+) -> Result<(), TrySendError<()>> {
+    while let Some(message) = messages.pop_front() {
+        if let Err(refusal) = send(message) {
+            let (reason, unsent) = refusal.replace(());
+            messages.push_front(unsent);
+            return Err(reason);
+        }
+    }
+    Ok(())
+}
+
 impl<T> Channel<T> {
     #[inline(always)]
     pub(crate) fn claim_in_place(&self) -> Result<Writing<'_, T>, Miss> {
@@ -200,20 +216,11 @@ impl<T> Channel<T> {
         let before = messages.len();
         match &self.flavor {
             Flavor::Ring(ring) => {
-                let result = ring.push_many(messages);
+                let result = send_from_front(messages, |message| ring.push(message));
                 self.waiters.receivers.notify(before - messages.len());
                 result
             }
-            _ => {
-                while let Some(message) = messages.pop_front() {
-                    if let Err(refusal) = self.try_send(message) {
-                        let (reason, unsent) = refusal.replace(());
-                        messages.push_front(unsent);
-                        return Err(reason);
-                    }
-                }
-                Ok(())
-            }
+            _ => send_from_front(messages, |message| self.try_send(message)),
         }
     }
 

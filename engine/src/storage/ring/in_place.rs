@@ -2,8 +2,6 @@
 //!
 //! The entry to expect then follows from the position alone. Any other entry is left to `order`.
 
-use std::collections::VecDeque;
-
 use super::cache::{RECEIVERS_PREFETCH_FROM, SENDERS_PREFETCH_FROM, give_way, prefetch_after};
 use super::stamp::{Entry, Phase, Position};
 use super::{Ring, Slot};
@@ -101,7 +99,7 @@ impl<T> Ring<T> {
     }
 
     #[inline(always)]
-    pub(super) fn push(&self, message: T) -> Result<(), TrySendError<T>> {
+    pub(crate) fn push(&self, message: T) -> Result<(), TrySendError<T>> {
         match self.claim_in_place() {
             Ok(writing) => Ok(writing.fill(message)?),
             Err(Miss::Blocked) => Err(TrySendError::Full(message)),
@@ -119,19 +117,6 @@ impl<T> Ring<T> {
             Err(Miss::Blocked) => Err(TryRecvError::Empty),
             Err(Miss::Unusual) => self.take().map(|taken| self.read(taken)),
         }
-    }
-
-    /// Pushes from the front of `messages` until they or the room run out.
-    #[inline]
-    pub(crate) fn push_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
-        while let Some(message) = messages.pop_front() {
-            if let Err(refusal) = self.push(message) {
-                let (reason, unsent) = refusal.replace(());
-                messages.push_front(unsent);
-                return Err(reason);
-            }
-        }
-        Ok(())
     }
 
     #[inline]
