@@ -6,6 +6,7 @@ use std::task::{Context, Poll, Waker, ready};
 
 use futures_core::FusedFuture;
 
+use crate::channel::put_back;
 use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
 use crate::handle::{Handle, opaque_debug};
 use crate::waiting::budget;
@@ -27,10 +28,7 @@ impl<T> Sender<T> {
     /// ```
     pub fn send_many(&self, messages: &mut Vec<T>) -> Result<usize, SendError<()>> {
         let mut unsent = Unsent::new(messages);
-        while let Some(next) = self.channel.send_many_then_next(&mut unsent.queue) {
-            self.send(next)
-                .map_err(|refusal| unsent.put_back(refusal))?;
-        }
+        self.channel.send_many(&mut unsent.queue)?;
         Ok(unsent.sent())
     }
 
@@ -62,20 +60,19 @@ impl<T> Receiver<T> {
     /// Blocks for one message, then appends it and those that are there with it to `messages`, up
     /// to `max` in all. Returns how many. A `max` of 0 returns `Ok(0)` at once.
     pub fn recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
-        if max == 0 {
-            Ok(0)
-        } else {
-            self.recv().map(|first| self.append(first, messages, max))
+        match self.channel().and_then(|it| Some((it, it.ring()?))) {
+            _ if max == 0 => Ok(0),
+            Some((channel, ring)) => channel.recv_many(ring, messages, max),
+            _ => self.recv().map(|first| self.append(first, messages, max)),
         }
     }
 
     /// As [`recv_many`](Self::recv_many), but fails if there is no message now.
     pub fn try_recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, TryRecvError> {
-        if max == 0 {
-            Ok(0)
-        } else {
-            self.try_recv()
-                .map(|first| self.append(first, messages, max))
+        match self.channel() {
+            _ if max == 0 => Ok(0),
+            Some(channel) => channel.try_recv_many(messages, max),
+            None => Err(TryRecvError::Empty),
         }
     }
 
@@ -96,12 +93,9 @@ impl<T> Receiver<T> {
         }
     }
 
-    #[inline]
     fn append(&self, first: T, messages: &mut Vec<T>, max: usize) -> usize {
-        messages.push(first);
-        1 + self
-            .channel()
-            .map_or(0, |channel| channel.recv_available(messages, max - 1))
+        let channel = self.channel().expect("`first` came from a channel");
+        channel.append_singly(first, messages, max)
     }
 }
 
@@ -124,11 +118,6 @@ impl<'a, T> Unsent<'a, T> {
     fn sent(&self) -> usize {
         self.total - self.queue.len()
     }
-
-    fn put_back(&mut self, refusal: SendError<T>) -> SendError<()> {
-        self.queue.push_front(refusal.0);
-        SendError(())
-    }
 }
 
 impl<T> Drop for Unsent<'_, T> {
@@ -141,24 +130,27 @@ impl<T> Drop for Unsent<'_, T> {
 #[must_use = "futures do nothing unless polled"]
 pub struct SendManyFuture<'a, T> {
     unsent: Unsent<'a, T>,
-    /// The send of the first message that found no room.
+    /// On a ring, only the wait. Elsewhere, the send of the first message that found no room.
     next: SendFuture<'a, T>,
 }
 
 impl<T> SendManyFuture<'_, T> {
     fn poll_all(&mut self, waker: &Waker) -> Poll<Result<usize, SendError<()>>> {
+        let Self { unsent, next } = self;
+        let channel = &*next.sender.channel;
+        if let Some(ring) = channel.ring() {
+            ready!(channel.poll_send_many(ring, &mut next.wait, &mut unsent.queue, waker))?;
+            return Poll::Ready(Ok(unsent.sent()));
+        }
         loop {
-            if self.next.is_terminated() {
-                self.next.message = self
-                    .next
-                    .sender()
-                    .channel
-                    .send_many_then_next(&mut self.unsent.queue);
-                if self.next.is_terminated() {
-                    return Poll::Ready(Ok(self.unsent.sent()));
-                }
+            if next.is_terminated() {
+                let Some(message) = unsent.queue.pop_front() else {
+                    return Poll::Ready(Ok(unsent.sent()));
+                };
+                next.message = Some(message);
             }
-            ready!(self.next.poll_send(waker)).map_err(|refusal| self.unsent.put_back(refusal))?;
+            ready!(next.poll_send(waker))
+                .map_err(|refusal| put_back(&mut unsent.queue, refusal))?;
         }
     }
 }
@@ -197,6 +189,12 @@ impl<T> Future for RecvManyFuture<'_, T> {
         let this = self.get_mut();
         if this.max == 0 {
             return Poll::Ready(Ok(0));
+        }
+        let RecvFuture { receiver, wait, .. } = &mut this.first;
+        if let Some(channel) = receiver.channel().filter(|it| it.ring().is_some()) {
+            return budget::spend(cx, |waker| {
+                channel.poll_recv_many(wait, this.messages, this.max, waker)
+            });
         }
         Pin::new(&mut this.first)
             .poll(cx)

@@ -33,7 +33,7 @@ impl<T> Sender<T> {
 
     /// As [`send_async`](Self::send_async), but the future owns the sender, and so can be `'static`.
     pub fn into_send_async<'a>(self, message: T) -> SendFuture<'a, T> {
-        SendFuture::new(Handle::Owned(self), Some(message))
+        SendFuture::new(Handle::owning(self), Some(message))
     }
 
     /// Waits until the channel [is closed](Self::is_closed).
@@ -62,7 +62,7 @@ impl<T> Receiver<T> {
 
     /// As [`recv_async`](Self::recv_async), but the future owns the receiver, and so can be `'static`.
     pub fn into_recv_async<'a>(self) -> RecvFuture<'a, T> {
-        RecvFuture::new(Handle::Owned(self))
+        RecvFuture::new(Handle::owning(self))
     }
 
     /// Waits until the channel [is closed](Self::is_closed). It may still hold messages then.
@@ -81,9 +81,9 @@ impl<T> Receiver<T> {
 /// The future of [`Sender::send_async`].
 #[must_use = "futures do nothing unless polled"]
 pub struct SendFuture<'a, T> {
-    sender: Handle<'a, Sender<T>>,
+    pub(crate) sender: Handle<'a, Sender<T>>,
     pub(crate) message: Option<T>,
-    wait: SendWait,
+    pub(crate) wait: SendWait,
 }
 
 impl<'a, T> SendFuture<'a, T> {
@@ -113,6 +113,13 @@ impl<'a, T> SendFuture<'a, T> {
     /// The sender that this future sends with.
     pub fn sender(&self) -> &Sender<T> {
         &self.sender
+    }
+
+    /// Out of line, so that the drop of a finished future is small enough to inline.
+    #[cold]
+    #[inline(never)]
+    fn abandon(&mut self) {
+        self.sender.channel.cancel_send(&mut self.wait);
     }
 
     #[inline]
@@ -147,7 +154,11 @@ impl<T> Future for SendFuture<'_, T> {
 
     #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        budget::spend(cx, |waker| self.poll_send(waker))
+        budget::spend(
+            cx,
+            #[inline(always)]
+            |waker| self.poll_send(waker),
+        )
     }
 }
 
@@ -161,7 +172,7 @@ impl<T> Drop for SendFuture<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
         if !self.wait.is_idle() {
-            self.sender.channel.cancel_send(&mut self.wait);
+            self.abandon();
         }
     }
 }
@@ -173,7 +184,7 @@ impl<T> Unpin for SendFuture<'_, T> {}
 #[must_use = "futures do nothing unless polled"]
 pub struct RecvFuture<'a, T> {
     pub(crate) receiver: Handle<'a, Receiver<T>>,
-    wait: RecvWait,
+    pub(crate) wait: RecvWait,
     done: bool,
 }
 
@@ -191,6 +202,13 @@ impl<'a, T> RecvFuture<'a, T> {
     pub fn receiver(&self) -> &Receiver<T> {
         &self.receiver
     }
+
+    /// Out of line, so that the drop of a finished future is small enough to inline.
+    #[cold]
+    #[inline(never)]
+    fn abandon(&mut self) {
+        self.receiver.cancel(&mut self.wait);
+    }
 }
 
 impl<T> Future for RecvFuture<'_, T> {
@@ -199,9 +217,11 @@ impl<T> Future for RecvFuture<'_, T> {
     #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
-        let poll = budget::spend(cx, |waker| {
-            this.receiver.poll(&mut this.wait, waker, Waiter::Task)
-        });
+        let poll = budget::spend(
+            cx,
+            #[inline(always)]
+            |waker| this.receiver.poll(&mut this.wait, waker, Waiter::Task),
+        );
         this.done = poll.is_ready();
         poll
     }
@@ -216,7 +236,9 @@ impl<T> FusedFuture for RecvFuture<'_, T> {
 impl<T> Drop for RecvFuture<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.receiver.cancel(&mut self.wait);
+        if !self.wait.is_idle() {
+            self.abandon();
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! Small pieces that the public types share.
 
+use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::time::{Duration, Instant};
 
@@ -8,7 +9,26 @@ use std::time::{Duration, Instant};
 #[derive(Clone)]
 pub(crate) enum Handle<'a, H> {
     Borrowed(&'a H),
-    Owned(H),
+    Owned(Kept<H>),
+}
+
+impl<H> Handle<'_, H> {
+    pub(crate) fn owning(handle: H) -> Self {
+        Self::Owned(Kept(ManuallyDrop::new(Some(handle))))
+    }
+}
+
+/// Drops a handle out of line. A borrowing future's drop is then small enough to be inlined, and so
+/// to be optimised away.
+#[derive(Clone)]
+pub(crate) struct Kept<H>(ManuallyDrop<Option<H>>);
+
+impl<H> Drop for Kept<H> {
+    #[cold]
+    #[inline(never)]
+    fn drop(&mut self) {
+        self.0.take();
+    }
 }
 
 impl<H> Deref for Handle<'_, H> {
@@ -18,7 +38,7 @@ impl<H> Deref for Handle<'_, H> {
     fn deref(&self) -> &H {
         match self {
             Self::Borrowed(handle) => handle,
-            Self::Owned(handle) => handle,
+            Self::Owned(kept) => kept.0.as_ref().expect("kept until dropped"),
         }
     }
 }

@@ -43,7 +43,7 @@
 //!
 //! Waiters are woken in turn, but a call that is already running may get there first.
 //!
-//! - With a capacity of 1 or more, a sleeping sender that loses eight times is handed room directly,
+//! - With a capacity of 1 or more, a sleeping sender that loses 64 times is handed room directly,
 //!   so it cannot starve. A sender that [spins](WaitStrategy::Spin) never sleeps, and gets no such help.
 //! - Receivers get no hand-over, because a message handed to a future would be lost if it were
 //!   dropped. A busy receiver may keep a waiting one idle.

@@ -63,7 +63,7 @@ impl<T> Sender<T> {
     /// As [`reserve_async`](Self::reserve_async), but the future and then the permit have their own
     /// clone of the sender, and so can be `'static`.
     pub fn reserve_owned_async<'a>(&self) -> ReserveOwnedFuture<'a, T> {
-        ReserveOwnedFuture(Reserving::new(Handle::Owned(self.clone())))
+        ReserveOwnedFuture(Reserving::new(Handle::owning(self.clone())))
     }
 }
 

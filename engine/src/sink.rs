@@ -35,7 +35,7 @@ impl<T> Sender<T> {
 
     /// As [`sink`](Self::sink), but the sink owns the sender, and so can be `'static`.
     pub fn into_sink<'a>(self) -> SendSink<'a, T> {
-        SendSink::new(Handle::Owned(self))
+        SendSink::new(Handle::owning(self))
     }
 }
 

@@ -1,6 +1,6 @@
 //! The merges that background tasks run.
 
-use ringway::{Receiver, RecvError, Sender};
+use ringway::{Builder, Receiver, RecvError, Sender, WaitStrategy};
 
 use super::select::{Merge, merge};
 use crate::cooperate::yield_now;
@@ -14,6 +14,8 @@ const MAX_BATCH_BYTES: usize = 16 * 1024;
 /// A task whose source and output are always ready would otherwise keep its executor's thread
 /// from the other sources.
 const BATCHES_BETWEEN_YIELDS: usize = 64;
+/// How many tasks may wait at a full output: one that is sending, and one that is getting ready.
+const TURNS: usize = 2;
 
 /// Merges `receivers` with a task for each, as Go does with goroutines.
 ///
@@ -60,8 +62,10 @@ pub fn try_merge_tasks<T: Send + 'static>(
 ) -> Result<Receiver<T>, SpawnError> {
     let crew = Crew::new(capacity, spawner);
     let (output, merged) = crew.channel()?;
+    // Permits of a channel that carries nothing. Its receiver only keeps it open.
+    let turns: Turns = Builder::new().wait(WaitStrategy::Park).bounded(TURNS);
     for source in receivers {
-        crew.forward(source, output.clone())?;
+        crew.forward(source, output.clone(), Some(turns.clone()))?;
     }
     crew.start();
     Ok(merged)
@@ -124,6 +128,12 @@ fn or_panic<T>(merged: Result<Receiver<T>, SpawnError>) -> Receiver<T> {
     }
 }
 
+/// The queue for an output that many tasks share.
+///
+/// Each freed place wakes one waiting sender. If every task waited at the output, each would be
+/// woken to send one message. Waiting here, each is woken once for a whole batch.
+type Turns = (Sender<()>, Receiver<()>);
+
 /// The tasks of one merge. They take no message until all of them have been spawned.
 struct Crew<'a, S: ?Sized> {
     capacity: usize,
@@ -155,7 +165,7 @@ impl<'a, S: Spawner + ?Sized> Crew<'a, S> {
         let second_half = sources.split_off(sources.len() / 2);
         let pair = merge([self.tree(sources)?, self.tree(second_half)?]);
         let (output, merged) = self.channel()?;
-        self.forward(pair, output)?;
+        self.forward(pair, output, None)?;
         Ok(merged)
     }
 
@@ -163,6 +173,7 @@ impl<'a, S: Spawner + ?Sized> Crew<'a, S> {
         &self,
         source: impl Batches<T> + Send + 'static,
         output: Sender<T>,
+        turns: Option<Turns>,
     ) -> Result<(), SpawnError> {
         let gate = self.gate.1.clone();
         let fitting = MAX_BATCH_BYTES / size_of::<T>().max(1);
@@ -170,7 +181,7 @@ impl<'a, S: Spawner + ?Sized> Crew<'a, S> {
         self.spawner.spawn(Box::pin(async move {
             gate.closed().await;
             if !gate.is_empty() {
-                let _ = until(output.closed(), move_batches(source, &output, batch)).await;
+                let _ = until(output.closed(), move_batches(source, &output, batch, turns)).await;
             }
         }))
     }
@@ -188,11 +199,21 @@ async fn move_batches<T>(
     mut source: impl Batches<T>,
     output: &Sender<T>,
     max: usize,
+    turns: Option<Turns>,
 ) -> Option<()> {
     let mut batch = Vec::with_capacity(max);
     loop {
         for _ in 0..BATCHES_BETWEEN_YIELDS {
             source.next_batch(&mut batch, max).await.ok()?;
+            let _turn = match &turns {
+                Some(_) if output.try_send_many(&mut batch).is_ok() && batch.is_empty() => continue,
+                Some((turns, _)) => {
+                    let turn = turns.reserve_async().await.ok()?;
+                    source.top_up(&mut batch, max);
+                    Some(turn)
+                }
+                None => None,
+            };
             output.send_many_async(&mut batch).await.ok()?;
         }
         yield_now().await;
@@ -201,6 +222,9 @@ async fn move_batches<T>(
 
 /// What a task reads: one source, or a pair of them.
 trait Batches<T> {
+    /// Adds what is there now, until `batch` has `max`.
+    fn top_up(&mut self, batch: &mut Vec<T>, max: usize);
+
     fn next_batch(
         &mut self,
         batch: &mut Vec<T>,
@@ -209,12 +233,20 @@ trait Batches<T> {
 }
 
 impl<T: Send> Batches<T> for Receiver<T> {
+    fn top_up(&mut self, batch: &mut Vec<T>, max: usize) {
+        _ = self.try_recv_many(batch, max - batch.len());
+    }
+
     async fn next_batch(&mut self, batch: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
         self.recv_many_async(batch, max).await
     }
 }
 
 impl<T: Send> Batches<T> for Merge<T> {
+    fn top_up(&mut self, batch: &mut Vec<T>, max: usize) {
+        _ = self.try_recv_many(batch, max - batch.len());
+    }
+
     async fn next_batch(&mut self, batch: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
         self.recv_many_async(batch, max).await
     }

@@ -1,5 +1,6 @@
 //! What the handles share: one kind of storage, joined to the lists of those who wait on it.
 
+mod batch;
 mod recv;
 mod room;
 mod send;
@@ -10,6 +11,7 @@ use std::sync::PoisonError;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::task::{Poll, Waker};
 
+pub(crate) use batch::put_back;
 pub(crate) use recv::{Claim, RecvWait, Waiter};
 pub(crate) use room::{Room, SendWait};
 
@@ -201,6 +203,30 @@ impl<T> Channel<T> {
             _ => None,
         };
         Backoff::new(self.strategy, side, pace)
+    }
+
+    /// A task's watch before it returns `Pending`.
+    #[inline]
+    fn linger<R>(&self, side: Side, attempt: impl FnMut() -> Option<R>) -> Option<R> {
+        let Waiters {
+            senders, receivers, ..
+        } = &self.waiters;
+        let (others, other_side, crowded) = match side {
+            Side::Send => (receivers, Side::Recv, senders.has_waiters()),
+            Side::Recv => (senders, Side::Send, false),
+        };
+        // The only task that can answer has been woken, and may be queued behind this one.
+        if others.has_risers() && self.handles(other_side) == 1 {
+            return None;
+        }
+        self.backoff(side).linger(crowded, attempt)
+    }
+
+    pub(crate) fn ring(&self) -> Option<&Ring<T>> {
+        match &self.flavor {
+            Flavor::Ring(ring) => Some(ring),
+            _ => None,
+        }
     }
 
     pub(crate) fn rendezvous(&self) -> Option<(&Rendezvous<T>, &Waiters)> {

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::{Channel, Flavor, stash};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
-use crate::storage::{Miss, Reading, Ring, Taken};
+use crate::storage::{Miss, Reading, Ring, Taken, unlikely};
 use crate::waiting::alarm::{self, Alarm};
 use crate::waiting::{Parker, Role, Seat, Side, earlier, has_passed};
 
@@ -17,6 +17,16 @@ pub(crate) enum Waiter {
     Task,
     /// A task that may leave a wake-up unanswered.
     Watcher,
+}
+
+impl Waiter {
+    /// The role in which it sits, for an operation that would have it sit as `wanted`.
+    fn role(self, wanted: Role) -> Role {
+        match self {
+            Self::Watcher => Role::Observer,
+            Self::Thread | Self::Task => wanted,
+        }
+    }
 }
 
 /// The state of one receiver's wait. Must end in a ready poll or [`Channel::cancel_recv`].
@@ -47,7 +57,7 @@ pub(crate) enum Claim {
 
 /// `None` for `Empty`, which is a reason to wait and not yet an outcome.
 #[inline(always)]
-fn outcome<R>(attempt: Result<R, TryRecvError>) -> Option<Result<R, RecvError>> {
+pub(super) fn outcome<R>(attempt: Result<R, TryRecvError>) -> Option<Result<R, RecvError>> {
     match attempt {
         Ok(message) => Some(Ok(message)),
         Err(TryRecvError::Disconnected) => Some(Err(RecvError)),
@@ -59,8 +69,11 @@ impl<T> Channel<T> {
     /// Whether a starved sender is waiting. It is among the other senders too, and their list is
     /// the one that a receive has to read anyway.
     #[inline(always)]
-    fn owes_room(&self) -> bool {
-        self.waiters.senders.has_waiters() && self.waiters.starved.has_waiters()
+    pub(super) fn owes_room(&self) -> bool {
+        self.waiters.senders.has_waiters() && {
+            unlikely();
+            self.waiters.starved.has_waiters()
+        }
     }
 
     #[inline(always)]
@@ -157,11 +170,11 @@ impl<T> Channel<T> {
         self.park_to_recv(deadline, attempt)
     }
 
-    fn park_to_recv(
+    pub(super) fn park_to_recv<R>(
         &self,
         deadline: Option<Instant>,
-        attempt: impl Fn() -> Option<Result<T, RecvError>>,
-    ) -> Result<T, RecvTimeoutError> {
+        mut attempt: impl FnMut() -> Option<Result<R, RecvError>>,
+    ) -> Result<R, RecvTimeoutError> {
         let mut wait = RecvWait::default();
         loop {
             if let Some(result) = Parker::wait(earlier(deadline, self.due()), |waker| {
@@ -210,10 +223,20 @@ impl<T> Channel<T> {
         waiter: Waiter,
         miss: Option<Miss>,
     ) -> Poll<Result<T, RecvError>> {
-        if waiter == Waiter::Task && miss == Some(Miss::Blocked) {
-            if let Some(result) = self.backoff(Side::Recv).linger(|| outcome(self.try_recv())) {
+        let receivers = &self.waiters.receivers;
+        if self.ring().is_some() && receivers.leave_if_woken(&mut wait.seat) {
+            if let Some(result) = outcome(self.try_recv()) {
                 return Poll::Ready(result);
             }
+        } else if miss == Some(Miss::Blocked) {
+            let attempt = || outcome(self.try_recv());
+            if waiter == Waiter::Task {
+                if let Some(result) = self.linger(Side::Recv, attempt) {
+                    return Poll::Ready(result);
+                }
+            }
+            let role = waiter.role(Role::Taker);
+            return receivers.sit_and_retry(&mut wait.seat, role, waker, attempt);
         }
         self.poll_with(wait, waker, waiter, Role::Taker, |counted| {
             outcome(self.try_recv_softly(counted))
@@ -230,7 +253,7 @@ impl<T> Channel<T> {
     }
 
     #[inline]
-    fn poll_with<R>(
+    pub(super) fn poll_with<R>(
         &self,
         wait: &mut RecvWait,
         waker: &Waker,
@@ -238,11 +261,7 @@ impl<T> Channel<T> {
         role: Role,
         mut attempt: impl FnMut(&mut bool) -> Option<R>,
     ) -> Poll<R> {
-        let role = if waiter == Waiter::Watcher {
-            Role::Observer
-        } else {
-            role
-        };
+        let role = waiter.role(role);
         let poll = self
             .waiters
             .receivers
@@ -284,25 +303,6 @@ impl<T> Channel<T> {
         {
             rendezvous.uncount();
         }
-    }
-
-    /// Appends up to `max` messages that are there now, with one look for waiters.
-    #[inline]
-    pub(crate) fn recv_available(&self, messages: &mut Vec<T>, max: usize) -> usize {
-        let before = messages.len();
-        match &self.flavor {
-            Flavor::Ring(ring) if !self.owes_room() => {
-                // One lap at most, or a fast sender could keep this going, and its peers asleep.
-                ring.pop_many(messages, max.min(ring.capacity()));
-                self.waiters.senders.notify(messages.len() - before);
-            }
-            Flavor::Rendezvous(rendezvous) => {
-                rendezvous.take_available(messages, max, &self.waiters)
-            }
-            _ => messages
-                .extend(std::iter::from_fn(|| self.try_recv().ok()).take(max.min(self.len()))),
-        }
-        messages.len() - before
     }
 
     pub(crate) fn try_claim(&self) -> Option<Result<Claim, RecvError>> {

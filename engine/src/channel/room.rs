@@ -14,9 +14,10 @@ use super::{Channel, Flavor};
 use crate::error::{SendError, TrySendError};
 use crate::storage::{Ring, Vacant};
 use crate::sync::MODELLED;
-use crate::waiting::{Hold, Post, Role, Seat, Side};
+use crate::waiting::{Hold, Parker, Post, Role, Seat, Side};
 
-const LOSSES_BEFORE_STARVED: u8 = if MODELLED { 1 } else { 8 };
+/// Room that is set aside costs every call its fast path, so ordinary bad luck must not reach this.
+const LOSSES_BEFORE_STARVED: u8 = if MODELLED { 1 } else { 64 };
 
 /// Must end in [`Channel::fill`] or [`Channel::release`].
 pub(crate) enum Room {
@@ -71,9 +72,7 @@ impl<T> Channel<T> {
             .or_else(|| self.backoff(Side::Send).spin(None, attempt))
             .unwrap_or_else(|| {
                 let mut wait = SendWait::default();
-                let reserved =
-                    crate::waiting::Parker::wait(None, |waker| self.poll_reserve(&mut wait, waker));
-                reserved.expect("a wait without a deadline cannot time out")
+                Parker::wait_forever(|waker| self.poll_reserve(&mut wait, waker))
             })
     }
 
@@ -106,32 +105,60 @@ impl<T> Channel<T> {
         select: Option<usize>,
     ) -> Poll<Result<Room, SendError<()>>> {
         match &self.flavor {
-            Flavor::Ring(ring) => self
-                .poll_vacant(ring, wait, waker)
-                .map_ok(|vacant| self.lend(vacant)),
+            Flavor::Ring(ring) => match self.room_set_aside(ring, wait) {
+                Some(vacant) => Poll::Ready(Ok(self.lend(vacant))),
+                None => self.poll_for_room(wait, waker, || outcome(self.try_reserve(None))),
+            },
             _ => self.waiters.senders.poll(&mut wait.seat, role, waker, || {
                 outcome(self.try_reserve(select))
             }),
         }
     }
 
-    pub(super) fn poll_vacant(
+    /// Ends the wait of a starved sender that has been given room. Each poll on a ring starts here.
+    #[inline]
+    pub(super) fn room_set_aside(&self, ring: &Ring<T>, wait: &mut SendWait) -> Option<Vacant> {
+        let vacant = self.leave_starved(ring, wait)?;
+        self.waiters.senders.cancel(&mut wait.seat);
+        wait.losses = 0;
+        Some(vacant)
+    }
+
+    /// If a task was woken for room on a ring, and is not starved, lets it try for a little while.
+    /// The room has usually gone, and more is then about to come.
+    #[inline]
+    pub(super) fn linger_if_woken<R>(
         &self,
-        ring: &Ring<T>,
+        wait: &mut SendWait,
+        mut attempt: impl FnMut() -> Option<R>,
+    ) -> Option<R> {
+        let senders = &self.waiters.senders;
+        if self.ring().is_none()
+            || wait.starved_seat.is_some()
+            || senders.is_waiting(wait.seat.as_ref()?)
+        {
+            return None;
+        }
+        let result = attempt().or_else(|| self.linger(Side::Send, attempt))?;
+        senders.leave_if_woken(&mut wait.seat);
+        wait.losses = 0;
+        Some(result)
+    }
+
+    /// The rest of a poll on a ring, where `attempt` competes for room.
+    #[inline]
+    pub(super) fn poll_for_room<R>(
+        &self,
         wait: &mut SendWait,
         waker: &Waker,
-    ) -> Poll<Result<Vacant, SendError<()>>> {
+        attempt: impl FnMut() -> Option<R>,
+    ) -> Poll<R> {
         let senders = &self.waiters.senders;
-        if let Some(vacant) = self.leave_starved(ring, wait) {
-            senders.cancel(&mut wait.seat);
-            wait.losses = 0;
-            return Poll::Ready(Ok(vacant));
-        }
         let woken = wait
             .seat
             .as_ref()
             .is_some_and(|seat| !senders.is_waiting(seat));
-        let poll = senders.poll(&mut wait.seat, Role::Taker, waker, || outcome(ring.claim()));
+        let poll = senders.poll(&mut wait.seat, Role::Taker, waker, attempt);
         wait.losses = if poll.is_ready() {
             0
         } else {

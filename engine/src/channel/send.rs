@@ -1,6 +1,5 @@
 //! Sending, for each flavour and each way to wait.
 
-use std::collections::VecDeque;
 use std::sync::PoisonError;
 use std::task::{Poll, Waker, ready};
 use std::time::Instant;
@@ -10,22 +9,6 @@ use crate::error::{SendError, SendTimeoutError, TrySendError};
 use crate::storage::{Displaced, Miss, Writing};
 use crate::sync::yield_now;
 use crate::waiting::{Parker, Side};
-
-/// Gives `send` one message after another, and puts back the first that it refuses.
-#[inline(always)]
-fn send_from_front<T>(
-    messages: &mut VecDeque<T>,
-    send: impl Fn(T) -> Result<(), TrySendError<T>>,
-) -> Result<(), TrySendError<()>> {
-    while let Some(message) = messages.pop_front() {
-        if let Err(refusal) = send(message) {
-            let (reason, unsent) = refusal.replace(());
-            messages.push_front(unsent);
-            return Err(reason);
-        }
-    }
-    Ok(())
-}
 
 impl<T> Channel<T> {
     #[inline(always)]
@@ -171,15 +154,13 @@ impl<T> Channel<T> {
         waker: &Waker,
         miss: Option<Miss>,
     ) -> Poll<Result<(), SendError<T>>> {
-        if miss == Some(Miss::Blocked) {
-            if let Some(result) = self
-                .backoff(Side::Send)
-                .linger(|| self.attempt_send(message))
-            {
-                return Poll::Ready(result);
-            }
-        }
-        self.poll_send(wait, message, waker)
+        let attempt = || self.attempt_send(message);
+        let lingered = match miss {
+            Some(Miss::Blocked) => self.linger(Side::Send, attempt),
+            Some(Miss::Unusual) => None,
+            None => self.linger_if_woken(wait, attempt),
+        };
+        lingered.map_or_else(|| self.poll_send(wait, message, waker), Poll::Ready)
     }
 
     /// While this is pending, the message is in `message`, or at capacity 0 in the channel.
@@ -196,43 +177,15 @@ impl<T> Channel<T> {
             }
             Flavor::Ring(ring) => {
                 assert!(message.is_some(), "{USED}");
-                let room = ready!(self.poll_vacant(ring, wait, waker));
-                let message = message.take().expect(USED);
-                match room {
-                    Ok(vacant) => self.fill_vacant(ring, vacant, message),
-                    Err(_) => Err(SendError(message)),
+                match self.room_set_aside(ring, wait) {
+                    Some(vacant) => self.fill_vacant(ring, vacant, message.take().expect(USED)),
+                    None => ready!(self.poll_for_room(wait, waker, || self.attempt_send(message))),
                 }
             }
             _ => self
                 .try_send(message.take().expect(USED))
                 .map_err(|refusal| SendError(refusal.into_inner())),
         })
-    }
-
-    /// Sends from the front while there is room, with one look for waiters. Returns why it stopped
-    /// early, if it did.
-    #[inline]
-    pub(crate) fn try_send_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
-        let before = messages.len();
-        match &self.flavor {
-            Flavor::Ring(ring) => {
-                let result = send_from_front(messages, |message| ring.push(message));
-                self.waiters.receivers.notify(before - messages.len());
-                result
-            }
-            _ => send_from_front(messages, |message| self.try_send(message)),
-        }
-    }
-
-    /// Sends as many as go at once, but none to a rendezvous, which would settle for a soft
-    /// receiver. Returns the next message, if one is left.
-    #[inline]
-    pub(crate) fn send_many_then_next(&self, messages: &mut VecDeque<T>) -> Option<T> {
-        if self.rendezvous().is_none() {
-            // Sending the next message on its own finds the reason again.
-            _ = self.try_send_many(messages);
-        }
-        messages.pop_front()
     }
 
     pub(crate) fn force_send(&self, mut message: T) -> Result<Option<T>, SendError<T>> {

@@ -37,14 +37,14 @@ pub enum WaitStrategy {
     Park,
 }
 
-/// The shortest streak after which to stay away.
+/// The shortest streak after which to stay away. A task holds on to its worker only after one that
+/// is as long, or has filled the ring.
 const STREAK: u64 = 4;
 /// Staying away grows with the streak, so that a short burst delays the next message very little.
 const AWAY_NANOS_A_MESSAGE: u64 = 60;
 /// It ends before the other side, at full speed, can have gone round the ring.
 const AWAY_NANOS_A_SLOT: u64 = 5;
-/// The shortest streak, unless the ring is smaller, after which a task holds on to its worker.
-const TASK_STREAK: u64 = 32;
+const AWAY_NANOS_A_SLOT_OF_BATCHES: u64 = 1;
 /// The longest that staying away takes, and the two first stages together.
 const WATCH_FOR: Duration = Duration::from_micros(4);
 /// Among more threads than cores a watch often fails, and still pays on the whole.
@@ -122,6 +122,8 @@ pub(crate) struct Backoff<'a> {
     /// Messages since this side last waited, and the capacity. Both are zero without a ring.
     streak: u64,
     capacity: u64,
+    /// The least time in which the other side can go round the ring.
+    lap_nanos: u64,
     stayed_away: bool,
     history: History,
     ring_history: Option<&'a AtomicU64>,
@@ -152,10 +154,20 @@ impl<'a> Backoff<'a> {
             side,
             streak,
             capacity,
+            lap_nanos: capacity * AWAY_NANOS_A_SLOT,
             stayed_away: false,
             history,
             ring_history: pace.map(|pace| pace.notes),
         }
+    }
+
+    /// Stays away for less long if the other side moves its messages in batches, and so faster.
+    #[inline]
+    pub(crate) fn against_batches(mut self, batches: bool) -> Self {
+        if batches {
+            self.lap_nanos = self.capacity * AWAY_NANOS_A_SLOT_OF_BATCHES;
+        }
+        self
     }
 
     /// A thread's wait. `None` means that it is time to sleep, or that `deadline` has passed.
@@ -180,10 +192,17 @@ impl<'a> Backoff<'a> {
     }
 
     /// A task's wait. `None` means that it is time to return `Pending`.
+    ///
+    /// `crowded` shows heavy traffic where a streak cannot: among many waiters, each cuts short
+    /// the streak of the next.
     #[inline]
-    pub(crate) fn linger<R>(&mut self, mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
-        let busy =
-            self.strategy != WaitStrategy::Park && self.streak >= TASK_STREAK.min(self.capacity);
+    pub(crate) fn linger<R>(
+        &mut self,
+        crowded: bool,
+        mut attempt: impl FnMut() -> Option<R>,
+    ) -> Option<R> {
+        let busy = self.strategy != WaitStrategy::Park
+            && (crowded || self.streak >= STREAK.min(self.capacity));
         (busy && self.history.watching.allows_a_try()).then(|| self.watch(&mut attempt))?
     }
 
@@ -192,7 +211,7 @@ impl<'a> Backoff<'a> {
         // The clock is read as late as can be: the answer may be a few nanoseconds away.
         let mut started = None;
         if self.streak >= STREAK && !std::mem::replace(&mut self.stayed_away, true) {
-            let away = (self.streak * AWAY_NANOS_A_MESSAGE).min(self.capacity * AWAY_NANOS_A_SLOT);
+            let away = (self.streak * AWAY_NANOS_A_MESSAGE).min(self.lap_nanos);
             let until = *started.insert(Instant::now()) + Duration::from_nanos(away).min(WATCH_FOR);
             while Instant::now() < until {
                 spin_loop();

@@ -20,11 +20,11 @@ use std::task::Waker;
 
 use crate::sync::{AtomicU64, UnsafeCell};
 
-const ARMED: u64 = 1;
-const OWNED: u64 = 1 << 8;
-const LOADED: u64 = 1 << 16;
-const OBSERVER: u64 = 1 << 24;
-const LANE: u64 = 0xff;
+const OWNED: u64 = 1;
+const LOADED: u64 = 1 << 8;
+const OBSERVER: u64 = 1 << 16;
+/// The highest lane, so that one comparison tells whether anyone waits.
+const ARMED: u64 = 1 << 24;
 /// The upper half of the word is a count for the group's holder to use. See [`Group::add_elsewhere`].
 const ELSEWHERE: u64 = 1 << 32;
 
@@ -97,7 +97,14 @@ impl<const SEATS: usize> Group<SEATS> {
     /// Whether anyone waits here or elsewhere.
     #[inline(always)]
     pub(super) fn has_waiters(&self) -> bool {
-        self.state() & ((LANE * ARMED) | !(ELSEWHERE - 1)) != 0
+        self.state() >= ARMED
+    }
+
+    /// Whether a seat has been woken, and its owner has not yet left it.
+    #[inline]
+    pub(super) fn has_risers(&self) -> bool {
+        let state = self.state();
+        (state / OWNED) & !(state / LOADED) & Self::ALL != 0
     }
 
     /// Counts waiters in other groups, so that one load tells whether a whole list is empty.
@@ -143,6 +150,13 @@ impl<const SEATS: usize> Group<SEATS> {
         self.state() & ARMED << ticket.seat != 0
     }
 
+    /// Gives up a seat that is known not to be waiting.
+    #[inline]
+    pub(super) fn leave_woken(&self, ticket: Ticket) {
+        assert!(ticket.group == self.address(), "a seat of another group");
+        self.add((OWNED << ticket.seat).wrapping_neg());
+    }
+
     /// Gives up a seat. Returns its waker, unless a notifier got there first.
     #[inline]
     pub(super) fn leave(&self, ticket: Ticket) -> Option<Waker> {
@@ -163,13 +177,27 @@ impl<const SEATS: usize> Group<SEATS> {
             } else {
                 mask & (state / OBSERVER)
             };
-            Some(state & wanted & Self::ALL)
+            Some((state / ARMED) & wanted & Self::ALL)
                 .filter(|&armed| armed != 0)
                 .map(u64::trailing_zeros)
         };
-        let before =
-            self.update(|state| first_armed(state).map(|seat| state & !(ARMED << seat)))?;
-        let seat = first_armed(before)?;
+        self.pick_by(first_armed)
+    }
+
+    /// As [`Group::pick`], if there is just one waiter, here and elsewhere.
+    #[inline]
+    pub(super) fn pick_if_alone(&self) -> Option<(usize, Role, Waker)> {
+        self.pick_by(|state| {
+            let armed = state / ARMED;
+            (armed.is_power_of_two() && armed <= Self::ALL).then(|| armed.trailing_zeros())
+        })
+    }
+
+    /// `choose` gives an armed seat of a state, or none.
+    #[inline]
+    fn pick_by(&self, choose: impl Fn(u64) -> Option<u32>) -> Option<(usize, Role, Waker)> {
+        let before = self.update(|state| choose(state).map(|seat| state & !(ARMED << seat)))?;
+        let seat = choose(before)?;
         let role = if before & OBSERVER << seat != 0 {
             Role::Observer
         } else {

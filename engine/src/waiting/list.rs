@@ -112,11 +112,17 @@ impl WaitList {
         self.inline.has_waiters()
     }
 
+    /// Whether someone has been woken and has not run since. It knows only of the inline seats.
+    #[inline]
+    pub(crate) fn has_risers(&self) -> bool {
+        self.inline.has_risers()
+    }
+
     /// Wakes up to `takers` takers and, unless that is none, every observer. Returns whether it
     /// found that many.
     #[inline(always)]
     pub(crate) fn notify(&self, takers: usize) -> bool {
-        self.has_waiters() && takers > 0 && self.sweep(takers)
+        self.has_waiters() && takers > 0 && self.wake(takers)
     }
 
     pub(crate) fn notify_all(&self) {
@@ -133,10 +139,8 @@ impl WaitList {
         waker: &Waker,
         mut attempt: impl FnMut() -> Option<R>,
     ) -> Poll<R> {
-        if let Some(woken) = seat.take_if(|seat| !self.is_waiting(seat)) {
-            // The attempt below is the one that this wake-up asks for.
-            self.leave(woken);
-        }
+        // The next attempt is the one that a wake-up asks for.
+        self.leave_if_woken(seat);
         let mut result = attempt();
         if result.is_none()
             && seat
@@ -153,6 +157,38 @@ impl WaitList {
         })
     }
 
+    /// Gives up `seat` if it has been woken, and returns whether it had. The caller then owes the
+    /// attempt that the wake-up asks for.
+    #[inline(always)]
+    pub(crate) fn leave_if_woken(&self, seat: &mut Option<Seat>) -> bool {
+        let Some(woken) = seat.take_if(|seat| !self.is_waiting(seat)) else {
+            return false;
+        };
+        match self.segment_of(&woken) {
+            None => self.inline.leave_woken(woken.ticket),
+            Some(segment) => segment
+                .group_at(woken.group as usize)
+                .leave_woken(woken.ticket),
+        }
+        true
+    }
+
+    /// [`WaitList::poll`] for a caller that has no seat, and whose attempt has just failed.
+    #[inline(always)]
+    pub(crate) fn sit_and_retry<R>(
+        &self,
+        seat: &mut Option<Seat>,
+        role: Role,
+        waker: &Waker,
+        attempt: impl FnOnce() -> Option<R>,
+    ) -> Poll<R> {
+        *seat = Some(self.sit(waker, role));
+        attempt().map_or(Poll::Pending, |result| {
+            self.cancel(seat);
+            Poll::Ready(result)
+        })
+    }
+
     /// Stops waiting, and passes on a wake-up that was not acted upon.
     #[inline]
     pub(crate) fn cancel(&self, seat: &mut Option<Seat>) {
@@ -164,6 +200,7 @@ impl WaitList {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn is_waiting(&self, seat: &Seat) -> bool {
         match self.segment_of(seat) {
             None => self.inline.is_waiting(&seat.ticket),
@@ -173,6 +210,7 @@ impl WaitList {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn sit(&self, waker: &Waker, role: Role) -> Seat {
         let waker = waker.clone();
         let id = WakerId::of(&waker);
@@ -206,13 +244,15 @@ impl WaitList {
         std::iter::successors(self.overflow.get(), |segment| segment.next.get())
     }
 
+    #[inline(always)]
     fn segment_of(&self, seat: &Seat) -> Option<&Segment> {
-        let group = seat.group as usize;
-        (group != 0).then(|| {
-            self.segments()
-                .find(|segment| group < segment.end())
-                .expect("a seat of this list")
-        })
+        (seat.group != 0).then(|| self.segment_with(seat.group as usize))
+    }
+
+    fn segment_with(&self, group: usize) -> &Segment {
+        self.segments()
+            .find(|segment| group < segment.end())
+            .expect("a seat of this list")
     }
 
     fn count(&self, segment: &Segment, role: Role, change: i64) {
@@ -230,6 +270,7 @@ impl WaitList {
 
     /// Takes a seat in the smallest segment where one is quickly found. The list grows only when a
     /// search of every group has failed.
+    #[inline(never)]
     fn sit_in_overflow(&self, mut waker: Waker, role: Role) -> (Ticket, usize) {
         loop {
             let mut last = None;
@@ -259,8 +300,18 @@ impl WaitList {
         }
     }
 
-    /// Goes once around the seats, from the cursor.
     #[cold]
+    #[inline(never)]
+    fn wake(&self, takers: usize) -> bool {
+        match self.inline.pick_if_alone() {
+            Some((_, role, waker)) => {
+                contain(|| waker.wake()) && role == Role::Taker && takers == 1
+            }
+            None => self.sweep(takers),
+        }
+    }
+
+    /// Goes once around the seats, from the cursor.
     #[inline(never)]
     fn sweep(&self, mut takers: usize) -> bool {
         // Ordering: only advice; a sweep from any seat visits them all.

@@ -64,6 +64,7 @@ pub(crate) fn earlier(first: Option<Instant>, second: Option<Instant>) -> Option
 ///
 /// The panic stops here, after the panic hook has reported it. Unwinding further would punish a
 /// bystander: it would drop the message that the caller has just received, and leave others asleep.
+#[inline]
 fn contain(waker_code: impl FnOnce()) -> bool {
     if MODELLED {
         // loom reports what it finds by panicking.

@@ -86,6 +86,10 @@ impl Parker {
         Self::repeat(deadline, poll, |parker| parker.park(deadline))
     }
 
+    pub(crate) fn wait_forever<R>(poll: impl FnMut(&Waker) -> Poll<R>) -> R {
+        Self::wait(None, poll).expect("a wait without a deadline cannot time out")
+    }
+
     /// As [`Parker::wait`], for an operation that can only be tried by registering.
     pub(crate) fn wait_spinning<R>(
         backoff: &mut Backoff,

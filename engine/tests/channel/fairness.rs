@@ -7,7 +7,7 @@ use ringway::{Receiver, Select, Sender, TrySendError, bounded};
 use crate::support::*;
 
 /// The documented number of lost races after which a sender is handed room.
-const LOSSES: usize = 8;
+const LOSSES: usize = 64;
 
 /// Lets a hot sender beat `task` to the room until the channel keeps room for `task`.
 fn starve<R>(tx: &Sender<usize>, rx: &Receiver<usize>, recv: RecvPath, task: &mut Task<'_, R>) {

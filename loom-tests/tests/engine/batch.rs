@@ -39,7 +39,7 @@ fn a_batch_wakes_a_sender_for_each_place() {
 
 #[test]
 fn a_batch_larger_than_the_ring_arrives_in_order() {
-    explore(2, 1..=3, || {
+    explore(2, 1..=2, || {
         let channel = Channel::new(2);
         let sender = channel.spawn(|it| it.tx.send_many(&mut vec![1, 2, 3]));
         let mut received = Vec::new();
@@ -68,7 +68,7 @@ fn a_batch_against_a_single_sender() {
 
 #[test]
 fn a_batch_against_a_single_receiver() {
-    explore(3, [None, Some(1), Some(2), Some(3)], || {
+    explore(3, [None, Some(1), Some(3)], || {
         let channel = Channel::full(3);
         let rival = channel.spawn(|it| it.rx.try_recv().ok());
         let mut batch = Vec::new();

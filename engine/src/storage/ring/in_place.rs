@@ -2,10 +2,10 @@
 //!
 //! The entry to expect then follows from the position alone. Any other entry is left to `order`.
 
-use super::cache::{RECEIVERS_PREFETCH_FROM, SENDERS_PREFETCH_FROM, give_way, prefetch_after};
-use super::stamp::{Entry, Phase, Position};
-use super::{Ring, Slot};
-use crate::error::{SendError, TryRecvError, TrySendError};
+use super::cache::give_way;
+use super::stamp::{Phase, Position};
+use super::{Hint, Ring, Slot};
+use crate::error::{SendError, TryRecvError};
 
 /// Why an operation could not be made in place.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,15 +46,12 @@ impl<'a, T> Place<'a, T> {
 
     /// As [`Place::step`], but looks first: a failing swap would take the line from the other side.
     #[inline(always)]
-    fn look_and_step(
-        self,
-        from: Phase,
-        to: Phase,
-        blocked: impl FnOnce() -> Entry,
-    ) -> Result<Self, Miss> {
+    fn look_and_step(self, from: Phase, to: Phase) -> Result<Self, Miss> {
         let entry = self.slot.entry();
         if entry != self.position.entry(from) {
-            return Err(if entry == blocked() {
+            unlikely();
+            let short = self.ring.geometry.progress(entry, self.position, from) < 0;
+            return Err(if short && !entry.is_closed() {
                 Miss::Blocked
             } else {
                 Miss::Unusual
@@ -67,13 +64,17 @@ impl<'a, T> Place<'a, T> {
         Err(Miss::Unusual)
     }
 
-    /// Fetches ahead if the capacity is at least `prefetch_from`, and returns the next position.
+    /// Fetches ahead, and returns the next position.
     #[inline(always)]
-    fn move_on(&self, prefetch_from: usize) -> Position {
-        if self.ring.capacity() >= prefetch_from {
-            prefetch_after(&self.ring.slots, self.ring.geometry.slot(self.position));
+    fn move_on(&self, side: &Hint) -> Position {
+        let Ring {
+            slots, geometry, ..
+        } = self.ring;
+        if side.lookahead.fetch_after(self.slot, slots) {
+            geometry.advance(self.position, 1)
+        } else {
+            self.position.later_in_lap(1)
         }
-        self.ring.geometry.advance(self.position, 1)
     }
 }
 
@@ -81,28 +82,24 @@ impl<T> Ring<T> {
     /// Step 1.
     #[inline(always)]
     pub(crate) fn claim_in_place(&self) -> Result<Writing<'_, T>, Miss> {
-        let position = self.tail.get();
-        let full = || self.geometry.lap_before(position).entry(Phase::Full);
-        Place::new(self, position)
-            .look_and_step(Phase::Free, Phase::Claimed, full)
+        Place::new(self, self.tail.get())
+            .look_and_step(Phase::Free, Phase::Claimed)
             .map(Writing)
     }
 
     /// Step 3.
     #[inline(always)]
     pub(crate) fn take_in_place(&self) -> Result<Reading<'_, T>, Miss> {
-        let position = self.head.get();
-        let empty = || position.entry(Phase::Free);
-        Place::new(self, position)
-            .look_and_step(Phase::Full, Phase::Taken, empty)
+        Place::new(self, self.head.get())
+            .look_and_step(Phase::Full, Phase::Taken)
             .map(Reading)
     }
 
     #[inline(always)]
-    pub(crate) fn push(&self, message: T) -> Result<(), TrySendError<T>> {
+    pub(crate) fn push(&self, message: T) -> Result<(), crate::TrySendError<T>> {
         match self.claim_in_place() {
             Ok(writing) => Ok(writing.fill(message)?),
-            Err(Miss::Blocked) => Err(TrySendError::Full(message)),
+            Err(Miss::Blocked) => Err(crate::TrySendError::Full(message)),
             Err(Miss::Unusual) => match self.claim() {
                 Ok(vacant) => Ok(self.fill(vacant, message)?),
                 Err(refusal) => Err(refusal.with(message)),
@@ -116,14 +113,6 @@ impl<T> Ring<T> {
             Ok(reading) => Ok(reading.read()),
             Err(Miss::Blocked) => Err(TryRecvError::Empty),
             Err(Miss::Unusual) => self.take().map(|taken| self.read(taken)),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn pop_many(&self, messages: &mut Vec<T>, max: usize) {
-        for _ in 0..max {
-            let Ok(message) = self.pop() else { return };
-            messages.push(message);
         }
     }
 }
@@ -140,7 +129,7 @@ impl<T> Writing<'_, T> {
         // SAFETY: `self` is the ownership of this cell.
         slot.cell
             .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
-        let next = self.0.move_on(SENDERS_PREFETCH_FROM);
+        let next = self.0.move_on(&ring.tail);
         if self.0.step(Phase::Claimed, Phase::Full) {
             ring.tail.set(next);
             return Ok(());
@@ -164,7 +153,7 @@ impl<T> Reading<'_, T> {
         let message = slot
             .cell
             .with_mut(|cell| unsafe { cell.cast::<T>().read() });
-        let next = self.0.move_on(RECEIVERS_PREFETCH_FROM);
+        let next = self.0.move_on(&ring.head);
         if slot.replace(
             position.entry(Phase::Taken),
             ring.geometry.lap_after(position).entry(Phase::Free),
@@ -181,4 +170,4 @@ impl<T> Reading<'_, T> {
 /// Tells the compiler that the branch which calls it is rare.
 #[cold]
 #[inline(always)]
-fn unlikely() {}
+pub(crate) fn unlikely() {}

@@ -27,9 +27,11 @@
 
 #![allow(unsafe_code)]
 
+mod batch;
 mod cache;
 mod in_place;
 mod order;
+mod runs;
 mod spares;
 mod stamp;
 #[cfg(all(test, not(ringway_loom)))]
@@ -42,7 +44,9 @@ use crossbeam_utils::CachePadded;
 
 use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
 use crate::sync::{AtomicU32, AtomicU64, UnsafeCell};
-pub(crate) use in_place::{Miss, Reading, Writing};
+use cache::Lookahead;
+pub(crate) use in_place::{Miss, Reading, Writing, unlikely};
+use runs::Habits;
 use spares::Spares;
 use stamp::{Entry, Geometry, Phase, Position};
 
@@ -78,13 +82,15 @@ struct Hint {
     position: AtomicU64,
     /// See [`Pace::notes`]. It is here because this cache line belongs to one side.
     notes: std::sync::atomic::AtomicU64,
+    lookahead: Lookahead,
 }
 
 impl Hint {
-    fn new(position: Position) -> CachePadded<Self> {
+    fn new(position: Position, lookahead: Lookahead) -> CachePadded<Self> {
         CachePadded::new(Self {
             position: AtomicU64::new(position.0),
             notes: 0.into(),
+            lookahead,
         })
     }
 
@@ -143,6 +149,7 @@ pub(crate) struct Ring<T> {
     spares: Spares,
     /// One vacant cell, plus one, that [`Ring::claim`] does not see; or zero.
     aside: AtomicU32,
+    habits: Habits,
 }
 
 // SAFETY: a cell has one owner at a time, so sharing the ring only moves `T`s between threads.
@@ -165,13 +172,15 @@ impl<T> Ring<T> {
             entry: AtomicU64::new(geometry.naming(start.entry(Phase::Free), slot).0),
             cell: UnsafeCell::new(MaybeUninit::uninit()),
         }));
+        let slots = slots.into_boxed_slice();
         Ok(Self {
-            tail: Hint::new(start),
-            head: Hint::new(start),
-            slots: slots.into_boxed_slice(),
+            tail: Hint::new(start, Lookahead::for_senders(&slots)),
+            head: Hint::new(start, Lookahead::for_receivers(&slots)),
+            slots,
             geometry,
             spares: Spares::new(capacity),
             aside: AtomicU32::new(0),
+            habits: Habits::default(),
             _niche: false,
         })
     }

@@ -12,11 +12,11 @@ const REPAIRS: usize = 4;
 
 /// The first position that has not gone beyond some phase, and its entry.
 #[derive(Clone, Copy)]
-struct Frontier {
-    position: Position,
-    entry: Entry,
+pub(super) struct Frontier {
+    pub(super) position: Position,
+    pub(super) entry: Entry,
     /// Whether the entry is in that phase, and not still short of it.
-    ready: bool,
+    pub(super) ready: bool,
 }
 
 pub(super) enum Eviction {
@@ -30,7 +30,7 @@ pub(super) enum Eviction {
 impl<T> Ring<T> {
     /// Finds the frontier of `phase`, which is at or after `position`.
     #[inline]
-    fn frontier(&self, phase: Phase, mut position: Position) -> Frontier {
+    pub(super) fn frontier(&self, phase: Phase, mut position: Position) -> Frontier {
         let mut misses = 0;
         loop {
             let entry = self.slot(position).entry();
@@ -42,6 +42,7 @@ impl<T> Ring<T> {
                     ready: progress == 0,
                 };
             }
+            position = self.geometry.last_covered(entry, position);
             misses += 1;
             if misses > 2 {
                 position = self.gallop(phase, self.geometry.catch_up(position, entry));
@@ -57,21 +58,23 @@ impl<T> Ring<T> {
         let mut stride = 2;
         while stride <= self.capacity() {
             let further = self.geometry.advance(position, stride);
-            if self
-                .geometry
-                .progress(self.slot(further).entry(), further, phase)
-                <= 0
-            {
+            let entry = self.slot(further).entry();
+            if self.geometry.progress(entry, further, phase) <= 0 {
                 break;
             }
-            position = further;
+            position = self.geometry.last_covered(entry, further);
             stride *= 2;
         }
         position
     }
 
+    /// Fails if the entry has changed, and also if it starts a run, which is then settled.
     #[inline]
     fn step(&self, at: Frontier, new: Entry) -> bool {
+        if at.entry.is_run() {
+            self.settle(at.position, at.entry);
+            return false;
+        }
         self.slot(at.position)
             .replace(at.entry, new.keeping_mark_of(at.entry))
     }
@@ -85,7 +88,8 @@ impl<T> Ring<T> {
     #[inline]
     fn claiming_frontier(&self, publishing: Frontier) -> Frontier {
         if publishing.ready {
-            self.frontier(Phase::Free, self.geometry.advance(publishing.position, 1))
+            let last = (self.geometry).last_covered(publishing.entry, publishing.position);
+            self.frontier(Phase::Free, self.geometry.advance(last, 1))
         } else {
             let ready = self
                 .geometry
@@ -125,7 +129,7 @@ impl<T> Ring<T> {
                 } else {
                     self.repair(cell, at.position)
                 });
-            } else {
+            } else if !at.entry.is_run() {
                 give_way();
             }
         }
@@ -184,7 +188,9 @@ impl<T> Ring<T> {
             if self.step(at, at.position.entry(Phase::Taken)) {
                 return Ok(self.geometry.cell(at.entry));
             }
-            give_way();
+            if !at.entry.is_run() {
+                give_way();
+            }
         }
     }
 

@@ -4,26 +4,28 @@
 //! position plus a constant:
 //!
 //! ```text
-//! position:  | lap | slot |   0   |   0    |
-//! entry:     | lap | cell | phase | closed |
+//! position:  | lap | slot |   0   |  0  |   0    |
+//! entry:     | lap | cell | phase | run | closed |
 //! ```
 
 /// Marks the entry at which the next message would have been published.
-const CLOSED: u64 = 0b001;
-const PHASE: u64 = 0b110;
-const INDEX_SHIFT: u32 = 3;
+const CLOSED: u64 = 0b0001;
+/// Marks the first entry of a run, whose cell field is the run's last slot. See `runs`.
+const RUN: u64 = 0b0010;
+const PHASE: u64 = 0b1100;
+const INDEX_SHIFT: u32 = 4;
 
 /// The states that an entry goes through, in this order, once a lap.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Phase {
     /// Names an empty cell.
-    Free = 0b000,
+    Free = 0b0000,
     /// A sender took the cell away.
-    Claimed = 0b010,
+    Claimed = 0b0100,
     /// Names a cell that holds a message.
-    Full = 0b100,
+    Full = 0b1000,
     /// A receiver took the cell away.
-    Taken = 0b110,
+    Taken = 0b1100,
 }
 
 /// A place in the endless line of messages.
@@ -34,7 +36,13 @@ impl Position {
     /// This position's entry in `phase`, naming the cell of its own slot.
     #[inline(always)]
     pub(super) fn entry(self, phase: Phase) -> Entry {
-        Entry(self.0 | phase as u64)
+        Entry(self.0 + phase as u64)
+    }
+
+    /// The position `steps` further on, given that it is in the same lap.
+    #[inline(always)]
+    pub(super) fn later_in_lap(self, steps: usize) -> Self {
+        Self(self.0 + ((steps as u64) << INDEX_SHIFT))
     }
 }
 
@@ -60,6 +68,16 @@ impl Entry {
     #[inline(always)]
     pub(super) fn is_in(self, phase: Phase) -> bool {
         self.0 & PHASE == phase as u64
+    }
+
+    pub(super) fn phase(self) -> Phase {
+        [Phase::Free, Phase::Claimed, Phase::Full, Phase::Taken]
+            [((self.0 & PHASE) >> PHASE.trailing_zeros()) as usize]
+    }
+
+    #[inline(always)]
+    pub(super) fn is_run(self) -> bool {
+        self.0 & RUN != 0
     }
 }
 
@@ -113,12 +131,48 @@ impl Geometry {
         Entry(self.lap_of(entry.0) | (cell as u64) << INDEX_SHIFT | entry.0 & (PHASE | CLOSED))
     }
 
+    /// The entry that puts `len` slots from `position` in `phase`. They do not wrap.
+    #[inline(always)]
+    pub(super) fn run(self, position: Position, phase: Phase, len: usize) -> Entry {
+        debug_assert!(len > 0 && self.slot(position) + len <= self.capacity);
+        let Entry(last) = position.later_in_lap(len - 1).entry(phase);
+        Entry(if len > 1 { last | RUN } else { last })
+    }
+
+    /// How many slots `entry`, which is in the slot of `position`, speaks for.
+    #[inline(always)]
+    pub(super) fn covered(self, entry: Entry, position: Position) -> usize {
+        if entry.is_run() {
+            self.cell(entry) - self.slot(position) + 1
+        } else {
+            1
+        }
+    }
+
+    /// The last position that `entry`, which is in the slot of `position`, speaks for.
+    #[inline(always)]
+    pub(super) fn last_covered(self, entry: Entry, position: Position) -> Position {
+        position.later_in_lap(self.covered(entry, position) - 1)
+    }
+
+    /// As [`Geometry::covered`], if they are in `phase`, open, and name their own cells.
+    #[inline(always)]
+    pub(super) fn in_place(self, entry: Entry, position: Position, phase: Phase) -> Option<usize> {
+        let len = self.covered(entry, position);
+        (entry == self.run(position, phase, len)).then_some(len)
+    }
+
+    /// The position in the same slot that `entry` is about.
+    pub(super) fn in_lap_of(self, position: Position, entry: Entry) -> Position {
+        Position(self.lap_of(entry.0) | position.0 & self.index_mask)
+    }
+
     /// The position `steps` further on. `steps` is at most the capacity.
     #[inline(always)]
     pub(super) fn advance(self, position: Position, steps: usize) -> Position {
         let slot = self.slot(position) + steps;
         if slot < self.capacity {
-            Position(position.0 + ((steps as u64) << INDEX_SHIFT))
+            position.later_in_lap(steps)
         } else {
             let next_lap = self.lap_of(position.0).wrapping_add(self.lap);
             Position(next_lap | ((slot - self.capacity) as u64) << INDEX_SHIFT)
@@ -130,17 +184,19 @@ impl Geometry {
         Position(position.0.wrapping_add(self.lap))
     }
 
-    #[inline(always)]
-    pub(super) fn lap_before(self, position: Position) -> Position {
-        Position(position.0.wrapping_sub(self.lap))
-    }
-
     /// Positive if `entry` has gone beyond `phase` for `position`, zero if it is there now, and
     /// negative if it has yet to get there.
     #[inline(always)]
     pub(super) fn progress(self, entry: Entry, position: Position, phase: Phase) -> i64 {
         let reached = self.lap_of(entry.0) | entry.0 & PHASE;
         reached.wrapping_sub(self.lap_of(position.0) | phase as u64) as i64
+    }
+
+    /// Whether `entry` has yet to reach the lap and phase of `other`.
+    #[inline(always)]
+    pub(super) fn is_behind(self, entry: Entry, other: Entry) -> bool {
+        let stage = self.lap.wrapping_neg() | PHASE;
+        ((entry.0 & stage).wrapping_sub(other.0 & stage) as i64) < 0
     }
 
     /// The latest position of this slot that `entry` proves finished, if that is later than

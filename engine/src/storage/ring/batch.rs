@@ -1,0 +1,88 @@
+//! Many messages at a time: in runs where the ring allows it, and otherwise one by one.
+
+use std::collections::VecDeque;
+
+use super::Ring;
+use super::cache::fetch_after_run;
+use super::runs::{LONGEST, Run};
+use crate::error::{TryRecvError, TrySendError};
+
+impl<T> Ring<T> {
+    /// Sends from the front while there is room. Returns why it stopped early, if it did.
+    #[inline]
+    pub(crate) fn push_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
+        while !messages.is_empty() {
+            match self.claim_run(messages.len()) {
+                Some(run) => self.fill_run(run, messages)?,
+                None => {
+                    let first = messages.pop_front().expect("checked above");
+                    if let Err(refusal) = self.push(first) {
+                        let (reason, unsent) = refusal.replace(());
+                        messages.push_front(unsent);
+                        return Err(reason);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn fill_run(&self, run: Run, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
+        // This panics if there are too few, so no cell is published that was never written.
+        let front = messages.drain(..run.cells.len());
+        fetch_after_run(&self.slots, run.cells.clone(), LONGEST);
+        for (slot, message) in self.slots[run.cells.clone()].iter().zip(front) {
+            // SAFETY: `run` is the ownership of this cell.
+            slot.cell
+                .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
+        }
+        if self.publish_run(&run) {
+            return Ok(());
+        }
+        // The run was settled under us. Its cells are now so many single claims.
+        let Some(refused) = run.cells.clone().find(|&cell| !self.publish_cell(cell)) else {
+            return Ok(());
+        };
+        for cell in (refused..run.cells.end).rev() {
+            // SAFETY: this cell was written and not published, so it is ours as before.
+            messages.push_front(unsafe { self.move_out(cell) });
+        }
+        Err(TrySendError::Disconnected(()))
+    }
+
+    /// Appends up to `max` messages. Returns why it stopped early, if it did.
+    #[inline]
+    pub(crate) fn pop_many(
+        &self,
+        messages: &mut Vec<T>,
+        mut max: usize,
+    ) -> Result<(), TryRecvError> {
+        while max > 0 {
+            match self.take_run(max) {
+                Some(run) => {
+                    max -= run.cells.len();
+                    self.read_run(run, messages);
+                }
+                None => {
+                    max -= 1;
+                    messages.push(self.pop()?);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn read_run(&self, run: Run, messages: &mut Vec<T>) {
+        fetch_after_run(&self.slots, run.cells.clone(), LONGEST);
+        messages.extend(self.slots[run.cells.clone()].iter().map(|slot| {
+            // SAFETY: `run` is the ownership of this cell, which a `Full` entry named.
+            slot.cell
+                .with_mut(|cell| unsafe { cell.cast::<T>().read() })
+        }));
+        if !self.release_run(&run) {
+            run.cells.for_each(|cell| self.release_cell(cell));
+        }
+    }
+}
