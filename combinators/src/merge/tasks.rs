@@ -1,8 +1,11 @@
 //! The merges that background tasks run.
 
-use ringway::{Builder, Receiver, RecvError, Sender, WaitStrategy};
+use std::sync::Arc;
+
+use ringway::{Receiver, RecvError, Sender};
 
 use super::select::{Merge, merge};
+use super::turns::Turns;
 use crate::cooperate::yield_now;
 use crate::spawn::{SpawnError, Spawner};
 use crate::until;
@@ -14,8 +17,6 @@ const MAX_BATCH_BYTES: usize = 16 * 1024;
 /// A task whose source and output are always ready would otherwise keep its executor's thread
 /// from the other sources.
 const BATCHES_BETWEEN_YIELDS: usize = 64;
-/// How many tasks may wait at a full output: one that is sending, and one that is getting ready.
-const TURNS: usize = 2;
 
 /// Merges `receivers` with a task for each, as Go does with goroutines.
 ///
@@ -62,10 +63,10 @@ pub fn try_merge_tasks<T: Send + 'static>(
 ) -> Result<Receiver<T>, SpawnError> {
     let crew = Crew::new(capacity, spawner);
     let (output, merged) = crew.channel()?;
-    // Permits of a channel that carries nothing. Its receiver only keeps it open.
-    let turns: Turns = Builder::new().wait(WaitStrategy::Park).bounded(TURNS);
+    // At capacity 0, senders are served in order as it is.
+    let turns = (capacity > 0).then(|| Arc::new(Turns::new()));
     for source in receivers {
-        crew.forward(source, output.clone(), Some(turns.clone()))?;
+        crew.forward(source, output.clone(), turns.clone())?;
     }
     crew.start();
     Ok(merged)
@@ -128,12 +129,6 @@ fn or_panic<T>(merged: Result<Receiver<T>, SpawnError>) -> Receiver<T> {
     }
 }
 
-/// The queue for an output that many tasks share.
-///
-/// Each freed place wakes one waiting sender. If every task waited at the output, each would be
-/// woken to send one message. Waiting here, each is woken once for a whole batch.
-type Turns = (Sender<()>, Receiver<()>);
-
 /// The tasks of one merge. They take no message until all of them have been spawned.
 struct Crew<'a, S: ?Sized> {
     capacity: usize,
@@ -173,7 +168,7 @@ impl<'a, S: Spawner + ?Sized> Crew<'a, S> {
         &self,
         source: impl Batches<T> + Send + 'static,
         output: Sender<T>,
-        turns: Option<Turns>,
+        turns: Option<Arc<Turns>>,
     ) -> Result<(), SpawnError> {
         let gate = self.gate.1.clone();
         let fitting = MAX_BATCH_BYTES / size_of::<T>().max(1);
@@ -199,7 +194,7 @@ async fn move_batches<T>(
     mut source: impl Batches<T>,
     output: &Sender<T>,
     max: usize,
-    turns: Option<Turns>,
+    turns: Option<Arc<Turns>>,
 ) -> Option<()> {
     let mut batch = Vec::with_capacity(max);
     loop {
@@ -207,8 +202,8 @@ async fn move_batches<T>(
             source.next_batch(&mut batch, max).await.ok()?;
             let _turn = match &turns {
                 Some(_) if output.try_send_many(&mut batch).is_ok() && batch.is_empty() => continue,
-                Some((turns, _)) => {
-                    let turn = turns.reserve_async().await.ok()?;
+                Some(turns) => {
+                    let turn = turns.take().await;
                     source.top_up(&mut batch, max);
                     Some(turn)
                 }

@@ -94,6 +94,51 @@ fn busy_sources_share_a_small_output() {
     }
 }
 
+#[test]
+fn a_quiet_source_waits_for_a_batch_from_each_busy_one() {
+    let tasks = Stepper::default();
+    let (quiet_tx, quiet) = ringway::bounded(1);
+    let busy = (0..4).map(|n| filled([n; 10_000]));
+    let merged = merge_tasks(busy.chain([quiet]), 64, &tasks);
+    for _round in 0..5 {
+        tasks.settle();
+        quiet_tx.send(9).unwrap();
+        let before_it = std::iter::repeat_with(|| {
+            tasks.settle();
+            merged.try_recv().unwrap()
+        });
+        // What the output holds, four batches, and one more from the task that has the other turn.
+        assert!(before_it.take_while(|&source| source != 9).count() <= 6 * 64);
+    }
+}
+
+#[test]
+fn a_task_that_is_dropped_gives_up_its_turn_or_its_place() {
+    for dropped in 0..5 {
+        let (spawned, kept, lost) = (Cell::new(0), Stepper::default(), Stepper::default());
+        let spawner = |task| {
+            let is_lost = spawned.replace(spawned.get() + 1) == dropped;
+            (if is_lost { &lost } else { &kept }).spawn(task).unwrap();
+        };
+        let merged = merge_tasks((0..5).map(|n| filled([n; 10])), 2, &spawner);
+        // The first two to find the output full have the turns.
+        for tasks in if dropped < 2 {
+            [&lost, &kept]
+        } else {
+            [&kept, &lost]
+        } {
+            tasks.settle();
+        }
+        drop(lost);
+        let mut received = Vec::new();
+        while kept.settle() > 0 {
+            received.push(merged.try_recv().unwrap());
+        }
+        received.extend(merged);
+        assert_eq!(received.iter().filter(|&&n| n != dropped).count(), 40);
+    }
+}
+
 /// Runs each task as soon as it is spawned, and refuses the fifth.
 #[derive(Default)]
 struct Exhausted {

@@ -106,3 +106,32 @@ fn a_cancelled_batch_keeps_what_it_did_not_send() {
         unsent
     });
 }
+
+#[test]
+fn a_cancelled_batch_receiver_passes_its_wake_up_on() {
+    explore(3, [vec![1, 2]], || {
+        let channel = Channel::new(4);
+        let (mut nothing, mut batch) = (Vec::new(), Vec::new());
+        let cancelled = Task::waiting(channel.rx.recv_many_async(&mut nothing, 2));
+        let other = Task::waiting(channel.rx.recv_many_async(&mut batch, 2));
+        let sender = channel.spawn(|it| it.tx.try_send_many(&mut vec![1]));
+        drop(cancelled);
+        sender.join().unwrap();
+        assert!(other.is_woken());
+        channel.tx.try_send(2).unwrap();
+        other.finish().unwrap();
+        assert_eq!(nothing, []);
+        batch
+    });
+}
+
+#[test]
+fn a_waiting_batch_is_woken_by_a_run_of_room() {
+    explore(3, BOTH, || {
+        let channel = Channel::full(4);
+        let receiver = channel.spawn(|it| assert_eq!(it.rx.try_recv_many(&mut vec![], 2), Ok(2)));
+        let (waited, sent) = race(channel.tx.send_many_async(&mut vec![5, 6]), receiver);
+        assert_eq!((sent, channel.settle()), (Ok(2), vec![3, 4, 5, 6]));
+        waited
+    });
+}

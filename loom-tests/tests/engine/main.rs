@@ -8,6 +8,7 @@ mod litmus;
 mod permit;
 mod rendezvous;
 mod ring;
+mod runs;
 mod select;
 mod starved;
 mod support;

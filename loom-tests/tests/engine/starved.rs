@@ -143,3 +143,22 @@ fn a_sender_turned_away_by_the_hand_over_is_woken() {
         waited
     });
 }
+
+#[test]
+fn a_batch_receiver_hands_room_to_a_starved_batch() {
+    explore(3, BOTH, || {
+        let channel = Channel::full(2);
+        let mut unsent = vec![8, 9];
+        let mut sender = Task::waiting(channel.tx.send_many_async(&mut unsent));
+        channel.rx.try_recv().unwrap();
+        channel.tx.try_send(3).unwrap();
+        assert!(sender.run().is_none());
+
+        let receiver = channel.spawn(|it| assert_eq!(it.rx.try_recv_many(&mut vec![], 2), Ok(2)));
+        let early = sender.poll();
+        receiver.join();
+        assert_eq!(early.unwrap_or_else(|| sender.finish()), Ok(2));
+        assert_eq!(channel.settle(), [8, 9]);
+        early.is_some()
+    });
+}

@@ -120,6 +120,33 @@ fn a_receiver_whose_message_is_stolen_waits_again() {
 }
 
 #[test]
+fn a_woken_task_that_finds_nothing_sits_again() {
+    explore(3, BOTH, || {
+        let channel = Channel::new(1);
+        let mut receiver = Task::waiting(channel.rx.recv_async());
+        channel.tx.try_send(1).unwrap();
+        assert_eq!(channel.rx.try_recv(), Ok(1));
+        let sender = channel.spawn(|it| it.tx.try_send(2).unwrap());
+        let early = receiver.poll();
+        sender.join();
+        assert_eq!(early.unwrap_or_else(|| receiver.finish()), Ok(2));
+        early.is_some()
+    });
+}
+
+#[test]
+fn a_second_taker_sits_while_a_lone_one_is_woken() {
+    explore(3, BOTH, || {
+        let channel = Channel::new(2);
+        let first = Task::waiting(channel.rx.recv_async());
+        let sender = channel.spawn(|it| (1..=2).for_each(|n| it.tx.try_send(n).unwrap()));
+        let (waited, second) = race(channel.rx.recv_async(), sender);
+        assert_eq!(sorted([first.finish().unwrap(), second.unwrap()]), [1, 2]);
+        waited
+    });
+}
+
+#[test]
 fn the_latest_waker_is_woken() {
     explore(4, BOTH, || {
         let channel = Channel::new(1);

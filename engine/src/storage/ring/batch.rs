@@ -28,7 +28,11 @@ impl<T> Ring<T> {
     }
 
     #[inline]
-    fn fill_run(&self, run: Run, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
+    pub(super) fn fill_run(
+        &self,
+        run: Run,
+        messages: &mut VecDeque<T>,
+    ) -> Result<(), TrySendError<()>> {
         // This panics if there are too few, so no cell is published that was never written.
         let front = messages.drain(..run.cells.len());
         fetch_after_run(&self.slots, run.cells.clone(), LONGEST);
@@ -59,7 +63,11 @@ impl<T> Ring<T> {
         mut max: usize,
     ) -> Result<(), TryRecvError> {
         while max > 0 {
-            match self.take_run(max) {
+            // Growing may panic, so it must not happen while a run is held.
+            if messages.len() == messages.capacity() {
+                _ = messages.try_reserve(max.min(self.len()));
+            }
+            match self.take_run(max.min(messages.capacity() - messages.len())) {
                 Some(run) => {
                     max -= run.cells.len();
                     self.read_run(run, messages);
@@ -74,7 +82,7 @@ impl<T> Ring<T> {
     }
 
     #[inline]
-    fn read_run(&self, run: Run, messages: &mut Vec<T>) {
+    pub(super) fn read_run(&self, run: Run, messages: &mut Vec<T>) {
         fetch_after_run(&self.slots, run.cells.clone(), LONGEST);
         messages.extend(self.slots[run.cells.clone()].iter().map(|slot| {
             // SAFETY: `run` is the ownership of this cell, which a `Full` entry named.

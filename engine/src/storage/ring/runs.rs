@@ -97,6 +97,9 @@ impl<T> Ring<T> {
 
     /// A run starts only where it will end: with no operation of its side in flight before it.
     fn start_run(&self, hint: &Hint, from: Phase, to: Phase, most: usize) -> Option<Run> {
+        if most == 0 {
+            return None;
+        }
         self.habits.note(from, false);
         loop {
             let mut at = self.frontier(to, hint.get());
@@ -106,7 +109,7 @@ impl<T> Ring<T> {
                 at = self.frontier(to, hint.get());
             }
             let first = self.geometry.slot(at.position);
-            // Half the ring at most, so that one stopped batch leaves the others room to go on.
+            // Half the ring, rounded up, so that one stopped batch leaves the others room to go on.
             let most = (most.min(LONGEST))
                 .min(self.capacity().div_ceil(2))
                 .min(self.capacity() - first);
@@ -124,7 +127,8 @@ impl<T> Ring<T> {
 
     /// How many entries in `phase`, from `first` at `position`, can make one run of up to `most`.
     ///
-    /// None of them can leave that phase, or change its cell, before the first does.
+    /// None of them can leave that phase before the first does. Nor can a repair change one: it
+    /// writes only to the slot whose cell it holds, and these name their own.
     #[inline]
     fn gather(&self, position: Position, first: Entry, phase: Phase, most: usize) -> Option<usize> {
         let (geometry, start) = (self.geometry, self.geometry.slot(position));
@@ -156,8 +160,9 @@ impl<T> Ring<T> {
         let ended = self.slot(run.position).replace(held, new);
         if ended {
             hint.set(self.geometry.advance(run.position, run.cells.len()));
-            // The other side would have to settle it, and we have its lines in our cache.
-            if new.is_run() && self.habits.is_used_singly(new.phase()) {
+            // If the other side would have to settle it, we do: its lines are in our cache.
+            let wanted = self.habits.is_used_singly(new.phase());
+            if new.is_run() && (wanted || self.geometry.is_in_refresh_lap(run.position)) {
                 self.settle(run.position, new);
             }
         }

@@ -199,6 +199,13 @@ impl Geometry {
         ((entry.0 & stage).wrapping_sub(other.0 & stage) as i64) < 0
     }
 
+    /// True for one lap in every 2⁴⁸ positions. Runs are settled then, so that no entry falls so
+    /// far behind that it seems to be ahead.
+    #[inline(always)]
+    pub(super) fn is_in_refresh_lap(self, position: Position) -> bool {
+        self.lap_of(position.0) << 12 == 0
+    }
+
     /// The latest position of this slot that `entry` proves finished, if that is later than
     /// `position`, and otherwise `position`.
     pub(super) fn catch_up(self, position: Position, entry: Entry) -> Position {

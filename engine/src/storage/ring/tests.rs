@@ -1,5 +1,7 @@
 //! States that only a stopped thread can leave, built by hand.
 
+use std::collections::VecDeque;
+
 use super::*;
 
 fn cells_out_of_place<T>(ring: &Ring<T>) -> usize {
@@ -101,4 +103,133 @@ fn displacing_passes_a_stopped_receiver() {
     }
     assert_eq!(ring.read(taken), 0);
     assert_eq!(fill_up(&ring), 1);
+}
+
+/// Sends and receives `messages`, in batches of sizes that keep changing.
+fn pass_through_in_batches(ring: &Ring<usize>, messages: usize, largest: usize) {
+    let (mut sent, mut received) = (0, Vec::new());
+    for size in (1..=largest).rev().cycle() {
+        let end = messages.min(sent + size);
+        ring.push_many(&mut (sent..end).collect()).unwrap();
+        assert_eq!(ring.len(), end - sent);
+        while ring.pop_many(&mut received, 1 + end % 5).is_ok() {}
+        sent = end;
+        if sent == messages {
+            break;
+        }
+    }
+    assert!(received.into_iter().eq(0..messages));
+}
+
+#[test]
+fn a_batch_writes_one_entry_a_run() {
+    let ring = Ring::new(16).unwrap();
+    let entries = || Vec::from_iter(ring.slots.iter().map(|slot| slot.entry().0));
+    let before = entries();
+    for _lap in 0..2 {
+        ring.push_many(&mut (0..16).collect()).unwrap();
+        ring.pop_many(&mut Vec::new(), 16).unwrap();
+    }
+    let after = entries();
+    assert!(
+        (0..16)
+            .filter(|&slot| before[slot] != after[slot])
+            .eq([0, 8])
+    );
+}
+
+#[test]
+fn every_entry_is_written_in_the_lap_where_positions_wrap() {
+    let ring = Ring::new(16).unwrap();
+    for _lap in 0..3 {
+        ring.push_many(&mut (0..16).collect()).unwrap();
+        ring.pop_many(&mut Vec::new(), 16).unwrap();
+    }
+    assert!(ring.slots.iter().all(|slot| slot.entry().0 < u64::MAX / 2));
+}
+
+#[test]
+fn a_vec_that_cannot_grow_costs_no_room() {
+    let ring = Ring::new(8).unwrap();
+    ring.push_many(&mut VecDeque::from([(); 8])).unwrap();
+    let mut nearly_full = Vec::from([(); usize::MAX - 1]);
+    let pop = std::panic::AssertUnwindSafe(|| ring.pop_many(&mut nearly_full, 8));
+    assert!(std::panic::catch_unwind(pop).is_err());
+    while ring.pop().is_ok() {}
+    assert_eq!(ring.push_many(&mut VecDeque::from([(); 8])), Ok(()));
+}
+
+#[test]
+fn stopped_batches_hold_their_cells_and_no_place_in_line() {
+    for (capacity, run) in [(6, 2), (9, 3), (200, 64)] {
+        let ring = Ring::new(capacity).unwrap();
+        ring.push_many(&mut (0..run).collect()).unwrap();
+        let (taken, claimed) = (ring.take_run(run).unwrap(), ring.claim_run(run).unwrap());
+        assert_eq!((taken.cells.len(), claimed.cells.len()), (run, run));
+        pass_through_in_batches(&ring, 3 * capacity, run);
+        pass_through(&ring, 3 * capacity);
+        assert_eq!(fill_up(&ring), capacity - 2 * run);
+
+        let mut received = Vec::new();
+        ring.read_run(taken, &mut received);
+        ring.fill_run(claimed, &mut (7..7 + run).collect()).unwrap();
+        assert_eq!(fill_up(&ring), run);
+        ring.pop_many(&mut received, capacity).unwrap();
+        let expected = [0..run, 0..capacity - 2 * run, 7..7 + run, 0..run];
+        assert!(received.into_iter().eq(expected.into_iter().flatten()));
+    }
+}
+
+#[test]
+fn hints_that_lag_into_runs_give_exact_answers() {
+    for capacity in [3, 8, 37, 200] {
+        for (stale_at, lag) in
+            (0..capacity).flat_map(|at| [1, 7, 3 * capacity].map(|lag| (at, lag)))
+        {
+            let ring = Ring::new(capacity).unwrap();
+            pass_through(&ring, stale_at);
+            let stale = ring.tail.get();
+            let rewind = || [&ring.tail, &ring.head].map(|hint| hint.set(stale));
+            pass_through_in_batches(&ring, lag, capacity);
+            rewind();
+            assert_eq!((ring.len(), ring.pop()), (0, Err(TryRecvError::Empty)));
+            ring.push_many(&mut (0..capacity).collect()).unwrap();
+            rewind();
+            assert_eq!((ring.len(), ring.is_full()), (capacity, true));
+            assert_eq!(ring.push(0), Err(TrySendError::Full(0)));
+            assert_eq!(ring.pop(), Ok(0));
+        }
+    }
+}
+
+#[test]
+fn a_settler_that_resumes_laps_later_changes_nothing() {
+    for lag in 4..40 {
+        let ring = Ring::new(8).unwrap();
+        let position = ring.tail.get();
+        ring.push_many(&mut (0..4).collect()).unwrap();
+        let head = ring.slot(position).entry();
+        assert!(head.is_run());
+        ring.pop_many(&mut Vec::new(), 4).unwrap();
+        pass_through_in_batches(&ring, lag, 4);
+        ring.push_many(&mut (0..5).collect()).unwrap();
+
+        ring.settle(position, head);
+        assert!(std::iter::from_fn(|| ring.pop().ok()).eq(0..5));
+        assert_eq!(fill_up(&ring), 8);
+    }
+}
+
+#[test]
+fn a_close_in_the_middle_of_a_run_hands_its_messages_back() {
+    let ring = Ring::new(8).unwrap();
+    let run = ring.claim_run(4).unwrap();
+    ring.close();
+    let mut messages = VecDeque::from_iter(0..6);
+    assert_eq!(
+        ring.fill_run(run, &mut messages),
+        Err(TrySendError::Disconnected(()))
+    );
+    assert!(messages.into_iter().eq(0..6));
+    assert_eq!(ring.pop(), Err(TryRecvError::Disconnected));
 }

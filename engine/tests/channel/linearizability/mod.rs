@@ -1,5 +1,6 @@
 //! Promises 1 to 3 under real concurrency: recorded histories must be those of a bounded FIFO.
 
+mod batches;
 mod checker;
 
 use std::sync::Barrier;
@@ -15,6 +16,8 @@ use crate::stalls::stalled_receive;
 use crate::support::*;
 
 type Readings = Vec<Vec<Step>>;
+
+const LARGEST_BATCH: u32 = 4;
 
 fn sent(message: u32) -> Vec<Step> {
     vec![Claim, Publish(message)]
@@ -58,6 +61,8 @@ struct Recorder<'a> {
     /// An unfinished receive, and the index of the call that began it.
     receive: Option<(SelectedOperation<'a>, usize)>,
     last: u32,
+    /// How many calls in four are batches. Runs last long only where nearly all are.
+    batching: u8,
 }
 
 impl Recorder<'_> {
@@ -91,21 +96,43 @@ impl Recorder<'_> {
         );
     }
 
+    fn batch(&mut self, rng: &mut Rng) {
+        let (tx, rx, size) = (self.tx, self.rx, rng.u32(1..=LARGEST_BATCH));
+        if rng.bool() {
+            let offered = self.last..self.last + size;
+            let mut batch = Vec::from_iter(offered.clone());
+            self.record(
+                || tx.try_send_many(&mut batch),
+                |_, result| {
+                    let count = result.unwrap_or(0);
+                    batches::sent(offered, count as u32, result.err())
+                },
+            );
+        } else {
+            let mut batch = Vec::with_capacity(size as usize);
+            self.record(
+                || rx.try_recv_many(&mut batch, size as usize).map(|_| batch),
+                |_, result| result.map_or_else(no_message, |batch| batches::received(&batch)),
+            );
+        }
+    }
+
     fn step(&mut self, rng: &mut Rng) {
         let (tx, rx) = (self.tx, self.rx);
-        self.last += 3;
+        self.last += LARGEST_BATCH;
         let own = self.last;
         match rng.u8(..16) {
-            0..4 => self.record(
+            _ if rng.u8(..4) < self.batching => self.batch(rng),
+            0..5 => self.record(
                 || tx.try_send(own),
                 |_, result| result.map_or_else(refused, |()| vec![sent(own)]),
             ),
-            4..9 => self.record(
+            5..10 => self.record(
                 || rx.try_recv(),
                 |_, result| result.map_or_else(no_message, |message| vec![received(message)]),
             ),
-            9 => self.record(|| rx.len(), |_, length| vec![vec![SeeLength(length)]]),
-            10 => self.record(
+            10 => self.record(|| rx.len(), |_, length| vec![vec![SeeLength(length)]]),
+            11 => self.record(
                 || tx.force_send(own),
                 |_, result| match result {
                     Ok(None) => vec![sent(own)],
@@ -114,43 +141,8 @@ impl Recorder<'_> {
                     Err(_) => refused(TrySendError::Disconnected(())),
                 },
             ),
-            11 => {
-                let mut batch = vec![own, own + 1, own + 2];
-                self.record(
-                    || tx.try_send_many(&mut batch),
-                    |_, result| {
-                        result.map_or_else(refused, |count| {
-                            let steps: Vec<_> = (own..).take(count).flat_map(sent).collect();
-                            let stops = [
-                                refused(TrySendError::Full(())),
-                                refused(TrySendError::Disconnected(())),
-                            ]
-                            .concat();
-                            if count == 3 {
-                                vec![steps]
-                            } else {
-                                stops
-                                    .into_iter()
-                                    .map(|stop| [steps.clone(), stop].concat())
-                                    .collect()
-                            }
-                        })
-                    },
-                );
-            }
-            12 => {
-                let mut batch = Vec::with_capacity(3);
-                self.record(
-                    || rx.try_recv_many(&mut batch, 3).map(|_| batch),
-                    |_, result| {
-                        result.map_or_else(no_message, |batch| {
-                            vec![batch.into_iter().flat_map(received).collect()]
-                        })
-                    },
-                );
-            }
-            13 if self.receive.is_some() => self.end_receive(),
-            13 => self.record(
+            12 if self.receive.is_some() => self.end_receive(),
+            12 => self.record(
                 || stalled_receive(rx),
                 |this, operation| {
                     // If there is an operation, `end_receive` learns its message and rewrites this.
@@ -191,6 +183,7 @@ fn record_history(rng: &mut Rng, capacity: usize, threads: u32, calls: usize) ->
     let (clock, barrier) = (&AtomicU64::new(0), &Barrier::new(threads as usize));
     // By the clock and not by a thread's own count, or one fast thread would close early.
     let close_at = rng.u64(150..220) * (calls as u64) * u64::from(threads) / 100;
+    let batching = rng.u8(1..=4);
     thread::scope(|scope| {
         let recorders = Vec::from_iter((0..threads).map(|thread| {
             let mut rng = rng.fork();
@@ -203,6 +196,7 @@ fn record_history(rng: &mut Rng, capacity: usize, threads: u32, calls: usize) ->
                     permit: None,
                     receive: None,
                     last: thread << 24,
+                    batching,
                 };
                 barrier.wait();
                 for _ in 0..calls {
@@ -235,7 +229,7 @@ fn record_history(rng: &mut Rng, capacity: usize, threads: u32, calls: usize) ->
 fn recorded_histories_are_those_of_a_bounded_queue() {
     let (mut calls, mut overlapping) = (0, 0);
     seeds(40, |rng| {
-        let (capacity, threads) = (rng.usize(1..6), rng.u32(2..5));
+        let (capacity, threads) = (rng.usize(1..10), rng.u32(2..5));
         let history = record_history(rng, capacity, threads, size(1000));
         if let Err(stuck) = check(&history, capacity) {
             let context = history
