@@ -3,7 +3,8 @@
 //! The entry to expect then follows from the position alone. Any other entry is left to `order`.
 
 use super::cache::give_way;
-use super::stamp::{Phase, Position};
+use super::one_word::Word;
+use super::stamp::{Entry, Phase, Position};
 use super::{Hint, Ring, Slot};
 use crate::error::{SendError, TryRecvError};
 
@@ -19,8 +20,14 @@ pub(crate) enum Miss {
 /// A sender's ownership of the cell at the publishing frontier. Dropping it leaks the room.
 pub(crate) struct Writing<'a, T>(Place<'a, T>);
 
-/// A receiver's ownership of the cell at the releasing frontier. Dropping it leaks the message.
-pub(crate) struct Reading<'a, T>(Place<'a, T>);
+/// A message that a receiver has taken. Dropping it leaks the message.
+pub(crate) struct Reading<'a, T>(Source<'a, T>);
+
+enum Source<'a, T> {
+    /// The ownership of the cell at the releasing frontier.
+    Cell(Place<'a, T>),
+    Released(Word<T>),
+}
 
 struct Place<'a, T> {
     ring: &'a Ring<T>,
@@ -44,24 +51,53 @@ impl<'a, T> Place<'a, T> {
             .replace(self.position.entry(from), self.position.entry(to))
     }
 
-    /// As [`Place::step`], but looks first: a failing swap would take the line from the other side.
+    /// Comes before a first swap, since a failing one would take the line from the other side.
+    #[inline(always)]
+    fn look_for(&self, phase: Phase) -> Result<(), Miss> {
+        let entry = self.slot.entry();
+        if entry == self.position.entry(phase) {
+            return Ok(());
+        }
+        unlikely();
+        let short = self.ring.geometry.progress(entry, self.position, phase) < 0;
+        Err(if short && !entry.is_closed() {
+            Miss::Blocked
+        } else {
+            Miss::Unusual
+        })
+    }
+
     #[inline(always)]
     fn look_and_step(self, from: Phase, to: Phase) -> Result<Self, Miss> {
-        let entry = self.slot.entry();
-        if entry != self.position.entry(from) {
-            unlikely();
-            let short = self.ring.geometry.progress(entry, self.position, from) < 0;
-            return Err(if short && !entry.is_closed() {
-                Miss::Blocked
-            } else {
-                Miss::Unusual
-            });
-        }
+        self.look_for(from)?;
         if self.step(from, to) {
-            return Ok(self);
+            Ok(self)
+        } else {
+            Err(lost_swap())
         }
-        give_way();
-        Err(Miss::Unusual)
+    }
+
+    #[inline(always)]
+    fn released(&self) -> Entry {
+        self.ring
+            .geometry
+            .lap_after(self.position)
+            .entry(Phase::Free)
+    }
+
+    /// Steps 3 and 4, at the position of the head hint.
+    #[inline(always)]
+    fn take_word(self) -> Result<Word<T>, Miss> {
+        self.look_for(Phase::Full)?;
+        let (full, next) = (
+            self.position.entry(Phase::Full),
+            self.move_on(&self.ring.head),
+        );
+        // SAFETY: we have just loaded `full`, and every position before a hint has been released.
+        let word = unsafe { self.slot.take_and_release(full, self.released()) };
+        let word = word.ok_or_else(lost_swap)?;
+        self.ring.head.set(next);
+        Ok(word)
     }
 
     /// Fetches ahead, and returns the next position.
@@ -90,9 +126,11 @@ impl<T> Ring<T> {
     /// Step 3.
     #[inline(always)]
     pub(crate) fn take_in_place(&self) -> Result<Reading<'_, T>, Miss> {
-        Place::new(self, self.head.get())
-            .look_and_step(Phase::Full, Phase::Taken)
-            .map(Reading)
+        let place = Place::new(self, self.head.get());
+        Ok(Reading(match Slot::<T>::IS_ONE_WORD {
+            true => Source::Released(place.take_word()?),
+            false => Source::Cell(place.look_and_step(Phase::Full, Phase::Taken)?),
+        }))
     }
 
     #[inline(always)]
@@ -144,20 +182,21 @@ impl<T> Reading<'_, T> {
     /// Step 4.
     #[inline(always)]
     pub(crate) fn read(self) -> T {
+        let place = match self.0 {
+            Source::Cell(place) => place,
+            Source::Released(word) => return word.into_message(),
+        };
         let Place {
             ring,
             slot,
             position,
-        } = self.0;
+        } = place;
         // SAFETY: `self` is the ownership of this cell, which a `Full` entry named.
         let message = slot
             .cell
             .with_mut(|cell| unsafe { cell.cast::<T>().read() });
-        let next = self.0.move_on(&ring.head);
-        if slot.replace(
-            position.entry(Phase::Taken),
-            ring.geometry.lap_after(position).entry(Phase::Free),
-        ) {
+        let next = place.move_on(&ring.head);
+        if slot.replace(position.entry(Phase::Taken), place.released()) {
             ring.head.set(next);
         } else {
             unlikely();
@@ -165,6 +204,12 @@ impl<T> Reading<'_, T> {
         }
         message
     }
+}
+
+#[inline(always)]
+fn lost_swap() -> Miss {
+    give_way();
+    Miss::Unusual
 }
 
 /// Tells the compiler that the branch which calls it is rare.

@@ -23,13 +23,15 @@
 //!
 //! Without contention an entry names the cell of its own slot, and a message costs one cache line.
 //!
-//! This file has the cells, `in_place` the fast paths, and `order` the general form of each step.
+//! This file has the cells, `in_place` and `one_word` the fast paths, and `order` the general form of
+//! each step. `runs` makes a step for many entries at once, and `batch` moves their messages.
 
 #![allow(unsafe_code)]
 
 mod batch;
 mod cache;
 mod in_place;
+mod one_word;
 mod order;
 mod runs;
 mod spares;
