@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::Ring;
 use super::cache::fetch_after_run;
 use super::runs::{LONGEST, Run};
+use super::{Miss, Ring};
 use crate::error::{TryRecvError, TrySendError};
 
 impl<T> Ring<T> {
@@ -13,8 +13,9 @@ impl<T> Ring<T> {
     pub(crate) fn push_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
         while !messages.is_empty() {
             match self.claim_run(messages.len()) {
-                Some(run) => self.fill_run(run, messages)?,
-                None => {
+                Ok(run) => self.fill_run(run, messages)?,
+                Err(Miss::Blocked) => return Err(TrySendError::Full(())),
+                Err(Miss::Unusual) => {
                     let first = messages.pop_front().expect("checked above");
                     if let Err(refusal) = self.push(first) {
                         let (reason, unsent) = refusal.replace(());
@@ -68,11 +69,12 @@ impl<T> Ring<T> {
                 _ = messages.try_reserve(max.min(self.len()));
             }
             match self.take_run(max.min(messages.capacity() - messages.len())) {
-                Some(run) => {
+                Ok(run) => {
                     max -= run.cells.len();
                     self.read_run(run, messages);
                 }
-                None => {
+                Err(Miss::Blocked) => return Err(TryRecvError::Empty),
+                Err(Miss::Unusual) => {
                     max -= 1;
                     messages.push(self.pop()?);
                 }

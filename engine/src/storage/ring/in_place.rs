@@ -9,7 +9,7 @@ use super::{Hint, Ring, Slot};
 use crate::error::{SendError, TryRecvError};
 
 /// Why an operation could not be made in place.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Miss {
     /// The ring is open, and full for a sender or empty for a receiver.
     Blocked,
@@ -59,12 +59,7 @@ impl<'a, T> Place<'a, T> {
             return Ok(());
         }
         unlikely();
-        let short = self.ring.geometry.progress(entry, self.position, phase) < 0;
-        Err(if short && !entry.is_closed() {
-            Miss::Blocked
-        } else {
-            Miss::Unusual
-        })
+        Err(self.ring.miss(entry, self.position, phase))
     }
 
     #[inline(always)]
@@ -115,6 +110,16 @@ impl<'a, T> Place<'a, T> {
 }
 
 impl<T> Ring<T> {
+    /// Why `entry` is no use to a first step from `phase`. No earlier position is in flight.
+    #[inline(always)]
+    pub(super) fn miss(&self, entry: Entry, position: Position, phase: Phase) -> Miss {
+        if self.geometry.progress(entry, position, phase) < 0 && !entry.is_closed() {
+            Miss::Blocked
+        } else {
+            Miss::Unusual
+        }
+    }
+
     /// Step 1.
     #[inline(always)]
     pub(crate) fn claim_in_place(&self) -> Result<Writing<'_, T>, Miss> {

@@ -24,7 +24,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::cache::give_way;
 use super::stamp::{Entry, Geometry, Phase, Position};
-use super::{Hint, Ring, Slot};
+use super::{Hint, Miss, Ring, Slot};
 
 /// A longer run would save little more, and would keep the other side waiting for its first message.
 pub(super) const LONGEST: usize = 64;
@@ -40,15 +40,18 @@ pub(super) struct Run {
 pub(super) struct Habits([AtomicBool; 2]);
 
 impl Habits {
+    #[inline]
     fn flag(&self, phase: Phase) -> &AtomicBool {
         &self.0[usize::from(phase == Phase::Full)]
     }
 
+    #[inline]
     fn is_used_singly(&self, phase: Phase) -> bool {
         // Ordering: only advice, as is the store in `note`.
         self.flag(phase).load(Relaxed)
     }
 
+    #[inline]
     fn note(&self, phase: Phase, singly: bool) {
         if self.is_used_singly(phase) != singly {
             // Ordering: only advice, as is the load above.
@@ -68,9 +71,9 @@ impl<T> Ring<T> {
         !self.habits.is_used_singly(Phase::Free)
     }
 
-    /// Step 1 for up to `most` cells. `None` leaves it to a single claim to find out why not.
+    /// Step 1 for up to `most` cells. `Unusual` leaves it to a single claim.
     #[inline]
-    pub(super) fn claim_run(&self, most: usize) -> Option<Run> {
+    pub(super) fn claim_run(&self, most: usize) -> Result<Run, Miss> {
         self.start_run(&self.tail, Phase::Free, Phase::Claimed, most)
     }
 
@@ -83,7 +86,7 @@ impl<T> Ring<T> {
 
     /// Step 3, as [`Ring::claim_run`].
     #[inline]
-    pub(super) fn take_run(&self, most: usize) -> Option<Run> {
+    pub(super) fn take_run(&self, most: usize) -> Result<Run, Miss> {
         self.start_run(&self.head, Phase::Full, Phase::Taken, most)
     }
 
@@ -96,9 +99,9 @@ impl<T> Ring<T> {
     }
 
     /// A run starts only where it will end: with no operation of its side in flight before it.
-    fn start_run(&self, hint: &Hint, from: Phase, to: Phase, most: usize) -> Option<Run> {
+    fn start_run(&self, hint: &Hint, from: Phase, to: Phase, most: usize) -> Result<Run, Miss> {
         if most == 0 {
-            return None;
+            return Err(Miss::Unusual);
         }
         self.habits.note(from, false);
         loop {
@@ -113,10 +116,12 @@ impl<T> Ring<T> {
             let most = (most.min(LONGEST))
                 .min(self.capacity().div_ceil(2))
                 .min(self.capacity() - first);
-            let len = self.gather(at.position, at.entry, from, most)?;
+            let len = self
+                .gather(at.position, at.entry, from, most)
+                .ok_or_else(|| self.miss(at.entry, at.position, from))?;
             let held = self.geometry.run(at.position, to, len);
             if self.slot(at.position).replace(at.entry, held) {
-                return Some(Run {
+                return Ok(Run {
                     position: at.position,
                     cells: first..first + len,
                 });
