@@ -5,7 +5,7 @@
 //! place. That gap is the only slack: it is how a call in flight counts against the capacity. The
 //! search is Wing and Gong's, with Lowe's memory of the states already seen.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Step {
@@ -80,6 +80,41 @@ impl Queue {
     }
 }
 
+/// When each message was taken: the call's start and end, and its place among that call's steps.
+///
+/// A wrong order of publishing would be found out in the end. This finds it out at once, which
+/// keeps the search small.
+struct Takes(HashMap<u32, (u64, u64, usize)>);
+
+impl Takes {
+    fn of(threads: &[Vec<Call>]) -> Self {
+        let mut takes = HashMap::new();
+        for call in threads.iter().flatten() {
+            for (place, step) in call.readings[0].iter().enumerate() {
+                if let Step::Take(message) = *step {
+                    takes.insert(message, (call.start, call.end, place));
+                }
+            }
+        }
+        Self(takes)
+    }
+
+    fn rule_out(&self, step: Step, queue: &Queue) -> bool {
+        let Step::Publish(message) = step else {
+            return false;
+        };
+        let Some(&(start, end, place)) = self.0.get(&message) else {
+            return false;
+        };
+        queue.messages.iter().any(|ahead| match self.0.get(ahead) {
+            Some(&(their_start, _, their_place)) => {
+                end < their_start || start == their_start && place < their_place
+            }
+            None => true,
+        })
+    }
+}
+
 /// How far one thread has got.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 struct Cursor {
@@ -92,7 +127,7 @@ struct Cursor {
 /// call at the furthest point that could be explained.
 pub fn check(threads: &[Vec<Call>], capacity: usize) -> Result<(), Vec<usize>> {
     let mut pending = vec![(vec![Cursor::default(); threads.len()], Queue::default())];
-    let mut seen = HashSet::new();
+    let (takes, mut seen) = (Takes::of(threads), HashSet::new());
     let mut furthest = vec![0; threads.len()];
     while let Some((cursors, queue)) = pending.pop() {
         let next_call = |thread: usize| threads[thread].get(cursors[thread].call);
@@ -118,6 +153,9 @@ pub fn check(threads: &[Vec<Call>], capacity: usize) -> Result<(), Vec<usize>> {
             };
             for reading in readings {
                 let steps = &call.readings[reading];
+                if takes.rule_out(steps[cursor.step], &queue) {
+                    continue;
+                }
                 let Some(queue) = queue.after(steps[cursor.step], capacity) else {
                     continue;
                 };
