@@ -167,3 +167,6 @@ def instrument(root: Path, sites: list[Site]) -> None:
         (root / library / "mutant.rs").write_text(switch)
         with open(root / library / "lib.rs", "a") as lib:
             lib.write("\nmod mutant;\n")
+    # This model compiles a library's file itself.
+    with open(root / "loom-tests/tests/turns.rs", "a") as model:
+        model.write('\n#[path = "../../combinators/src/mutant.rs"]\nmod mutant;\n')

@@ -161,6 +161,31 @@ fn batches_lap_a_stopped_batch() {
     });
 }
 
+/// The stopped sender's hint comes to lie inside a run, and it resumes while that is half settled.
+#[test]
+fn a_stale_hint_meets_a_run_that_is_being_settled() {
+    explore(2, 0..=8, || {
+        let channel = Channel::new(6);
+        channel.tx.try_send(0).unwrap();
+        channel.rx.try_recv().unwrap();
+        let batches = channel.spawn(|it| {
+            send(it, 1..=2);
+            send(it, 3..=5);
+            let mut received = receive(it, 6);
+            send(it, 6..=8);
+            received.push(it.rx.try_recv().unwrap());
+            received
+        });
+        channel.tx.try_send(9).unwrap();
+        let mut received = batches.join();
+        received.extend(channel.settle());
+        let place = place_of(9, &received);
+        received.remove(place);
+        assert!(received.into_iter().eq(1..=8));
+        place
+    });
+}
+
 #[test]
 fn a_close_meets_a_run() {
     explore(3, 0..=3, || {

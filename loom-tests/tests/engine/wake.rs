@@ -147,6 +147,21 @@ fn a_second_taker_sits_while_a_lone_one_is_woken() {
 }
 
 #[test]
+fn wake_ups_go_round_from_the_last_seat_to_the_first() {
+    explore(2, [[3, 4]], || {
+        let channel = Channel::new(2);
+        let mut received = [0; 2];
+        for first in [1, 3] {
+            let tasks = [(); 2].map(|()| Task::waiting(channel.rx.recv_async()));
+            let sender = channel.spawn(move |it| it.tx.try_send_many(&mut vec![first, first + 1]));
+            assert_eq!(sender.join(), Ok(2));
+            received = tasks.map(|task| task.finish().unwrap());
+        }
+        received
+    });
+}
+
+#[test]
 fn the_latest_waker_is_woken() {
     explore(4, BOTH, || {
         let channel = Channel::new(1);
