@@ -1,6 +1,7 @@
 //! What a waiter does before it sleeps.
 //!
-//! A blocked thread goes through three stages, and a task through the first two:
+//! A blocked thread goes through three stages. A task in heavy traffic goes through the first two,
+//! and otherwise only glances.
 //!
 //! 1. **Stay away.** Having run dry after a streak of messages, it leaves the ring's cache lines to
 //!    the other side for a moment. Following close behind would move a line for every message.
@@ -23,7 +24,8 @@ use crate::sync::{MODELLED, yield_now};
 /// How a blocked thread waits.
 ///
 /// A task never blocks. But if it runs dry in the middle of heavy traffic, it watches the channel
-/// for a few microseconds before it returns `Pending`, unless the strategy is `Park`.
+/// for a few microseconds before it returns `Pending`. In light traffic it takes a few dozen looks,
+/// as long as that has been paying. With `Park` it does neither.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum WaitStrategy {
@@ -44,12 +46,16 @@ const STREAK: u64 = 4;
 const AWAY_NANOS_A_MESSAGE: u64 = 60;
 /// It ends before the other side, at full speed, can have gone round the ring.
 const AWAY_NANOS_A_SLOT: u64 = 5;
+/// The same, if the other side moves its messages in batches.
 const AWAY_NANOS_A_SLOT_OF_BATCHES: u64 = 1;
 /// The longest that staying away takes, and the two first stages together.
 const WATCH_FOR: Duration = Duration::from_micros(4);
 /// Among more threads than cores a watch often fails, and still pays on the whole.
 const WATCHES_FORGIVEN: u8 = 3;
 const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 32;
+/// A task does not glance in a channel's first round of so many messages, which a short-lived channel
+/// would not repay. Nor does it at the end of a round, so that other tasks get its worker.
+const GLANCE_ROUND: u32 = 128;
 /// About what sleeping and being woken costs.
 const YIELD_FOR: Duration = Duration::from_micros(25);
 /// A yield that ran another thread takes long without having wasted anything.
@@ -67,12 +73,14 @@ struct Doubt {
 impl Doubt {
     const MOST_STEPS: u8 = 4;
 
+    #[inline]
     fn allows_a_try(&mut self) -> bool {
         let allowed = self.skips == 0;
         self.skips = self.skips.saturating_sub(1);
         allowed
     }
 
+    #[inline]
     fn record(&mut self, success: bool, forgiven: u8) {
         self.failures = if success {
             0
@@ -201,9 +209,28 @@ impl<'a> Backoff<'a> {
         crowded: bool,
         mut attempt: impl FnMut() -> Option<R>,
     ) -> Option<R> {
-        let busy = self.strategy != WaitStrategy::Park
-            && (crowded || self.streak >= STREAK.min(self.capacity));
-        (busy && self.history.watching.allows_a_try()).then(|| self.watch(&mut attempt))?
+        if self.strategy == WaitStrategy::Park {
+            None
+        } else if crowded || self.streak >= STREAK.min(self.capacity) {
+            (self.history.watching.allows_a_try()).then(|| self.watch(&mut attempt))?
+        } else {
+            self.glance(&mut attempt)
+        }
+    }
+
+    /// A very short watch, for a task in conversation with a thread that answers at once.
+    #[inline]
+    fn glance<R>(&mut self, attempt: &mut impl FnMut() -> Option<R>) -> Option<R> {
+        let messages = self.history.messages;
+        // A task never yields its core, so that stage's record is free for this.
+        let doubt = &mut self.history.yielding;
+        let round_ends = u64::from(messages % GLANCE_ROUND) < self.streak;
+        if self.streak == 0 || messages < GLANCE_ROUND || round_ends || !doubt.allows_a_try() {
+            return None;
+        }
+        let result = look(attempt);
+        doubt.record(result.is_some(), 0);
+        result
     }
 
     #[inline]
@@ -217,12 +244,9 @@ impl<'a> Backoff<'a> {
                 spin_loop();
             }
         }
-        let result = 'watch: loop {
-            for _ in 0..LOOKS_BETWEEN_CLOCK_READINGS {
-                if let Some(result) = attempt() {
-                    break 'watch Some(result);
-                }
-                spin_loop();
+        let result = loop {
+            if let Some(result) = look(attempt) {
+                break Some(result);
             }
             if started.get_or_insert_with(Instant::now).elapsed() > WATCH_FOR {
                 break None;
@@ -264,6 +288,17 @@ impl<'a> Backoff<'a> {
             .record(result.is_some() || self.streak >= STREAK, YIELDS_FORGIVEN);
         result
     }
+}
+
+#[inline(always)]
+fn look<R>(attempt: &mut impl FnMut() -> Option<R>) -> Option<R> {
+    for _ in 0..LOOKS_BETWEEN_CLOCK_READINGS {
+        if let Some(result) = attempt() {
+            return Some(result);
+        }
+        spin_loop();
+    }
+    None
 }
 
 impl Drop for Backoff<'_> {
