@@ -34,14 +34,16 @@ impl<T> Ring<T> {
         run: Run,
         messages: &mut VecDeque<T>,
     ) -> Result<(), TrySendError<()>> {
-        // This panics if there are too few, so no cell is published that was never written.
-        let front = messages.drain(..run.cells.len());
         fetch_after_run(&self.slots, run.cells.clone(), LONGEST);
+        // This panics if there are too few, so no cell is published that was never written.
+        let front = &messages.make_contiguous()[..run.cells.len()];
         for (slot, message) in self.slots[run.cells.clone()].iter().zip(front) {
-            // SAFETY: `run` is the ownership of this cell.
+            // SAFETY: `run` is the ownership of this cell. The original is forgotten below, and
+            // nothing in between can panic.
             slot.cell
-                .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
+                .with_mut(|cell| unsafe { cell.cast::<T>().copy_from_nonoverlapping(message, 1) });
         }
+        messages.drain(..run.cells.len()).for_each(std::mem::forget);
         if self.publish_run(&run) {
             return Ok(());
         }
@@ -83,6 +85,7 @@ impl<T> Ring<T> {
         Ok(())
     }
 
+    /// `messages` has room for them all.
     #[inline]
     pub(super) fn read_run(&self, run: Run, messages: &mut Vec<T>) {
         fetch_after_run(&self.slots, run.cells.clone(), LONGEST);
