@@ -32,6 +32,7 @@ fn take_one(turns: &Rc<Turns>) -> JoinHandle<()> {
 }
 
 fn assert_two_are_free(turns: &Turns) {
+    assert!(!turns.is_crowded());
     let _both = [block_on(turns.take()), block_on(turns.take())];
     assert!(is_pending(pin!(turns.take())));
 }

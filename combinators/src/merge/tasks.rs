@@ -200,15 +200,17 @@ async fn move_batches<T>(
     loop {
         for _ in 0..BATCHES_BETWEEN_YIELDS {
             source.next_batch(&mut batch, max).await.ok()?;
-            let _turn = match &turns {
-                Some(_) if output.try_send_many(&mut batch).is_ok() && batch.is_empty() => continue,
-                Some(turns) => {
-                    let turn = turns.take().await;
-                    source.top_up(&mut batch, max);
-                    Some(turn)
+            let mut _turn = None;
+            if let Some(turns) = &turns {
+                if !turns.is_crowded()
+                    && output.try_send_many(&mut batch).is_ok()
+                    && batch.is_empty()
+                {
+                    continue;
                 }
-                None => None,
-            };
+                _turn = Some(turns.take().await);
+                source.top_up(&mut batch, max);
+            }
             output.send_many_async(&mut batch).await.ok()?;
         }
         yield_now().await;

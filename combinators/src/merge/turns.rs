@@ -8,6 +8,7 @@
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Poll, Waker};
 
 use crate::sync::{Mutex, lock};
@@ -15,7 +16,11 @@ use crate::sync::{Mutex, lock};
 /// How many tasks have a turn at once: one that is sending, and one that is getting ready.
 const AT_ONCE: usize = 2;
 
-pub(super) struct Turns(Mutex<Queue>);
+pub(super) struct Turns {
+    queue: Mutex<Queue>,
+    /// Whether `queue` has any seats, to be read without the lock.
+    crowded: AtomicBool,
+}
 
 struct Queue {
     /// Turns that nobody has. If there are any, nobody waits.
@@ -64,11 +69,25 @@ pub(super) struct Turn<'a> {
 
 impl Turns {
     pub(super) fn new() -> Self {
-        Self(Mutex::new(Queue {
-            free: AT_ONCE,
-            front: 0,
-            waiting: VecDeque::new(),
-        }))
+        Self {
+            queue: Mutex::new(Queue {
+                free: AT_ONCE,
+                front: 0,
+                waiting: VecDeque::new(),
+            }),
+            crowded: AtomicBool::new(false),
+        }
+    }
+
+    /// While no task waits for a turn, one may use the output without.
+    pub(super) fn is_crowded(&self) -> bool {
+        // Ordering: only advice, as is the store in `note_crowd`.
+        self.crowded.load(Relaxed)
+    }
+
+    fn note_crowd(&self, queue: &Queue) {
+        // Ordering: only advice, as is the load in `is_crowded`.
+        self.crowded.store(!queue.waiting.is_empty(), Relaxed);
     }
 
     pub(super) async fn take(&self) -> Turn<'_> {
@@ -85,8 +104,9 @@ impl Turn<'_> {
     fn poll(&mut self, waker: &Waker) -> Poll<()> {
         // Wakers are cloned and dropped outside the lock: they are the executor's code.
         let mut waker = Some(waker.clone());
-        let mut queue = lock(&self.turns.0);
+        let mut queue = lock(&self.turns.queue);
         let ticket = *self.ticket.get_or_insert_with(|| queue.join());
+        self.turns.note_crowd(&queue);
         match queue.seat(ticket) {
             Some(seat) => {
                 std::mem::swap(seat, &mut waker);
@@ -100,9 +120,10 @@ impl Turn<'_> {
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
         let Some(ticket) = self.ticket else { return };
-        let mut queue = lock(&self.turns.0);
+        let mut queue = lock(&self.turns.queue);
         let own = queue.seat(ticket).map(Option::take);
         let next = if own.is_some() { None } else { queue.pass_on() };
+        self.turns.note_crowd(&queue);
         drop(queue);
         if let Some(next) = next {
             next.wake();

@@ -113,6 +113,18 @@ fn a_quiet_source_waits_for_a_batch_from_each_busy_one() {
 }
 
 #[test]
+fn a_running_task_does_not_pass_those_that_are_queued() {
+    let tasks = Stepper::default();
+    let busy = (0..4).map(|n| filled([n; 10_000]));
+    let merged = merge_tasks(busy.chain([filled([9])]), 1024, &tasks);
+    tasks.settle();
+    assert_eq!(merged.try_iter().count(), 1024);
+    tasks.settle();
+    let place = merged.try_iter().position(|source| source == 9);
+    assert!(place.is_some_and(|place| place <= 5 * 64), "{place:?}");
+}
+
+#[test]
 fn a_task_that_is_dropped_gives_up_its_turn_or_its_place() {
     for dropped in 0..5 {
         let (spawned, kept, lost) = (Cell::new(0), Stepper::default(), Stepper::default());

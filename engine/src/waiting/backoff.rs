@@ -54,7 +54,7 @@ const WATCH_FOR: Duration = Duration::from_micros(4);
 const WATCHES_FORGIVEN: u8 = 3;
 const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 32;
 /// A task does not glance in a channel's first round of so many messages, which a short-lived channel
-/// would not repay. Nor does it at the end of a round, so that other tasks get its worker.
+/// would not repay. Nor does it at the end of a round, so that other tasks usually get its worker.
 const GLANCE_ROUND: u32 = 128;
 /// About what sleeping and being woken costs.
 const YIELD_FOR: Duration = Duration::from_micros(25);
@@ -222,7 +222,7 @@ impl<'a> Backoff<'a> {
     #[inline]
     fn glance<R>(&mut self, attempt: &mut impl FnMut() -> Option<R>) -> Option<R> {
         let messages = self.history.messages;
-        // A task never yields its core, so that stage's record is free for this.
+        // A task has no yielding stage, and uses that record. Threads on its side share it.
         let doubt = &mut self.history.yielding;
         let round_ends = u64::from(messages % GLANCE_ROUND) < self.streak;
         if self.streak == 0 || messages < GLANCE_ROUND || round_ends || !doubt.allows_a_try() {

@@ -18,13 +18,16 @@ struct Fate {
     dropped: AtomicU8,
 }
 
-struct Message<'a> {
+/// Without padding it is one word, which a ring receives in another way.
+struct Message<'a, const PAD: usize>(Box<Contents<'a>>, [u8; PAD]);
+
+struct Contents<'a> {
     producer: usize,
-    number: Box<usize>,
+    number: usize,
     fate: &'a Fate,
 }
 
-impl Drop for Message<'_> {
+impl Drop for Contents<'_> {
     fn drop(&mut self) {
         self.fate.dropped.fetch_add(1, Relaxed);
     }
@@ -82,15 +85,15 @@ impl Shape {
 
 /// Two channels. Either side may always select on both; with `single`, it may also use the first
 /// alone, and producers then keep off the second so that no consumer waits on the wrong one.
-struct Run<'a> {
+struct Run<'a, const PAD: usize> {
     shape: &'a Shape,
     single: bool,
-    txs: [Sender<Message<'a>>; 2],
-    rxs: [Receiver<Message<'a>>; 2],
+    txs: [Sender<Message<'a, PAD>>; 2],
+    rxs: [Receiver<Message<'a, PAD>>; 2],
     received: AtomicUsize,
 }
 
-impl<'a> Run<'a> {
+impl<'a, const PAD: usize> Run<'a, PAD> {
     fn deadline(&self, rng: &mut Rng, may_be_endless: bool) -> Option<Instant> {
         let endless = may_be_endless && rng.u8(..self.shape.endless_one_in) == 0;
         (!endless).then(|| Instant::now() + Duration::from_micros(rng.u64(..80)))
@@ -119,9 +122,9 @@ impl<'a> Run<'a> {
         })
     }
 
-    fn count(&self, message: &Message<'_>) {
+    fn count(&self, message: &Message<'_, PAD>) {
         assert_eq!(
-            message.fate.received.fetch_add(1, Relaxed),
+            message.0.fate.received.fetch_add(1, Relaxed),
             0,
             "received twice"
         );
@@ -134,14 +137,14 @@ impl<'a> Run<'a> {
         &self,
         rng: &mut Rng,
         paths: &[SendPath],
-        unsent: &mut Option<Message<'a>>,
+        unsent: &mut Option<Message<'a, PAD>>,
     ) -> Result<(), Refusal> {
         let tx = &self.txs[if self.single { 0 } else { rng.usize(..2) }];
         match rng.u8(..16) {
             0 => {
-                let own = unsent.as_ref().unwrap().fate;
+                let own = unsent.as_ref().unwrap().0.fate;
                 match tx.force_send(unsent.take().unwrap()) {
-                    Ok(Some(back)) if std::ptr::eq(back.fate, own) => *unsent = Some(back),
+                    Ok(Some(back)) if std::ptr::eq(back.0.fate, own) => *unsent = Some(back),
                     Ok(displaced) => displaced.iter().for_each(|message| self.count(message)),
                     Err(error) => *unsent = Some(error.0),
                 }
@@ -196,11 +199,14 @@ impl<'a> Run<'a> {
         let paths = SendPath::all();
         let mut closed = false;
         for (number, fate) in fates.iter().enumerate() {
-            let mut unsent = Some(Message {
-                producer,
-                number: Box::new(number),
-                fate,
-            });
+            let mut unsent = Some(Message(
+                Box::new(Contents {
+                    producer,
+                    number,
+                    fate,
+                }),
+                [0; PAD],
+            ));
             while unsent.is_some() && !closed {
                 closed = self.try_to_send(rng, &paths, &mut unsent) == Err(Refusal::Closed);
             }
@@ -213,7 +219,7 @@ impl<'a> Run<'a> {
         &self,
         rng: &mut Rng,
         paths: &[RecvPath],
-        batch: &mut Vec<Message<'a>>,
+        batch: &mut Vec<Message<'a, PAD>>,
     ) -> Result<usize, Refusal> {
         let channel = if self.single { 0 } else { rng.usize(..2) };
         let rx = &self.rxs[channel];
@@ -263,52 +269,56 @@ impl<'a> Run<'a> {
                 Err(Refusal::Closed) => return,
             };
             for message in batch.drain(..) {
-                let previous = latest[message.producer][channel].replace(*message.number);
-                assert!(previous < Some(*message.number), "out of order");
+                let previous = latest[message.0.producer][channel].replace(message.0.number);
+                assert!(previous < Some(message.0.number), "out of order");
                 self.count(&message);
             }
         }
     }
 }
 
+fn run_a_crowd<const PAD: usize>(rng: &mut Rng) {
+    let shape = &Shape::random(rng);
+    let _case = Case::begin(shape);
+    let fates = Vec::from_iter((0..shape.producers * shape.messages_each).map(|_| Fate::default()));
+    let [(tx0, rx0), (tx1, rx1)] = shape
+        .flavors
+        .map(|flavor| flavor.channel_with(shape.strategy));
+    let run = Run::<PAD> {
+        shape,
+        single: rng.bool(),
+        txs: [tx0, tx1],
+        rxs: [rx0, rx1],
+        received: AtomicUsize::new(0),
+    };
+    thread::scope(|scope| {
+        for (producer, fates) in fates.chunks(shape.messages_each).enumerate() {
+            let (run, mut rng) = (&run, rng.fork());
+            scope.spawn(move || run.produce(&mut rng, producer, fates));
+        }
+        for _ in 0..shape.consumers {
+            let (run, mut rng) = (&run, rng.fork());
+            scope.spawn(move || run.consume(&mut rng));
+        }
+    });
+    // A consumer leaves when one channel ends, so the other may still hold messages.
+    run.rxs
+        .iter()
+        .flatten()
+        .for_each(|message| run.count(&message));
+    assert!(run.received.load(Relaxed) >= shape.close_after);
+    for fate in &fates {
+        assert_eq!(
+            (fate.received.load(Relaxed), fate.dropped.load(Relaxed)),
+            (fate.sent.load(Relaxed), 1)
+        );
+    }
+}
+
 #[test]
 fn crowds_lose_duplicate_and_reorder_nothing() {
-    seeds(40, |rng| {
-        let shape = &Shape::random(rng);
-        let _case = Case::begin(shape);
-        let fates =
-            Vec::from_iter((0..shape.producers * shape.messages_each).map(|_| Fate::default()));
-        let [(tx0, rx0), (tx1, rx1)] = shape
-            .flavors
-            .map(|flavor| flavor.channel_with(shape.strategy));
-        let run = Run {
-            shape,
-            single: rng.bool(),
-            txs: [tx0, tx1],
-            rxs: [rx0, rx1],
-            received: AtomicUsize::new(0),
-        };
-        thread::scope(|scope| {
-            for (producer, fates) in fates.chunks(shape.messages_each).enumerate() {
-                let (run, mut rng) = (&run, rng.fork());
-                scope.spawn(move || run.produce(&mut rng, producer, fates));
-            }
-            for _ in 0..shape.consumers {
-                let (run, mut rng) = (&run, rng.fork());
-                scope.spawn(move || run.consume(&mut rng));
-            }
-        });
-        // A consumer leaves when one channel ends, so the other may still hold messages.
-        run.rxs
-            .iter()
-            .flatten()
-            .for_each(|message| run.count(&message));
-        assert!(run.received.load(Relaxed) >= shape.close_after);
-        for fate in &fates {
-            assert_eq!(
-                (fate.received.load(Relaxed), fate.dropped.load(Relaxed)),
-                (fate.sent.load(Relaxed), 1)
-            );
-        }
+    seeds(60, |rng| match rng.bool() {
+        true => run_a_crowd::<0>(rng),
+        false => run_a_crowd::<16>(rng),
     });
 }

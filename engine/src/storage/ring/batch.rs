@@ -67,7 +67,7 @@ impl<T> Ring<T> {
     ) -> Result<(), TryRecvError> {
         while max > 0 {
             // Growing may panic, so it must not happen while a run is held.
-            if messages.len() == messages.capacity() {
+            if messages.len() == messages.capacity() && !self.is_empty() {
                 _ = messages.try_reserve(max.min(self.len()));
             }
             match self.take_run(max.min(messages.capacity() - messages.len())) {

@@ -233,3 +233,13 @@ fn a_close_in_the_middle_of_a_run_hands_its_messages_back() {
     assert!(messages.into_iter().eq(0..6));
     assert_eq!(ring.pop(), Err(TryRecvError::Disconnected));
 }
+
+#[test]
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64", not(miri)))]
+fn only_messages_that_lie_within_the_second_word_take_one_swap() {
+    fn is_one_word<T>() -> bool {
+        Slot::<T>::IS_ONE_WORD
+    }
+    assert!(is_one_word::<u8>() && is_one_word::<u64>() && is_one_word::<Box<u128>>());
+    assert!(!is_one_word::<()>() && !is_one_word::<[u8; 9]>() && !is_one_word::<[u128; 0]>());
+}
