@@ -125,16 +125,16 @@ fn a_running_task_does_not_pass_those_that_are_queued() {
 }
 
 #[test]
-fn a_task_that_is_dropped_gives_up_its_turn_or_its_place() {
-    for dropped in 0..5 {
+fn tasks_that_are_dropped_give_up_their_turns_or_their_places() {
+    for dropped in [0..2, 3..5] {
         let (spawned, kept, lost) = (Cell::new(0), Stepper::default(), Stepper::default());
         let spawner = |task| {
-            let is_lost = spawned.replace(spawned.get() + 1) == dropped;
+            let is_lost = dropped.contains(&spawned.replace(spawned.get() + 1));
             (if is_lost { &lost } else { &kept }).spawn(task).unwrap();
         };
         let merged = merge_tasks((0..5).map(|n| filled([n; 10])), 2, &spawner);
         // The first two to find the output full have the turns.
-        for tasks in if dropped < 2 {
+        for tasks in if dropped.start == 0 {
             [&lost, &kept]
         } else {
             [&kept, &lost]
@@ -147,7 +147,10 @@ fn a_task_that_is_dropped_gives_up_its_turn_or_its_place() {
             received.push(merged.try_recv().unwrap());
         }
         received.extend(merged);
-        assert_eq!(received.iter().filter(|&&n| n != dropped).count(), 40);
+        assert_eq!(
+            received.iter().filter(|&n| !dropped.contains(n)).count(),
+            30
+        );
     }
 }
 
