@@ -29,7 +29,8 @@ use crate::sync::{MODELLED, yield_now};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum WaitStrategy {
-    /// Spin for up to about 30 microseconds while that has been paying, then sleep.
+    /// Spin for up to about 30 microseconds while that has been paying, then sleep. Each wait that
+    /// ends within a few microseconds earns 2 more for a later one, up to 2 milliseconds in all.
     #[default]
     Adaptive,
     /// Never sleep. This has the lowest latency, and keeps a core busy for each waiting thread.
@@ -61,6 +62,10 @@ const YIELD_FOR: Duration = Duration::from_micros(25);
 /// A yield that ran another thread takes long without having wasted anything.
 const FEWEST_YIELDS: u32 = 4;
 const YIELDS_FORGIVEN: u8 = 1;
+/// A successful watch has saved a sleep, and earns this small part of it for a later wait to yield.
+/// A busy channel so stays awake through a hiccup of the other side, and a quiet one earns nothing.
+const CREDIT_A_WATCH: Duration = Duration::from_micros(2);
+const MOST_CREDIT: u16 = 1000;
 
 /// Whether a stage has been failing. Each failure in a row, beyond those forgiven, multiplies the
 /// number of waits that skip the stage by four. One success clears the record.
@@ -98,26 +103,34 @@ struct History {
     messages: u32,
     watching: Doubt,
     yielding: Doubt,
+    /// Time for yielding that watches have earned, in units of [`CREDIT_A_WATCH`].
+    credit: u16,
 }
 
 impl History {
     fn unpack(word: u64) -> Self {
         let doubt = |shift: u32| Doubt {
-            failures: (word >> shift) as u8,
-            skips: (word >> (shift + 8)) as u8,
+            skips: (word >> shift) as u8,
+            failures: (word >> (shift + 8)) as u8 & 0b111,
         };
         Self {
             messages: word as u32,
             watching: doubt(32),
-            yielding: doubt(48),
+            yielding: doubt(43),
+            credit: (word >> 54) as u16,
         }
     }
 
     fn pack(self) -> u64 {
-        let doubt = |doubt: Doubt| u64::from(doubt.failures) | (u64::from(doubt.skips) << 8);
-        u64::from(self.messages) | (doubt(self.watching) << 32) | (doubt(self.yielding) << 48)
+        let doubt = |doubt: Doubt| u64::from(doubt.skips) | (u64::from(doubt.failures) << 8);
+        u64::from(self.messages)
+            | (doubt(self.watching) << 32)
+            | (doubt(self.yielding) << 43)
+            | (u64::from(self.credit) << 54)
     }
 }
+
+const _: () = assert!(WATCHES_FORGIVEN + Doubt::MOST_STEPS <= 0b111 && MOST_CREDIT < 1 << 10);
 
 thread_local! {
     /// The history, by [`Side`], of waits on anything but one ring.
@@ -141,7 +154,7 @@ impl<'a> Backoff<'a> {
     #[inline]
     pub(crate) fn new(strategy: WaitStrategy, side: Side, pace: Option<Pace<'a>>) -> Self {
         let mut history = History::unpack(match &pace {
-            // Ordering: only advice, as is the store in `drop`.
+            // Ordering: only advice, as is the store in `save`.
             Some(pace) => pace.notes.load(Relaxed),
             None => HISTORY.with(|history| history[side as usize].get()),
         });
@@ -255,6 +268,7 @@ impl<'a> Backoff<'a> {
         self.history
             .watching
             .record(result.is_some(), WATCHES_FORGIVEN);
+        self.history.credit = (self.history.credit + u16::from(result.is_some())).min(MOST_CREDIT);
         result
     }
 
@@ -264,29 +278,48 @@ impl<'a> Backoff<'a> {
         deadline: Option<Instant>,
         mut attempt: impl FnMut() -> Option<R>,
     ) -> Option<R> {
-        if !self.history.yielding.allows_a_try() {
+        let earned = CREDIT_A_WATCH * self.history.credit.into();
+        let granted = YIELD_FOR * self.history.yielding.allows_a_try().into();
+        if granted + earned < YIELD_FOR {
             return None;
         }
-        let (mut started, mut yields) = (None, 0);
+        // Other waiters on this side must not spend the same credit.
+        let credit = std::mem::take(&mut self.history.credit);
+        self.save();
+        let (mut started, mut spent, mut yields) = (None, Duration::ZERO, 0);
         let result = loop {
             yield_now();
             yields += 1;
-            let result = attempt();
-            if result.is_some()
-                || started.get_or_insert_with(Instant::now).elapsed() > YIELD_FOR
-                    && yields >= FEWEST_YIELDS
-            {
-                break result;
+            if let Some(result) = attempt() {
+                break Some(result);
+            }
+            spent = started.get_or_insert_with(Instant::now).elapsed();
+            if spent > granted + earned && yields >= FEWEST_YIELDS {
+                break None;
             }
             if has_passed(deadline) {
                 return None;
             }
         };
+        let used = spent
+            .saturating_sub(granted)
+            .div_duration_f32(CREDIT_A_WATCH)
+            .ceil();
+        self.history.credit = credit.saturating_sub(used as u16);
         // After a streak the channel is not quiet, and sleepers would cost a wake-up a message.
         self.history
             .yielding
             .record(result.is_some() || self.streak >= STREAK, YIELDS_FORGIVEN);
         result
+    }
+
+    #[inline]
+    fn save(&self) {
+        match self.ring_history {
+            // Ordering: only advice, as is the load in `new`.
+            Some(history) => history.store(self.history.pack(), Relaxed),
+            None => HISTORY.with(|history| history[self.side as usize].set(self.history.pack())),
+        }
     }
 }
 
@@ -304,10 +337,25 @@ fn look<R>(attempt: &mut impl FnMut() -> Option<R>) -> Option<R> {
 impl Drop for Backoff<'_> {
     #[inline]
     fn drop(&mut self) {
-        match self.ring_history {
-            // Ordering: only advice, as is the load in `new`.
-            Some(history) => history.store(self.history.pack(), Relaxed),
-            None => HISTORY.with(|history| history[self.side as usize].set(self.history.pack())),
+        self.save();
+    }
+}
+
+#[cfg(all(test, not(ringway_loom)))]
+mod tests {
+    use super::*;
+
+    fn wait(answer: Option<()>) -> u16 {
+        let backoff = || Backoff::new(WaitStrategy::Adaptive, Side::Recv, None);
+        assert_eq!(backoff().spin(None, || answer), answer);
+        backoff().history.credit
+    }
+
+    #[test]
+    fn quick_answers_earn_credit_and_one_silence_spends_it() {
+        for answers in 1..=MOST_CREDIT + 5 {
+            assert_eq!(wait(Some(())), answers.min(MOST_CREDIT));
         }
+        assert_eq!(wait(None), 0);
     }
 }
