@@ -9,7 +9,8 @@
 //! 3. **Yield.** It polls between offers of its core, which helps if the other side is waiting for one.
 //!
 //! A stage that keeps failing is skipped more and more often. So a quiet channel costs almost no
-//! spinning, nor does one whose two sides share a core, and no count of cores is needed.
+//! spinning, nor does one whose two sides share a core, and no count of cores is needed. Watches
+//! that succeed earn credit, with which a later wait yields for longer.
 
 use std::cell::Cell;
 use std::hint::spin_loop;
@@ -17,6 +18,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use super::history::{Doubt, History};
 use super::{Side, has_passed};
 use crate::storage::Pace;
 use crate::sync::{MODELLED, yield_now};
@@ -67,69 +69,7 @@ const YIELDS_FORGIVEN: u8 = 1;
 const CREDIT_A_WATCH: Duration = Duration::from_micros(2);
 const MOST_CREDIT: u16 = 1000;
 
-/// Whether a stage has been failing. Each failure in a row, beyond those forgiven, multiplies the
-/// number of waits that skip the stage by four. One success clears the record.
-#[derive(Clone, Copy)]
-struct Doubt {
-    failures: u8,
-    skips: u8,
-}
-
-impl Doubt {
-    const MOST_STEPS: u8 = 4;
-
-    #[inline]
-    fn allows_a_try(&mut self) -> bool {
-        let allowed = self.skips == 0;
-        self.skips = self.skips.saturating_sub(1);
-        allowed
-    }
-
-    #[inline]
-    fn record(&mut self, success: bool, forgiven: u8) {
-        self.failures = if success {
-            0
-        } else {
-            (self.failures + 1).min(forgiven + Self::MOST_STEPS)
-        };
-        self.skips = ((1u16 << (2 * self.failures.saturating_sub(forgiven))) - 1) as u8;
-    }
-}
-
-/// What one wait tells the next, packed into a word. Waiters may overwrite each other's: it is advice.
-#[derive(Clone, Copy)]
-struct History {
-    /// The count of messages at the last wait. It wraps.
-    messages: u32,
-    watching: Doubt,
-    yielding: Doubt,
-    /// Time for yielding that watches have earned, in units of [`CREDIT_A_WATCH`].
-    credit: u16,
-}
-
-impl History {
-    fn unpack(word: u64) -> Self {
-        let doubt = |shift: u32| Doubt {
-            skips: (word >> shift) as u8,
-            failures: (word >> (shift + 8)) as u8 & 0b111,
-        };
-        Self {
-            messages: word as u32,
-            watching: doubt(32),
-            yielding: doubt(43),
-            credit: (word >> 54) as u16,
-        }
-    }
-
-    fn pack(self) -> u64 {
-        let doubt = |doubt: Doubt| u64::from(doubt.skips) | (u64::from(doubt.failures) << 8);
-        u64::from(self.messages)
-            | (doubt(self.watching) << 32)
-            | (doubt(self.yielding) << 43)
-            | (u64::from(self.credit) << 54)
-    }
-}
-
+// They must fit their fields in a packed `History`.
 const _: () = assert!(WATCHES_FORGIVEN + Doubt::MOST_STEPS <= 0b111 && MOST_CREDIT < 1 << 10);
 
 thread_local! {

@@ -4,6 +4,7 @@ pub(crate) mod alarm;
 mod backoff;
 pub(crate) mod budget;
 mod group;
+mod history;
 mod list;
 mod parker;
 mod rendezvous;
