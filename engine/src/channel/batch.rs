@@ -8,7 +8,7 @@ use std::task::{Poll, Waker, ready};
 use super::recv::outcome;
 use super::{Channel, Flavor, RecvWait, SendWait, Waiter};
 use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
-use crate::storage::Ring;
+use crate::storage::{Ring, send_first};
 use crate::waiting::{Parker, Role, Side};
 
 /// `Ok` if every message has gone, and otherwise why the rest did not.
@@ -25,12 +25,8 @@ impl<T> Channel<T> {
             self.waiters.receivers.notify(before - messages.len());
             return sent;
         }
-        while let Some(message) = messages.pop_front() {
-            if let Err(refusal) = self.try_send(message) {
-                let (reason, unsent) = refusal.replace(());
-                messages.push_front(unsent);
-                return Err(reason);
-            }
+        while !messages.is_empty() {
+            send_first(messages, |first| self.try_send(first))?;
         }
         Ok(())
     }

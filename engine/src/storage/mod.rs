@@ -6,5 +6,7 @@ mod timer;
 
 pub(crate) use list::List;
 pub use ring::MAX_CAPACITY;
-pub(crate) use ring::{Displaced, Miss, Pace, Reading, Ring, Taken, Vacant, Writing, unlikely};
+pub(crate) use ring::{
+    Displaced, Miss, Pace, Reading, Ring, Taken, Vacant, Writing, send_first, unlikely,
+};
 pub(crate) use timer::Timer;

@@ -7,6 +7,22 @@ use super::runs::{LONGEST, Run};
 use super::{Miss, Ring};
 use crate::error::{TryRecvError, TrySendError};
 
+/// Offers the first of `messages` to `send`, and puts it back if it is refused.
+#[inline(always)]
+pub(crate) fn send_first<T>(
+    messages: &mut VecDeque<T>,
+    send: impl FnOnce(T) -> Result<(), TrySendError<T>>,
+) -> Result<(), TrySendError<()>> {
+    messages
+        .pop_front()
+        .map_or(Ok(()), send)
+        .map_err(|refusal| {
+            let (reason, unsent) = refusal.replace(());
+            messages.push_front(unsent);
+            reason
+        })
+}
+
 impl<T> Ring<T> {
     /// Sends from the front while there is room. Returns why it stopped early, if it did.
     #[inline]
@@ -15,14 +31,7 @@ impl<T> Ring<T> {
             match self.claim_run(messages.len()) {
                 Ok(run) => self.fill_run(run, messages)?,
                 Err(Miss::Blocked) => return Err(TrySendError::Full(())),
-                Err(Miss::Unusual) => {
-                    let first = messages.pop_front().expect("checked above");
-                    if let Err(refusal) = self.push(first) {
-                        let (reason, unsent) = refusal.replace(());
-                        messages.push_front(unsent);
-                        return Err(reason);
-                    }
-                }
+                Err(Miss::Unusual) => send_first(messages, |first| self.push(first))?,
             }
         }
         Ok(())

@@ -6,7 +6,7 @@ use super::cache::give_way;
 use super::one_word::Word;
 use super::stamp::{Entry, Phase, Position};
 use super::{Hint, Ring, Slot};
-use crate::error::{SendError, TryRecvError};
+use crate::error::{SendError, TryRecvError, TrySendError};
 
 /// Why an operation could not be made in place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -139,10 +139,10 @@ impl<T> Ring<T> {
     }
 
     #[inline(always)]
-    pub(crate) fn push(&self, message: T) -> Result<(), crate::TrySendError<T>> {
+    pub(super) fn push(&self, message: T) -> Result<(), TrySendError<T>> {
         match self.claim_in_place() {
             Ok(writing) => Ok(writing.fill(message)?),
-            Err(Miss::Blocked) => Err(crate::TrySendError::Full(message)),
+            Err(Miss::Blocked) => Err(TrySendError::Full(message)),
             Err(Miss::Unusual) => match self.claim() {
                 Ok(vacant) => Ok(self.fill(vacant, message)?),
                 Err(refusal) => Err(refusal.with(message)),

@@ -46,6 +46,7 @@ use crossbeam_utils::CachePadded;
 
 use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
 use crate::sync::{AtomicU32, AtomicU64, UnsafeCell};
+pub(crate) use batch::send_first;
 use cache::Lookahead;
 pub(crate) use in_place::{Miss, Reading, Writing, unlikely};
 use runs::Habits;

@@ -179,15 +179,15 @@ impl<T> Ring<T> {
     pub(super) fn settle(&self, position: Position, head: Entry) {
         let position = self.geometry.in_lap_of(position, head);
         let (slot, phase) = (self.slot(position), head.phase());
-        if matches!(phase, Phase::Claimed | Phase::Taken) {
-            // As in `start_run`.
-            give_way();
-            if slot.entry() != head {
-                return;
+        match phase {
+            Phase::Free | Phase::Full => self.habits.note(phase, true),
+            Phase::Claimed | Phase::Taken => {
+                // As in `start_run`.
+                give_way();
+                if slot.entry() != head {
+                    return;
+                }
             }
-        }
-        if matches!(phase, Phase::Free | Phase::Full) {
-            self.habits.note(phase, true);
         }
         let (geometry, start) = (self.geometry, self.geometry.slot(position));
         let covered = &self.slots[start..=geometry.cell(head)];
