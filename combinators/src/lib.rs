@@ -53,7 +53,7 @@ pub use merge::{
 };
 #[cfg(not(ringway_loom))]
 pub use pipeline::Pipeline;
-pub use select_set::{BURST, Event, Key, SelectSet};
+pub use select_set::{BURST, Event, Key, SelectHandle, SelectSet};
 #[cfg(feature = "tokio")]
 pub use spawn::Tokio;
 pub use spawn::{SpawnError, Spawner, Task, Threads};

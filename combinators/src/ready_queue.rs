@@ -26,6 +26,13 @@ fn is_index(word: u32) -> bool {
     word < ASLEEP
 }
 
+/// The index of the source that follows `count` others.
+pub(crate) fn source_index(count: usize) -> u32 {
+    let index = u32::try_from(count).unwrap_or(EMPTY);
+    assert!(is_index(index), "more than {ASLEEP} sources at once");
+    index
+}
+
 /// Grows a table of sources by a quarter at a time. Doubling could waste as much as they use.
 pub(crate) fn push_frugally<T>(table: &mut Vec<T>, entry: T) {
     if table.len() == table.capacity() {
@@ -37,6 +44,16 @@ pub(crate) fn push_frugally<T>(table: &mut Vec<T>, entry: T) {
 struct Stack {
     top: AtomicU32,
     consumer: AtomicWaker,
+}
+
+impl Wake for Stack {
+    fn wake(self: Arc<Self>) {
+        self.consumer.wake();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        self.consumer.wake();
+    }
 }
 
 /// One source's waker, and its place in the stack.
@@ -100,8 +117,7 @@ impl ReadyQueue {
 
     /// Makes a waker for one more source, and returns its index.
     pub(crate) fn add_source(&mut self) -> u32 {
-        let index = u32::try_from(self.links.len()).unwrap_or(EMPTY);
-        assert!(is_index(index), "more than {ASLEEP} sources at once");
+        let index = source_index(self.links.len());
         let link = Arc::new(Link {
             index,
             queued: AtomicBool::new(false),
@@ -115,6 +131,12 @@ impl ReadyQueue {
 
     pub(crate) fn waker(&self, index: u32) -> &Waker {
         &self.links[index as usize].1
+    }
+
+    /// A waker that wakes the consumer and queues no source. It leaves no trace, so the consumer
+    /// must look for its cause after [`ReadyQueue::sleep`].
+    pub(crate) fn consumer_waker(&self) -> Waker {
+        Waker::from(Arc::clone(&self.stack))
     }
 
     /// Calls `visit` with each source woken since the last call, earliest first.

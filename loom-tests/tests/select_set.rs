@@ -218,3 +218,99 @@ fn removing_the_last_source_wakes_the_task_that_waits_on_the_set() {
         received
     });
 }
+
+#[test]
+fn an_insert_through_a_handle_wakes_an_empty_set() {
+    explore(3, [()], || {
+        let mut set = SelectSet::new();
+        let handle = set.handle();
+        let (tx, rx) = ringway::bounded(1);
+        // The handle and the sender are kept, so that neither's drop can wake the set instead.
+        let inserter = thread::spawn(move || {
+            let key = handle.insert(rx).unwrap();
+            tx.try_send(1).unwrap();
+            (key, handle, tx)
+        });
+        let event = set.recv();
+        assert_eq!(event, Ok(Event::Message(inserter.join().unwrap().0, 1)));
+    });
+}
+
+#[test]
+fn a_set_ends_after_its_last_handle_and_what_that_inserted() {
+    explore(2, [()], || {
+        let mut merged = merge([]);
+        let (first, second) = (merged.handle(), merged.handle());
+        let (tx, rx) = ringway::bounded(1);
+        tx.try_send(1).unwrap();
+        drop(tx);
+        let inserter = thread::spawn(move || _ = first.insert(rx).unwrap());
+        let dropper = thread::spawn(move || drop(second));
+        assert_eq!(Vec::from_iter(merged.iter()), [1]);
+        inserter.join().unwrap();
+        dropper.join().unwrap();
+    });
+}
+
+#[test]
+fn a_source_that_is_removed_as_it_closes_leaves_once() {
+    explore(3, [(0, true), (1, true), (1, false)], || {
+        let (mut set, [tx]) = idle_set();
+        let (handle, key) = (set.handle(), set.sources().next().unwrap().0);
+        tx.try_send(1).unwrap();
+        drop(tx);
+        let remover = thread::spawn(move || handle.remove(key));
+        let events = Vec::from_iter(std::iter::from_fn(|| set.recv().ok()));
+        let removed = remover.join().unwrap();
+        assert_eq!(events.contains(&Event::Closed(key)), removed.is_none());
+        let delivered = usize::from(events.contains(&Event::Message(key, 1)));
+        assert_eq!(delivered + removed.as_ref().map_or(0, Receiver::len), 1);
+        (delivered, removed.is_some())
+    });
+}
+
+#[test]
+fn a_receive_that_follows_a_removal_takes_nothing() {
+    explore(3, [(false, false), (false, true), (true, false)], || {
+        let (mut set, [tx]) = idle_set();
+        let handle = set.handle();
+        tx.try_send(1).unwrap();
+        tx.try_send(2).unwrap();
+        let Ok(Event::Message(key, 1)) = set.try_recv() else {
+            panic!("the turn did not start");
+        };
+        let (done_tx, done) = ringway::bounded(1);
+        let remover = thread::spawn(move || done_tx.try_send(handle.remove(key)).unwrap());
+        let follows = done.try_recv().is_ok();
+        let took = set.try_recv().is_ok();
+        remover.join().unwrap();
+        (follows, took)
+    });
+}
+
+#[test]
+fn an_insert_that_races_with_the_drop_of_the_set_strands_no_receiver() {
+    explore(3, [false, true], || {
+        let mut set = SelectSet::<u8>::new();
+        let handle = set.handle();
+        let (tx, rx) = ringway::bounded(1);
+        let dropper = thread::spawn(move || drop(set));
+        let inserted = handle.insert(rx);
+        dropper.join().unwrap();
+        assert_eq!(tx.is_closed(), inserted.is_ok());
+        inserted.is_ok()
+    });
+}
+
+#[test]
+fn a_removal_races_with_the_drop_of_the_set() {
+    explore(3, [None, Some(1)], || {
+        let (mut set, [tx]) = idle_set();
+        let (handle, key) = (set.handle(), set.sources().next().unwrap().0);
+        tx.try_send(1).unwrap();
+        let dropper = thread::spawn(move || drop(set));
+        let removed = handle.remove(key);
+        dropper.join().unwrap();
+        removed.map(|receiver| receiver.try_recv().unwrap())
+    });
+}

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use futures_core::{FusedStream, Stream};
 use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
 
-use crate::select_set::{Event, SelectSet};
+use crate::select_set::{Event, SelectHandle, SelectSet};
 
 /// Merges `receivers` with one dynamic select, run by the consumer: no thread, task or buffer.
 ///
@@ -35,7 +35,8 @@ pub fn merge<T>(receivers: impl IntoIterator<Item = Receiver<T>>) -> Merge<T> {
 /// Many receivers read as one, made by [`merge`]. It is also a [`Stream`].
 ///
 /// It has one consumer, so its methods take `&mut self`. They report a disconnect once every
-/// source is closed and drained. To tell the sources apart or change them, use a [`SelectSet`].
+/// source is closed and drained, and no [handle](Self::handle) is left to add one. To tell the
+/// sources apart, use a [`SelectSet`].
 ///
 /// ```compile_fail,E0277
 /// fn is_send<T: Send>() {}
@@ -157,6 +158,12 @@ impl<T> Merge<T> {
         self
     }
 
+    /// Makes a handle through which any thread or task adds and removes sources. While a handle
+    /// lives, a merge with no sources waits.
+    pub fn handle(&mut self) -> SelectHandle<T> {
+        self.set.handle()
+    }
+
     /// Gives back the sources that are still open, with their queued messages.
     pub fn into_set(self) -> SelectSet<T> {
         self.set
@@ -194,7 +201,7 @@ impl<T> Stream for Merge<T> {
 
 impl<T> FusedStream for Merge<T> {
     fn is_terminated(&self) -> bool {
-        self.set.is_empty()
+        self.set.is_terminated()
     }
 }
 

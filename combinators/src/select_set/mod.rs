@@ -1,6 +1,8 @@
 //! A select over any number of receivers, at a cost that does not grow with the idle ones.
 
+mod handle;
 mod pacer;
+mod registry;
 mod sources;
 mod turns;
 
@@ -13,6 +15,7 @@ use std::time::{Duration, Instant};
 use futures_core::Stream;
 use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
 
+pub use self::handle::SelectHandle;
 use self::pacer::Pacer;
 use self::sources::{IfEmpty, Sources};
 use crate::cooperate::{give_way, with_budget};
@@ -32,10 +35,23 @@ pub struct Key {
 
 impl Key {
     /// A small number for indexing a table of your own. Sources are numbered from 0 as they are
-    /// inserted, and the number of one that has left is used again.
+    /// inserted, and the number of one that has left is used again. A [`SelectHandle`] can do that
+    /// before the consumer has dealt with the earlier source's last event.
     #[inline]
     pub fn index(self) -> usize {
         self.index as usize
+    }
+
+    fn first(index: u32) -> Self {
+        let generation = 0;
+        Self { index, generation }
+    }
+
+    /// The next key with this index. When there is none the index is retired, so that no key is
+    /// ever given twice.
+    fn successor(self) -> Option<Self> {
+        let generation = self.generation.checked_add(1)?;
+        Some(Self { generation, ..self })
     }
 }
 
@@ -55,7 +71,8 @@ pub enum Event<T> {
 ///   they were given [priorities](Self::insert_with_priority).
 /// - A message stays in its channel until the set returns it, so sources may have other
 ///   receivers, and dropping the set loses nothing that those could get.
-/// - A set with no sources reports that it is disconnected. It works again after an `insert`.
+/// - A set with no sources and no [handle](Self::handle) reports that it is disconnected. It works
+///   again after an `insert`.
 ///
 /// ```
 /// use ringway_combinators::{Event, SelectSet};
@@ -126,25 +143,33 @@ impl<T> SelectSet<T> {
     /// Returns `None` if the source has already left.
     pub fn remove(&mut self, key: Key) -> Option<Receiver<T>> {
         let receiver = self.sources.remove(key)?;
-        if self.is_empty() {
+        if self.sources.has_ended() {
             self.sources.ready.rouse();
         }
         Some(receiver)
     }
 
-    /// The source with this key, if it is still in the set.
+    /// Makes a handle through which other threads and tasks add and remove sources. While a handle
+    /// lives, a set with no sources waits.
+    pub fn handle(&mut self) -> SelectHandle<T> {
+        self.sources.handle()
+    }
+
+    /// The source with this key, if it is still in the set. A handle's changes show here after the
+    /// next receive.
     pub fn get(&self, key: Key) -> Option<&Receiver<T>> {
         self.sources.get(key)
     }
 
-    /// The open sources: those not yet removed or reported closed.
+    /// The open sources: those not yet removed or reported closed. A handle's changes show here
+    /// after the next receive.
     pub fn sources(&self) -> impl Iterator<Item = (Key, &Receiver<T>)> {
         self.sources.iter()
     }
 
-    /// The number of open sources.
+    /// The number of open sources. A handle's changes count at once.
     pub fn len(&self) -> usize {
-        self.sources.open
+        self.sources.census().0
     }
 
     /// Whether no source is left.
@@ -164,7 +189,7 @@ impl<T> SelectSet<T> {
         }
     }
 
-    /// Waits for the next event. Fails when no source is left.
+    /// Waits for the next event. Fails when no source and no handle is left.
     #[inline]
     pub fn recv(&mut self) -> Result<Event<T>, RecvError> {
         match self.sources.continue_turn() {
@@ -191,7 +216,7 @@ impl<T> SelectSet<T> {
         }
     }
 
-    /// Waits for the next event without blocking the thread. Fails when no source is left.
+    /// As [`recv`](Self::recv), without blocking the thread.
     ///
     /// # Cancel safety
     ///
@@ -211,6 +236,11 @@ impl<T> SelectSet<T> {
         }
     }
 
+    /// Whether there is neither a source nor a handle.
+    pub(crate) fn is_terminated(&self) -> bool {
+        self.sources.census() == (0, false)
+    }
+
     /// Appends up to `max` of the messages that are there now, and returns how many.
     pub(crate) fn take_many(&mut self, buffer: &mut Vec<T>, max: usize) -> usize {
         self.sources.take_many(buffer, max)
@@ -226,7 +256,7 @@ impl<T> SelectSet<T> {
     pub(crate) fn try_next_turn(&mut self) -> Result<Event<T>, TryRecvError> {
         match self.sources.next_turn(IfEmpty::Linger) {
             Some(event) => Ok(event),
-            None if self.is_empty() => Err(TryRecvError::Disconnected),
+            None if self.sources.has_ended() => Err(TryRecvError::Disconnected),
             None => Err(TryRecvError::Empty),
         }
     }
@@ -247,7 +277,7 @@ impl<T> SelectSet<T> {
         if let Some(event) = self.spin() {
             return Ok(event);
         }
-        if !self.is_empty() {
+        if !self.sources.has_ended() {
             if let Some(event) = self
                 .pacer
                 .yield_and_look(deadline, || self.sources.next_turn(IfEmpty::Linger))
@@ -267,7 +297,7 @@ impl<T> SelectSet<T> {
     #[inline]
     fn spin(&mut self) -> Option<Event<T>> {
         let event = self.sources.next_turn(IfEmpty::Linger);
-        if event.is_some() || self.is_empty() {
+        if event.is_some() || self.sources.has_ended() {
             return event;
         }
         let (received, room) = (self.sources.received, self.sources.active_room());
@@ -282,10 +312,10 @@ impl<T> SelectSet<T> {
             if let Some(event) = self.sources.next_turn(IfEmpty::Register) {
                 return Poll::Ready(Ok(event));
             }
-            if self.is_empty() {
+            if self.sources.has_ended() {
                 return Poll::Ready(Err(RecvError));
             }
-            if self.sources.ready.sleep(cx.waker()) {
+            if self.sources.ready.sleep(cx.waker()) && !self.sources.has_changed() {
                 return Poll::Pending;
             }
         }

@@ -14,9 +14,10 @@ use std::task::{Context, Poll};
 
 use ringway::{Receiver, RecvError, TryRecvError, Watcher};
 
+use super::registry::{Change, OwnedRegistry, Registry};
 use super::turns::Turns;
-use super::{BURST, Event, Key};
-use crate::ready_queue::{ReadyQueue, push_frugally};
+use super::{BURST, Event, Key, SelectHandle};
+use crate::ready_queue::{ReadyQueue, push_frugally, source_index};
 
 /// Empty looks that a message buys its source. Together they cost about one registration.
 const LINGER: u8 = if cfg!(ringway_loom) { 1 } else { 16 };
@@ -45,11 +46,16 @@ pub(super) struct Sources<T> {
     /// Messages so far. The current turn lasts while this is below `turn_ends_at`.
     pub(super) received: u64,
     turn_ends_at: u64,
+    /// Before `slots`, so that it is dropped first: handles rely on the receivers there.
+    registry: Option<OwnedRegistry<T>>,
+    /// Whether a handle may yet add a source.
+    may_grow: bool,
     slots: Vec<Slot<T>>,
     turns: Turns,
     pub(super) ready: ReadyQueue,
+    /// The registry takes these over.
     free: Vec<u32>,
-    pub(super) open: usize,
+    open: usize,
     /// Open sources with a priority above 0.
     urgent: usize,
 }
@@ -70,6 +76,8 @@ impl<T> Sources<T> {
             current: None,
             received: 0,
             turn_ends_at: 0,
+            registry: None,
+            may_grow: false,
             slots: Vec::new(),
             turns: Turns::default(),
             ready: ReadyQueue::new(),
@@ -80,47 +88,118 @@ impl<T> Sources<T> {
     }
 
     pub(super) fn insert(&mut self, receiver: Receiver<T>, priority: u32) -> Key {
+        if let Some(registry) = self.registry() {
+            let key = (registry.insert(receiver, priority)).expect("the set is still here");
+            self.apply_changes();
+            return key;
+        }
+        let key = match self.free.pop() {
+            Some(index) => self.slots[index as usize].key(index),
+            None => Key::first(source_index(self.slots.len())),
+        };
+        self.occupy(key, receiver, priority);
+        key
+    }
+
+    fn occupy(&mut self, key: Key, receiver: Receiver<T>, priority: u32) {
         self.end_turn();
-        let index = self.free.pop().unwrap_or_else(|| self.add_slot());
+        while self.slots.len() <= key.index() {
+            self.ready.add_source();
+            push_frugally(&mut self.slots, Slot::FREE);
+        }
         self.turns.reserve(self.slots.len(), priority);
-        let slot = &mut self.slots[index as usize];
+        let slot = &mut self.slots[key.index()];
         if slot.scheduled && slot.priority != priority {
-            self.turns.remove(index);
+            self.turns.remove(key.index);
             slot.scheduled = false;
         }
         slot.watcher = Some(Watcher::new(receiver));
+        slot.generation = key.generation;
         slot.priority = priority;
         slot.looks_left = 0;
-        slot.schedule(index, &mut self.turns);
+        slot.schedule(key.index, &mut self.turns);
         self.open += 1;
         self.urgent += usize::from(priority > 0);
-        slot.key(index)
-    }
-
-    fn add_slot(&mut self) -> u32 {
-        let index = self.ready.add_source();
-        let slot = Slot {
-            watcher: None,
-            generation: 0,
-            priority: 0,
-            looks_left: 0,
-            scheduled: false,
-        };
-        push_frugally(&mut self.slots, slot);
-        index
     }
 
     pub(super) fn remove(&mut self, key: Key) -> Option<Receiver<T>> {
+        self.apply_changes();
         self.get(key)?;
-        let slot = &mut self.slots[key.index()];
-        self.open -= 1;
-        self.urgent -= usize::from(slot.priority > 0);
-        // A slot whose generations have run out is retired, so that no key is ever given twice.
-        if let Some(generation) = slot.generation.checked_add(1) {
-            slot.generation = generation;
+        self.release(key).then(|| self.vacate(key))?
+    }
+
+    /// Ends the key of a source that is here. Returns false if a handle has just removed it.
+    fn release(&mut self, key: Key) -> bool {
+        if let Some(registry) = self.registry() {
+            return registry.release(key);
+        }
+        if let Some(next) = key.successor() {
+            self.slots[key.index()].generation = next.generation;
             self.free.push(key.index);
         }
-        slot.watcher.take().map(Watcher::into_receiver)
+        true
+    }
+
+    fn vacate(&mut self, key: Key) -> Option<Receiver<T>> {
+        let slot = &mut self.slots[key.index()];
+        let watcher = slot.watcher.take()?;
+        self.open -= 1;
+        self.urgent -= usize::from(slot.priority > 0);
+        Some(watcher.into_receiver())
+    }
+
+    pub(super) fn handle(&mut self) -> SelectHandle<T> {
+        let OwnedRegistry(registry) = self.registry.get_or_insert_with(|| {
+            let slots = (self.slots.iter()).map(|slot| (slot.generation, slot.receiver()));
+            let free = std::mem::take(&mut self.free);
+            OwnedRegistry::new(slots, free, self.ready.consumer_waker())
+        });
+        self.may_grow = true;
+        SelectHandle::new(registry)
+    }
+
+    #[inline(always)]
+    fn registry(&self) -> Option<&Registry<T>> {
+        self.registry.as_ref().map(|owned| &*owned.0)
+    }
+
+    /// Whether a handle has made a change that is not applied yet.
+    #[inline(always)]
+    pub(super) fn has_changed(&self) -> bool {
+        self.registry().is_some_and(Registry::has_changed)
+    }
+
+    #[inline]
+    fn apply_changes(&mut self) {
+        if self.has_changed() {
+            self.apply_backlog();
+        }
+    }
+
+    /// Applies the changes made so far and no more, so that busy handles cannot keep it here.
+    #[cold]
+    fn apply_backlog(&mut self) {
+        for _ in 0..self.registry().map_or(0, Registry::backlog) {
+            match self.registry().map(Registry::next_change) {
+                Some(Change::Insert(key, receiver, priority)) => {
+                    self.occupy(key, receiver, priority);
+                }
+                Some(Change::Remove(key)) => drop(self.vacate(key)),
+                Some(Change::UpToDate { has_handles }) => self.may_grow = has_handles,
+                Some(Change::Undone) | None => {}
+            }
+        }
+    }
+
+    /// Whether the latest look found that no event can come.
+    #[inline]
+    pub(super) fn has_ended(&self) -> bool {
+        self.open == 0 && !self.may_grow
+    }
+
+    /// The open sources and whether there is a handle, with changes that are not applied yet.
+    pub(super) fn census(&self) -> (usize, bool) {
+        self.registry().map_or((self.open, false), Registry::census)
     }
 
     pub(super) fn get(&self, key: Key) -> Option<&Receiver<T>> {
@@ -146,6 +225,9 @@ impl<T> Sources<T> {
     #[inline(always)]
     pub(super) fn next_in_turn(&mut self) -> Option<T> {
         let key = self.current.filter(|_| self.received < self.turn_ends_at)?;
+        if self.has_changed() {
+            return None;
+        }
         let message = self.slots.get(key.index())?.receiver()?.try_recv().ok()?;
         self.received += 1;
         Some(message)
@@ -163,6 +245,7 @@ impl<T> Sources<T> {
 
     /// Looks at each scheduled source at most once, and gives the turn to the first with news.
     pub(super) fn next_turn(&mut self, if_empty: IfEmpty) -> Option<Event<T>> {
+        self.apply_changes();
         self.end_turn();
         self.turn_ends_at = 0;
         for _ in 0..self.turns.len() {
@@ -180,8 +263,12 @@ impl<T> Sources<T> {
                     return Some(Event::Message(key, message));
                 }
                 Look::Closed => {
-                    self.remove(key);
-                    return Some(Event::Closed(key));
+                    slot.scheduled = false;
+                    self.current = None;
+                    if self.release(key) {
+                        self.vacate(key);
+                        return Some(Event::Closed(key));
+                    }
                 }
                 Look::Lingering => self.turns.push(index, 0),
                 Look::Idle => slot.scheduled = false,
@@ -195,6 +282,7 @@ impl<T> Sources<T> {
     /// Closed sources leave without a report, and priorities count only between visits.
     pub(super) fn take_many(&mut self, buffer: &mut Vec<T>, max: usize) -> usize {
         let mut taken = 0;
+        self.apply_changes();
         self.ready
             .drain(|index| self.slots[index as usize].schedule(index, &mut self.turns));
         let mut visits_left = self.turns.len();
@@ -231,6 +319,14 @@ enum Look<T> {
 }
 
 impl<T> Slot<T> {
+    const FREE: Self = Self {
+        watcher: None,
+        generation: 0,
+        priority: 0,
+        looks_left: 0,
+        scheduled: false,
+    };
+
     fn key(&self, index: u32) -> Key {
         let generation = self.generation;
         Key { index, generation }

@@ -5,6 +5,7 @@ mod by_hand;
 
 mod executors;
 mod memory;
+mod select_handle;
 mod select_merge;
 mod select_set;
 mod task_merges;
