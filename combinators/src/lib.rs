@@ -58,22 +58,23 @@ pub use select_set::{BURST, Event, Key, SelectHandle, SelectSet};
 pub use spawn::Tokio;
 pub use spawn::{SpawnError, Spawner, Task, Threads};
 
+// `manual/` has links to the pages, so that `cargo package` takes them along.
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/cancellation.md")]
+#[doc = include_str!("../manual/cancellation.md")]
 struct CancellationManual;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/pipelines.md")]
+#[doc = include_str!("../manual/pipelines.md")]
 struct PipelinesManual;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/merging.md")]
+#[doc = include_str!("../manual/merging.md")]
 struct MergingManual;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/combinators.md")]
+#[doc = include_str!("../manual/combinators.md")]
 struct CombinatorsManual;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/coming-from-go.md")]
+#[doc = include_str!("../manual/coming-from-go.md")]
 struct GoManual;

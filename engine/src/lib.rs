@@ -101,14 +101,15 @@ pub mod __private {
     pub use crate::select::{Arm, Patience, select};
 }
 
+// `manual/` has links to the pages, so that `cargo package` takes them along.
 #[cfg(all(doctest, not(ringway_loom)))]
-#[doc = include_str!("../../docs/migration.md")]
+#[doc = include_str!("../manual/migration.md")]
 struct MigrationManual;
 
 #[cfg(all(doctest, not(ringway_loom)))]
-#[doc = include_str!("../../docs/channel.md")]
+#[doc = include_str!("../manual/channel.md")]
 struct ChannelManual;
 
 #[cfg(all(doctest, not(ringway_loom)))]
-#[doc = include_str!("../../README.md")]
+#[doc = include_str!("../manual/project-readme.md")]
 struct Readme;
