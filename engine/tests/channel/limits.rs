@@ -128,8 +128,9 @@ fn an_absurd_capacity_is_refused_with_the_limit_named() {
 #[test]
 #[cfg_attr(miri, ignore = "Miri stops at an allocation that fails")]
 fn a_capacity_beyond_memory_is_an_error_and_no_abort() {
-    // 2^60 bytes: more than any address space.
-    assert!(try_bounded::<[[u8; 1 << 15]; 1 << 15]>(MAX_CAPACITY).is_err());
+    // 2^60 bytes, or 2^44 where pointers have 32 bits: more than the address space.
+    const SIDE: usize = 1 << (usize::BITS / 4 - 1);
+    assert!(try_bounded::<[[u8; SIDE]; SIDE]>(MAX_CAPACITY).is_err());
 }
 
 #[test]
