@@ -30,3 +30,17 @@ fn of_two_messages_for_one_place_one_is_counted_as_dropped() {
         subscription.try_recv().unwrap().1
     });
 }
+
+#[test]
+fn a_subscription_that_races_with_close_ends() {
+    explore(3, [0, 1], || {
+        let bus = Bus::new();
+        let closing = bus.clone();
+        let closer = thread::spawn(move || closing.close());
+        let subscription = bus.subscribe_latest("", 1);
+        let delivered = bus.publish("topic", 1);
+        closer.join().unwrap();
+        assert_eq!(subscription.iter().count(), delivered);
+        delivered
+    });
+}

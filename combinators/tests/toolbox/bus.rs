@@ -46,3 +46,24 @@ fn a_message_may_use_the_bus_while_it_is_cloned() {
     let _subscription = bus.subscribe("", 1);
     assert_eq!(bus.publish("topic", Meddler(bus.clone())), 1);
 }
+
+#[test]
+fn a_subscriber_to_the_latest_misses_the_oldest() {
+    let bus = Bus::new();
+    let subscriptions = [0, 2].map(|capacity| bus.subscribe_latest("", capacity));
+    assert!((0..5).all(|n| bus.publish("topic", n) == 2));
+    assert_eq!((subscriptions[1].dropped(), bus.dropped()), (3, 7));
+    let kept = subscriptions.map(|it| Vec::from_iter(it.try_iter().map(|(_, n)| n)));
+    assert_eq!(kept, [vec![4], vec![3, 4]]);
+}
+
+#[test]
+fn closing_ends_present_and_later_subscriptions_for_every_clone() {
+    let bus = Bus::new();
+    let (clone, before) = (bus.clone(), bus.subscribe("", 4));
+    bus.publish("topic", 1);
+    assert_eq!((clone.close(), bus.close()), (true, false));
+    let after = bus.subscribe("", 4);
+    assert_eq!((bus.publish("topic", 2), bus.dropped()), (0, 0));
+    assert_eq!((before.iter().count(), after.iter().count()), (1, 0));
+}
