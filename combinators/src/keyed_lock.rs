@@ -1,19 +1,27 @@
 //! A read-write lock for each key.
+//!
+//! One mutex guards every key's holders and queue. Whoever leaves makes the waiters at the front of
+//! the queue holders, there and then, and wakes them afterwards. So nobody can slip in ahead of
+//! them, and a waiter is woken only once it has the key.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt;
+use std::future::poll_fn;
 use std::hash::Hash;
 use std::sync::Arc;
-
-use async_lock::{RwLock, RwLockReadGuardArc, RwLockWriteGuardArc};
+use std::task::{Poll, Waker};
 
 use crate::sync::{Mutex, lock};
 
 /// A read-write lock for each key, shared by threads and async tasks. Clones share the same locks.
 ///
-/// A key takes memory only while someone holds it or waits for it. A waiting writer keeps new
-/// readers out, so locks are not re-entrant. A panic releases the lock and poisons nothing. To
-/// give up waiting, run an `_async` method under a [`CancelToken`](crate::CancelToken).
+/// Waiters get a key in the order in which they asked, and readers that are next to each other
+/// get it together. A waiting writer keeps new readers out, so locks are not re-entrant. A future
+/// that has been polled is given the key in its turn, and keeps it until it is polled or dropped.
+///
+/// A key takes memory only while someone holds it or waits for it. A panic releases the lock and
+/// poisons nothing. To give up waiting, run an `_async` method under a
+/// [`CancelToken`](crate::CancelToken).
 ///
 /// ```
 /// use ringway_combinators::{CancelToken, KeyedLock};
@@ -36,11 +44,61 @@ pub struct KeyedLock<K> {
 
 type Table<K> = Mutex<HashMap<Arc<K>, Entry>>;
 
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Access {
+    #[default]
+    Shared,
+    Exclusive,
+}
+
+/// A key that is held. The last holder to leave removes it.
 #[derive(Default)]
 struct Entry {
-    lock: Arc<RwLock<()>>,
-    /// Holders and waiters. The last one to leave removes the entry.
-    users: usize,
+    holders: usize,
+    /// How they hold it.
+    access: Access,
+    /// The waiters, by ticket.
+    queue: BTreeMap<u64, (Access, Waker)>,
+    next_ticket: u64,
+}
+
+impl Entry {
+    /// Adds a holder, if the present ones allow it.
+    fn admit(&mut self, access: Access) -> bool {
+        let fits = self.holders == 0 || (self.access, access) == (Access::Shared, Access::Shared);
+        if fits {
+            self.holders += 1;
+            self.access = access;
+        }
+        fits
+    }
+
+    /// Makes holders of the waiters whose turn it is.
+    fn admit_waiters(&mut self) -> Admitted {
+        let mut wakers = Vec::new();
+        while let Some((_, &(access, _))) = self.queue.first_key_value() {
+            if !self.admit(access) {
+                break;
+            }
+            wakers.extend(self.queue.pop_first().map(|(_, (_, waker))| waker));
+        }
+        Admitted(wakers.into_iter())
+    }
+}
+
+/// Wakes new holders. If one waker panics, the rest are still woken.
+struct Admitted(std::vec::IntoIter<Waker>);
+
+impl Admitted {
+    fn wake(&mut self) {
+        self.0.by_ref().for_each(Waker::wake);
+    }
+}
+
+impl Drop for Admitted {
+    fn drop(&mut self) {
+        self.wake();
+    }
 }
 
 impl<K: Eq + Hash> KeyedLock<K> {
@@ -67,9 +125,7 @@ impl<K: Eq + Hash> KeyedLock<K> {
     ///
     /// A dropped future holds nothing, and frees the key if nobody else uses it.
     pub async fn lock_async(&self, key: K) -> KeyGuard<K> {
-        let (user, lock) = self.enter(key);
-        let _guard = lock.write_arc().await;
-        user.holding(Hold::Exclusive { _guard })
+        self.acquire(key, Access::Exclusive).await
     }
 
     /// The async form of [`read`](Self::read).
@@ -78,23 +134,17 @@ impl<K: Eq + Hash> KeyedLock<K> {
     ///
     /// A dropped future holds nothing, and frees the key if nobody else uses it.
     pub async fn read_async(&self, key: K) -> KeyGuard<K> {
-        let (user, lock) = self.enter(key);
-        let _guard = lock.read_arc().await;
-        user.holding(Hold::Shared { _guard })
+        self.acquire(key, Access::Shared).await
     }
 
     /// Takes `key` exclusively, unless someone holds it.
     pub fn try_lock(&self, key: K) -> Option<KeyGuard<K>> {
-        let (user, lock) = self.enter(key);
-        let _guard = lock.try_write_arc()?;
-        Some(user.holding(Hold::Exclusive { _guard }))
+        self.try_acquire(key, Access::Exclusive)
     }
 
     /// Takes `key` as a reader, unless a writer holds it or waits for it.
     pub fn try_read(&self, key: K) -> Option<KeyGuard<K>> {
-        let (user, lock) = self.enter(key);
-        let _guard = lock.try_read_arc()?;
-        Some(user.holding(Hold::Shared { _guard }))
+        self.try_acquire(key, Access::Shared)
     }
 
     /// How many keys are held or waited for.
@@ -102,13 +152,37 @@ impl<K: Eq + Hash> KeyedLock<K> {
         lock(&self.table).len()
     }
 
-    fn enter(&self, key: K) -> (User<K>, Arc<RwLock<()>>) {
+    fn try_acquire(&self, key: K, access: Access) -> Option<KeyGuard<K>> {
+        self.enter(&Arc::new(key), access, None)
+    }
+
+    async fn acquire(&self, key: K, access: Access) -> KeyGuard<K> {
         let key = Arc::new(key);
+        let entering = poll_fn(|cx| Poll::Ready(self.enter(&key, access, Some(cx.waker()))));
+        let mut guard = entering.await.expect("one who can wait is never refused");
+        if guard.ticket.is_some() {
+            poll_fn(|cx| guard.poll_turn(cx.waker())).await;
+        }
+        guard
+    }
+
+    /// Takes the key if it is free and nobody is ahead. Otherwise joins the queue, if given a waker.
+    fn enter(&self, key: &Arc<K>, access: Access, waker: Option<&Waker>) -> Option<KeyGuard<K>> {
+        // Wakers are cloned and dropped outside the lock: they are the executor's code.
+        let mut waker = waker.cloned();
         let mut entries = lock(&self.table);
-        let entry = entries.entry(Arc::clone(&key)).or_default();
-        entry.users += 1;
-        let table = Arc::clone(&self.table);
-        (User { table, key }, Arc::clone(&entry.lock))
+        let entry = entries.entry(Arc::clone(key)).or_default();
+        let mut ticket = None;
+        if !(entry.queue.is_empty() && entry.admit(access)) {
+            (entry.queue).insert(entry.next_ticket, (access, waker.take()?));
+            ticket = Some(entry.next_ticket);
+            entry.next_ticket += 1;
+        }
+        Some(KeyGuard {
+            table: Arc::clone(&self.table),
+            key: Arc::clone(key),
+            ticket,
+        })
     }
 }
 
@@ -132,59 +206,57 @@ impl<K> fmt::Debug for KeyedLock<K> {
     }
 }
 
-/// One holder or waiter, counted in its key's entry.
-struct User<K: Eq + Hash> {
-    table: Arc<Table<K>>,
-    key: Arc<K>,
-}
-
-impl<K: Eq + Hash> User<K> {
-    fn holding(self, hold: Hold) -> KeyGuard<K> {
-        KeyGuard {
-            _hold: hold,
-            user: self,
-        }
-    }
-}
-
-impl<K: Eq + Hash> Drop for User<K> {
-    fn drop(&mut self) {
-        let mut entries = lock(&self.table);
-        let Some(entry) = entries.get_mut(&self.key) else {
-            return;
-        };
-        entry.users -= 1;
-        if entry.users == 0 {
-            let removed = entries.remove_entry(&self.key);
-            // Gives back the room that a burst of keys took.
-            let enough = 2 * entries.len().max(16);
-            if entries.capacity() > 4 * enough {
-                entries.shrink_to(enough);
-            }
-            // The key's destructor is the user's code, so it runs outside the lock.
-            drop(entries);
-            drop(removed);
-        }
-    }
-}
-
-enum Hold {
-    Exclusive { _guard: RwLockWriteGuardArc<()> },
-    Shared { _guard: RwLockReadGuardArc<()> },
-}
-
 /// Holds one key of a [`KeyedLock`] until it is dropped. It may move to another thread or task.
 #[must_use = "the key is released as soon as the guard is dropped"]
 pub struct KeyGuard<K: Eq + Hash> {
-    // Declared first, so that the lock is released before its entry can be removed.
-    _hold: Hold,
-    user: User<K>,
+    table: Arc<Table<K>>,
+    key: Arc<K>,
+    /// Set if it had to wait. It holds the key from the moment that this leaves the queue.
+    ticket: Option<u64>,
 }
 
 impl<K: Eq + Hash> KeyGuard<K> {
     /// The key that is held.
     pub fn key(&self) -> &K {
-        &self.user.key
+        &self.key
+    }
+
+    fn poll_turn(&mut self, waker: &Waker) -> Poll<()> {
+        let mut waker = waker.clone();
+        let mut entries = lock(&self.table);
+        let place = entries.get_mut(&self.key).zip(self.ticket);
+        match place.and_then(|(entry, ticket)| entry.queue.get_mut(&ticket)) {
+            Some((_, registered)) => {
+                std::mem::swap(registered, &mut waker);
+                Poll::Pending
+            }
+            None => Poll::Ready(()),
+        }
+    }
+}
+
+impl<K: Eq + Hash> Drop for KeyGuard<K> {
+    fn drop(&mut self) {
+        let mut entries = lock(&self.table);
+        let Some(entry) = entries.get_mut(&self.key) else {
+            return;
+        };
+        let place = self.ticket.and_then(|ticket| entry.queue.remove(&ticket));
+        entry.holders -= usize::from(place.is_none());
+        let mut admitted = entry.admit_waiters();
+        let mut removed = None;
+        if entry.holders == 0 {
+            removed = entries.remove_entry(&self.key);
+            // Gives back the room that a burst of keys took.
+            let enough = 2 * entries.len().max(16);
+            if entries.capacity() > 4 * enough {
+                entries.shrink_to(enough);
+            }
+        }
+        // Wakers and the key's destructor are the user's code, so they run outside the lock.
+        drop(entries);
+        admitted.wake();
+        drop((place, removed));
     }
 }
 

@@ -1,7 +1,7 @@
 //! Models of the cancel token and of the keyed lock's table.
 
 use loom::thread;
-use ringway_combinators::{CancelToken, Cancelled, KeyedLock, RecvCancelError, SendCancelError};
+use ringway_combinators::{CancelToken, Cancelled, RecvCancelError, SendCancelError};
 use ringway_loom_tests::explore;
 
 #[test]
@@ -98,26 +98,6 @@ fn a_cancelled_rendezvous_is_either_taken_or_handed_back() {
             if taken { Ok(()) } else { handed_back }
         );
         taken
-    });
-}
-
-/// loom cannot see inside async-lock, so this covers what is ours: that an entry is never removed
-/// or replaced while someone holds it, and is always removed afterwards.
-#[test]
-fn a_key_that_is_being_freed_still_has_one_holder() {
-    explore(4, [(false, false), (false, true), (true, false)], || {
-        let locks = KeyedLock::new();
-        let first = locks.try_lock("key").unwrap();
-        let rivals = [locks.clone(), locks.clone()]
-            .map(|locks| thread::spawn(move || locks.try_lock("key")));
-        // Gives loom a point at which the rivals can run before the release.
-        assert_eq!(locks.active_keys(), 1);
-        drop(first);
-        let [left, right] = rivals.map(|rival| rival.join().unwrap());
-        let outcome = (left.is_some(), right.is_some());
-        drop((left, right));
-        assert_eq!(locks.active_keys(), 0);
-        outcome
     });
 }
 

@@ -1,8 +1,10 @@
 use std::pin::pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::task::Poll;
+use std::task::{Context, Poll, Wake, Waker};
 use std::thread;
 
+use futures::FutureExt;
 use ringway_combinators::{CancelToken, KeyedLock};
 
 use crate::support::{Probe, explode};
@@ -74,4 +76,68 @@ fn threads_exclude_each_other_while_keys_come_and_go() {
     });
     assert_eq!(counters.map(AtomicU32::into_inner), [400, 400]);
     assert_eq!(locks.active_keys(), 0);
+}
+
+#[test]
+fn waiters_are_served_in_order_and_woken_only_in_their_turn() {
+    let locks = KeyedLock::new();
+    let holder = locks.lock(());
+    let mut waiters = ["read", "read", "lock", "read", "lock"].map(|access| {
+        let mut future = match access {
+            "read" => locks.read_async(()).boxed(),
+            _ => locks.lock_async(()).boxed(),
+        };
+        let probe = Probe::default();
+        assert!(probe.poll(&mut future).is_pending());
+        (probe, future)
+    });
+
+    drop(holder);
+    for turn in [0..2, 2..3, 3..4, 4..5] {
+        assert!(locks.try_lock(()).is_none(), "a writer passed the queue");
+        assert!(locks.try_read(()).is_none(), "a reader passed the queue");
+        let mut guards = Vec::new();
+        for (place, (probe, future)) in waiters.iter_mut().enumerate().skip(turn.start) {
+            let has_turn = turn.contains(&place);
+            assert_eq!(probe.wakes(), usize::from(has_turn));
+            guards.push(probe.poll(future));
+            assert_eq!(guards.last().unwrap().is_ready(), has_turn);
+        }
+    }
+    assert_eq!(locks.active_keys(), 0);
+}
+
+#[test]
+fn a_writer_that_gives_up_lets_the_readers_behind_it_in() {
+    let (locks, stale, probe) = (KeyedLock::new(), Probe::default(), Probe::default());
+    let _reading = locks.read(());
+    let (mut writer, mut reader) = (locks.lock_async(()).boxed(), locks.read_async(()).boxed());
+    assert!(stale.poll(&mut writer).is_pending() && stale.poll(&mut reader).is_pending());
+    assert!(probe.poll(&mut reader).is_pending());
+    drop(writer);
+    assert_eq!((stale.wakes(), probe.wakes()), (0, 1));
+    assert!(probe.poll(&mut reader).is_ready() && locks.try_read(()).is_some());
+}
+
+#[test]
+fn a_waker_that_panics_does_not_leave_the_next_reader_asleep() {
+    struct Bomb;
+    impl Wake for Bomb {
+        fn wake(self: Arc<Self>) {
+            explode("waker")
+        }
+    }
+    let (locks, probe) = (KeyedLock::new(), Probe::default());
+    let holder = locks.lock(());
+    let (mut first, mut second) = (pin!(locks.read_async(())), pin!(locks.read_async(())));
+    let bomb = Waker::from(Arc::new(Bomb));
+    assert!(
+        first
+            .as_mut()
+            .poll(&mut Context::from_waker(&bomb))
+            .is_pending()
+    );
+    assert!(probe.poll(&mut second).is_pending());
+    assert!(std::panic::catch_unwind(move || drop(holder)).is_err());
+    assert_eq!(probe.wakes(), 1);
 }
