@@ -9,30 +9,63 @@
 //! assert_eq!(ringway_combinators::merge([a, b]).into_iter().sum::<i32>(), 3);
 //! ```
 //!
-//! | job | start at |
-//! |---|---|
-//! | merging receivers | [`merge`], [`merge_tasks`], [`merge_tree`], [`SelectSet`] |
-//! | stopping | [`CancelToken`], [`until`], [`any_closed`], [`all_closed`] |
-//! | sources, batches, windows | [`Flow`], [`generate`] |
-//! | collecting and forwarding | [`collect`], [`drain`], [`forward`], [`send_all`] |
-//! | other fan-in | [`merge_streams`], [`merge_tagged`], [`race`], [`concat`](fn@concat), [`bridge`] |
-//! | fan-out | [`broadcast`], [`partition`], [`route`], [`unzip`], [`split`], [`Bus`] |
-//! | stages with workers and error policies | [`Pipeline`] |
-//! | a lock for each key | [`KeyedLock`] |
+//! # Start here
 //!
-//! Whatever needs a background task takes a [`Spawner`], and ends the task when its output is
-//! dropped. A thread runs any `async fn` here with [`ringway::block_on`].
+//! | to | use |
+//! |---|---|
+//! | read many receivers as one | [`merge`] |
+//! | do so while they come and go, or tell them apart | [`SelectSet`] |
+//! | stop threads and tasks, now or at a deadline | [`CancelToken`] |
+//! | map a collection on several threads | [`pipeline::parallel_map`] |
+//! | run stages side by side, with workers, retries and counts | [`Pipeline`] |
+//!
+//! Everything works from a thread and from a task. A thread runs any `async fn` here with
+//! [`ringway::block_on`]. Whatever needs a background task takes a [`Spawner`], such as [`Threads`].
+//!
+//! # The rest, and what else does the job
+//!
+//! A program that is async throughout and already uses `futures` or tokio may need none of these.
+//! They add a blocking form, and say what became of each message when they stop.
+//!
+//! | job | here | elsewhere |
+//! |---|---|---|
+//! | map, filter, take, zip | nothing | [`Iterator`], `futures::StreamExt` |
+//! | cancellation | [`CancelToken`], [`until`], [`Flow::until`] | tokio-util's `CancellationToken`, `StreamExt::take_until` |
+//! | batches and windows | [`Flow`] | `StreamExt::chunks`, tokio-stream's `chunks_timeout` |
+//! | merging streams | [`merge_streams`], [`merge_tagged`], [`race`] | `futures::stream::select_all`, tokio-stream's `StreamMap` |
+//! | one source after another | [`concat`](fn@concat), [`bridge`] | `StreamExt::flatten` |
+//! | merging into a real channel | [`merge_tasks`], [`merge_tree`] | |
+//! | collecting and forwarding | [`collect`], [`drain`], [`forward`], [`send_all`] | `StreamExt::collect`, `count` and `forward` |
+//! | concurrent async calls | [`Pipeline`] | `StreamExt::buffered` and `buffer_unordered` |
+//! | a channel that a task fills | [`Flow::spawn`], [`generate`] | |
+//! | fan-out | [`broadcast`], [`partition`], [`route`], [`unzip`], [`split`] | |
+//! | publish and subscribe | [`Bus`] | tokio's `broadcast` and `watch`, without topics |
+//! | learning how tasks ended | [`TaskGroup`] | tokio's `JoinSet`, tokio-util's `TaskTracker` |
+//! | a lock for each key | [`KeyedLock`] | |
+//!
+//! # The contract
+//!
+//! Every source, shaping step, fan-in, fan-out, forwarder, task merge and pipeline stage keeps the
+//! same five rules. `docs/combinators.md` in the repository has their numbers and limits.
+//!
+//! 1. A signal that has fired stops it before it takes or does anything more.
+//! 2. It takes from your channel only what it is about to use, and nothing once its output is gone.
+//! 3. You can learn how it ended: from its result, [`Flow::is_cancelled`], a [`TaskGroup`] or a
+//!    [`pipeline::Handle`].
+//! 4. It starves no source, yields to its executor regularly, and uses no CPU while it waits.
+//! 5. Its timeouts fire whatever your call does with tokio's budget.
 //!
 //! # Features
 //!
-//! - `tokio`: the `Tokio` spawner, and a share in tokio's cooperative budget for `Merge` and
-//!   `SelectSet`. The channel's own operations have theirs with the feature of that name in `ringway`.
+//! - `tokio`: the `Tokio` spawner, a share in tokio's cooperative budget, and pipelines that follow
+//!   its paused clock. It turns on the feature of that name in `ringway`.
 //! - `tracing`: pipelines report to the `tracing` crate.
 
 #![forbid(unsafe_code)]
 
 mod bus;
 mod cancel;
+mod contract;
 mod cooperate;
 mod flow;
 mod keyed_lock;
@@ -46,6 +79,7 @@ mod sync;
 
 pub use bus::{Bus, Subscription};
 pub use cancel::*;
+pub use contract::{TaskError, TaskGroup};
 pub use flow::*;
 pub use keyed_lock::{KeyGuard, KeyedLock};
 pub use merge::{

@@ -3,14 +3,17 @@
 use std::error::Error;
 use std::fmt;
 use std::pin::Pin;
+use std::sync::Arc;
 
+use crate::contract::Endings;
 use crate::sync::thread;
 
 /// A background task, as a [`Spawner`] is given it.
 pub type Task = Pin<Box<dyn Future<Output = ()> + Send + 'static>>;
 
 /// Starts background tasks: [`Threads`], `Tokio` (with the `tokio` feature), or a closure that
-/// hands a [`Task`] to any executor.
+/// hands a [`Task`] to any executor. Wrap one in a [`TaskGroup`](crate::TaskGroup) to learn how
+/// the tasks ended.
 ///
 /// ```
 /// use ringway_combinators::merge_tasks;
@@ -28,6 +31,12 @@ pub trait Spawner {
     ///
     /// If the task could not be started. It has then been dropped.
     fn spawn(&self, task: Task) -> Result<(), SpawnError>;
+
+    /// Where a task reports an ending that a `TaskGroup` cannot see from outside. Not part of the API.
+    #[doc(hidden)]
+    fn group_endings(&self) -> Option<Arc<Endings>> {
+        None
+    }
 }
 
 impl<F: Fn(Task)> Spawner for F {
@@ -38,22 +47,38 @@ impl<F: Fn(Task)> Spawner for F {
 }
 
 /// Runs each task on an operating-system thread of its own, named `ringway-task`.
+///
+/// In a 64-bit debug build its stack is 16 MiB, unless `RUST_MIN_STACK` is set.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Threads;
 
 impl Spawner for Threads {
     fn spawn(&self, task: Task) -> Result<(), SpawnError> {
-        thread::Builder::new()
-            .name("ringway-task".to_owned())
+        task_thread()
             .spawn(move || ringway::block_on(task))
             .map(drop)
-            .map_err(|cause| SpawnError::new(format!("the system refused a new thread: {cause}")))
+            .map_err(|cause| SpawnError::no_thread(&cause))
+    }
+}
+
+pub(crate) fn task_thread() -> thread::Builder {
+    let builder = thread::Builder::new().name("ringway-task".to_owned());
+    // Unoptimised code keeps a copy of a message for each move. Unused stack costs only addresses.
+    let needs_room = cfg!(all(
+        debug_assertions,
+        target_pointer_width = "64",
+        not(ringway_loom)
+    ));
+    match needs_room && std::env::var_os("RUST_MIN_STACK").is_none() {
+        true => builder.stack_size(16 << 20),
+        false => builder,
     }
 }
 
 /// Runs tasks on a tokio runtime.
 ///
-/// A runtime that shuts down drops its tasks, which ends the channels that they feed.
+/// A runtime that shuts down drops its tasks, which ends the channels that they feed. After
+/// that, spawning fails.
 #[cfg(feature = "tokio")]
 #[derive(Clone, Debug)]
 pub struct Tokio(tokio::runtime::Handle);
@@ -79,8 +104,12 @@ impl Tokio {
 #[cfg(feature = "tokio")]
 impl Spawner for Tokio {
     fn spawn(&self, task: Task) -> Result<(), SpawnError> {
-        self.0.spawn(task);
-        Ok(())
+        let handle = self.0.spawn(task);
+        // A runtime that has shut down drops the task within that call.
+        match handle.is_finished() && ringway::block_on(handle).is_err_and(|e| e.is_cancelled()) {
+            true => Err(SpawnError::dropped()),
+            false => Ok(()),
+        }
     }
 }
 
@@ -92,6 +121,14 @@ impl SpawnError {
     /// Wraps the reason why a [`Spawner`] failed.
     pub fn new(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
         Self(cause.into())
+    }
+
+    pub(crate) fn no_thread(cause: &std::io::Error) -> Self {
+        Self::new(format!("the system refused a new thread: {cause}"))
+    }
+
+    pub(crate) fn dropped() -> Self {
+        Self::new("the executor dropped it, as a runtime does once it has shut down")
     }
 }
 

@@ -1,7 +1,7 @@
 //! Models of the task merges. loom fails a model whose tasks are left waiting.
 
 use ringway::Receiver;
-use ringway_combinators::{Threads, merge_tasks, merge_tree};
+use ringway_combinators::{TaskError, TaskGroup, Threads, merge_tasks, merge_tree};
 use ringway_loom_tests::explore;
 
 fn holding(message: u8) -> Receiver<u8> {
@@ -62,5 +62,18 @@ fn dropping_the_output_releases_a_task_that_waits_for_room() {
         assert_eq!(merged.recv(), Ok(1));
         drop(merged);
         ringway::block_on(tx.closed());
+    });
+}
+
+#[test]
+fn a_group_has_the_ending_by_the_time_that_it_is_joined() {
+    explore(2, [false, true], || {
+        let tasks = TaskGroup::new(Threads);
+        let source = holding(1);
+        drop(merge_tasks([source.clone()], 1, &tasks));
+        let ending = tasks.join();
+        assert_eq!(source.receiver_count(), 1);
+        assert!(ending == Err(TaskError::OutputDropped) || source.is_empty());
+        ending.is_ok()
     });
 }

@@ -97,6 +97,13 @@ impl CancelToken {
         self.node.cancel(reason)
     }
 
+    /// Like `is_cancelled`, but first completes a cancellation that has reached only an ancestor.
+    #[cfg(not(ringway_loom))]
+    pub(crate) fn is_cancelled_from_above(&self) -> bool {
+        self.node.follow_ancestors();
+        self.is_cancelled()
+    }
+
     /// Whether the token has been cancelled. Reads the clock if the token has a deadline.
     #[inline]
     pub fn is_cancelled(&self) -> bool {
@@ -212,6 +219,10 @@ impl Future for WaitForCancel {
     type Output = Cancelled;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Cancelled> {
+        // The flag is up before the channel closes, and a deadline passes before its alarm rings.
+        if self.token.is_cancelled() && !self.token.done().is_closed() {
+            self.token.node.cancel(self.token.node.reason());
+        }
         let closed = self.watcher.poll_recv(cx);
         closed.map(|_| self.token.node.reason())
     }

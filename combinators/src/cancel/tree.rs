@@ -121,6 +121,15 @@ impl Node {
         }
     }
 
+    /// Helps along the cancellation of the nearest ancestor whose flag is up.
+    #[cfg(not(ringway_loom))]
+    pub(super) fn follow_ancestors(self: &Arc<Self>) {
+        let mut line = std::iter::successors(Some(self), |node| Some(&node.parent.as_ref()?.0));
+        if let Some(flagged) = line.find(|node| node.is_flagged()) {
+            flagged.cancel(flagged.reason());
+        }
+    }
+
     /// Cancels the node if its deadline has passed, and returns whether it has.
     pub(super) fn expire_if_due(self: &Arc<Self>) -> bool {
         let is_due = self.deadline.is_some_and(|at| Instant::now() >= at);

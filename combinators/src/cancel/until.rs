@@ -2,7 +2,9 @@
 
 use std::future::poll_fn;
 use std::pin::pin;
-use std::task::Poll;
+use std::task::{Poll, ready};
+
+use crate::contract::{Pacer, Signal};
 
 /// Runs `work` until `signal` fires: `Ok` holds the output of the work, `Err` that of the signal.
 ///
@@ -28,11 +30,17 @@ where
     S: IntoFuture,
     W: IntoFuture,
 {
-    let mut signal = pin!(signal.into_future());
+    let signal = pin!(signal.into_future());
+    let mut signal = Signal::new(signal);
     let mut work = pin!(work.into_future());
-    poll_fn(|cx| match signal.as_mut().poll(cx) {
-        Poll::Ready(fired) => Poll::Ready(Err(fired)),
-        Poll::Pending => work.as_mut().poll(cx).map(Ok),
+    let mut pacer = Pacer::default();
+    poll_fn(|cx| {
+        if let Poll::Ready(fired) = signal.poll(cx) {
+            return Poll::Ready(Err(fired));
+        }
+        // With tokio's budget spent, that answer may have been false.
+        ready!(pacer.poll_proceed(cx));
+        work.as_mut().poll(cx).map(Ok)
     })
     .await
 }

@@ -20,7 +20,9 @@ pub fn merge_streams<'a, T: 'a>(
     sources: impl IntoIterator<Item: Into<Flow<'a, T>>>,
 ) -> Flow<'a, T> {
     let mut set = FlowSet::new(sources);
-    Flow::from_poll(move |cx| Poll::Ready(ready!(set.poll_message(cx)).map(|(_, item)| item)))
+    Flow::from_poll(move |cx, reading| {
+        Poll::Ready(ready!(set.poll_message(cx, reading)).map(|(_, item)| item))
+    })
 }
 
 /// Like [`merge_streams`], with each message beside the tag of its source.
@@ -35,8 +37,8 @@ pub fn merge_tagged<'a, K: Clone + Send + 'a, T: 'a>(
     sources: impl IntoIterator<Item = (K, impl Into<Flow<'a, T>>)>,
 ) -> Flow<'a, (K, T)> {
     let (tags, mut set) = FlowSet::tagged(sources);
-    Flow::from_poll(move |cx| {
-        let next = ready!(set.poll_message(cx));
+    Flow::from_poll(move |cx, reading| {
+        let next = ready!(set.poll_message(cx, reading));
         Poll::Ready(next.map(|(index, item)| (tags[index].clone(), item)))
     })
 }
@@ -73,10 +75,10 @@ pub fn merge_with_progress<'a, K: Clone + Send + 'a, T: 'a, E: 'a>(
 ) -> Flow<'a, (K, Progress<T, E>)> {
     let (tags, mut set) = FlowSet::tagged(sources);
     let mut unannounced = 0..tags.len();
-    Flow::from_poll(move |cx| {
+    Flow::from_poll(move |cx, reading| {
         let (index, progress) = match unannounced.next() {
             Some(index) => (index, Progress::Started),
-            None => match ready!(set.poll_next(cx)) {
+            None => match ready!(set.poll_next(cx, reading)) {
                 Some((index, Some(Ok(item)))) => (index, Progress::Item(item)),
                 Some((index, Some(Err(error)))) => {
                     set.remove(index);
@@ -108,8 +110,8 @@ pub fn race<'a, K: Clone + Send + 'a, T: 'a>(
 ) -> Flow<'a, (K, T)> {
     let (tags, mut set) = FlowSet::tagged(sources);
     let mut decided = false;
-    Flow::from_poll(move |cx| {
-        let Some((winner, item)) = ready!(set.poll_message(cx)) else {
+    Flow::from_poll(move |cx, reading| {
+        let Some((winner, item)) = ready!(set.poll_message(cx, reading)) else {
             return Poll::Ready(None);
         };
         if !std::mem::replace(&mut decided, true) {
@@ -151,13 +153,13 @@ pub fn bridge<'a, T: 'a, S: Into<Flow<'a, T>> + 'a>(
     sources: impl Into<Flow<'a, S>>,
 ) -> Flow<'a, T> {
     let mut sources = sources.into();
-    let mut current = Flow { poll: None };
-    Flow::from_poll(move |cx| {
+    let mut current = Flow::ended();
+    Flow::from_poll(move |cx, reading| {
         loop {
-            if let Some(item) = ready!(current.poll_item(cx)) {
+            if let Some(item) = ready!(current.poll_step(cx, reading)) {
                 return Poll::Ready(Some(item));
             }
-            match ready!(sources.poll_item(cx)) {
+            match ready!(sources.poll_step(cx, reading)) {
                 Some(next) => current = next.into(),
                 None => return Poll::Ready(None),
             }

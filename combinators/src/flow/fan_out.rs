@@ -1,23 +1,24 @@
 //! Making many channels of one flow, with one task to feed them.
 
 use std::collections::HashMap;
-use std::future::{pending, poll_fn};
+use std::future::poll_fn;
 use std::hash::Hash;
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::task::Poll;
 
-use ringway::{Receiver, SendFuture, Sender};
+use ringway::{Receiver, Sender};
 
-use super::forward::{all_gone, both_gone};
+use super::Flow;
+use super::pump::{Pump, all_gone, both_gone};
 use super::source::{channel, check_count};
-use super::{Flow, forward_to_all};
+use crate::contract::{Crew, Outbox, TaskError};
 use crate::spawn::{SpawnError, Spawner};
-use crate::until;
 
 /// Copies every message to each of `branches` channels of `capacity`.
 ///
 /// The slowest branch sets the pace, as in every fan-out here. A branch that is dropped holds up
 /// nobody, and its messages are dropped. When all are, the task ends, even if the source is idle.
+/// A [`TaskGroup`](crate::TaskGroup) tells how it ended.
 ///
 /// ```
 /// use ringway_combinators::{Flow, Threads, broadcast};
@@ -41,9 +42,12 @@ pub fn broadcast<T: Clone + Send + 'static>(
     let channels = (0..branches).map(|_| channel(capacity));
     let (outputs, receivers): (Vec<_>, Vec<_>) = channels.collect::<Result<_, _>>()?;
     let source = source.into();
-    spawner.spawn(Box::pin(async move {
-        let _ = forward_to_all(source, &outputs, pending::<()>()).await;
-    }))?;
+    Crew::launch_one(spawner, async move {
+        let gone = pin!(all_gone(&outputs));
+        let mut pump = Pump::in_background(source, &outputs[..], gone);
+        let outcome = pump.forward_to_all(&mut Outbox::new()).await;
+        pump.ending(outcome)
+    })?;
     Ok(receivers)
 }
 
@@ -103,7 +107,7 @@ pub fn partition<T: Send + 'static>(
 ) -> Result<(Receiver<T>, Receiver<T>), SpawnError> {
     let ((yes, satisfied), (no, rest)) = (channel(capacity)?, channel(capacity)?);
     let choose = move |item: &T| usize::from(!predicate(item));
-    spawner.spawn(Box::pin(distribute(source.into(), vec![yes, no], choose)))?;
+    Crew::launch_one(spawner, distribute(source.into(), vec![yes, no], choose))?;
     Ok((satisfied, rest))
 }
 
@@ -155,7 +159,7 @@ pub fn route<K: Clone + Eq + Hash + Send + 'static, T: Send + 'static>(
         }
     }
     let choose = move |item: &T| positions.get(&key_of(item)).copied().unwrap_or(0);
-    spawner.spawn(Box::pin(distribute(source.into(), outputs, choose)))?;
+    Crew::launch_one(spawner, distribute(source.into(), outputs, choose))?;
     Ok(Routes {
         branches,
         unmatched,
@@ -175,22 +179,38 @@ pub fn unzip<A: Send + 'static, B: Send + 'static>(
     spawner: &(impl Spawner + ?Sized),
 ) -> Result<(Receiver<A>, Receiver<B>), SpawnError> {
     let ((left, lefts), (right, rights)) = (channel(capacity)?, channel(capacity)?);
-    let mut source = source.into();
-    spawner.spawn(Box::pin(async move {
-        let mut gone = pin!(both_gone(&left, &right));
-        while let Ok(Ok((a, b))) = until(&mut gone, source.recv_async()).await {
-            send_both(left.send_async(a), right.send_async(b)).await;
-        }
-    }))?;
+    let source = source.into();
+    Crew::launch_one(spawner, async move {
+        let outputs = (&left, &right);
+        let gone = pin!(both_gone(outputs));
+        let mut pump = Pump::in_background(source, &outputs, gone);
+        let (mut held, mut first, mut second) = (Vec::new(), Outbox::new(), Outbox::new());
+        let outcome = loop {
+            match pump.take(&mut held).await {
+                Ok(true) => split_pair(&mut held, &mut first.unsent, &mut second.unsent),
+                other => break other.map(drop),
+            }
+            both(offer(&mut first, &left), offer(&mut second, &right)).await;
+        };
+        pump.ending(outcome)
+    })?;
     Ok((lefts, rights))
 }
 
+fn split_pair<A, B>(held: &mut Vec<(A, B)>, firsts: &mut Vec<A>, seconds: &mut Vec<B>) {
+    if let Some((first, second)) = held.pop() {
+        firsts.push(first);
+        seconds.push(second);
+    }
+}
+
 /// Waits for both sends at once, so that their readers may come in either order.
-async fn send_both<A, B>(mut first: SendFuture<'_, A>, mut second: SendFuture<'_, B>) {
+async fn both(first: impl Future, second: impl Future) {
+    let (mut first, mut second) = (pin!(first), pin!(second));
     let mut done = (false, false);
     poll_fn(|cx| {
-        done.0 = done.0 || Pin::new(&mut first).poll(cx).is_ready();
-        done.1 = done.1 || Pin::new(&mut second).poll(cx).is_ready();
+        done.0 = done.0 || first.as_mut().poll(cx).is_ready();
+        done.1 = done.1 || second.as_mut().poll(cx).is_ready();
         match done {
             (true, true) => Poll::Ready(()),
             _ => Poll::Pending,
@@ -199,14 +219,26 @@ async fn send_both<A, B>(mut first: SendFuture<'_, A>, mut second: SendFuture<'_
     .await;
 }
 
+/// A refusal means that this branch was dropped, and with it the wish for its messages.
+async fn offer<T>(outbox: &mut Outbox<T>, branch: &Sender<T>) {
+    let _ = outbox.send(branch).await;
+    outbox.unsent.clear();
+}
+
 async fn distribute<T>(
-    mut source: Flow<'static, T>,
+    source: Flow<'static, T>,
     outputs: Vec<Sender<T>>,
     mut choose: impl FnMut(&T) -> usize,
-) {
-    let mut gone = pin!(all_gone(&outputs));
-    while let Ok(Ok(item)) = until(&mut gone, source.recv_async()).await {
-        // A refusal means that this branch was dropped, and with it the wish for its messages.
-        let _ = outputs[choose(&item)].send_async(item).await;
-    }
+) -> Result<(), TaskError> {
+    let gone = pin!(all_gone(&outputs));
+    let mut pump = Pump::in_background(source, &outputs[..], gone);
+    let mut outbox = Outbox::new();
+    let outcome = loop {
+        let branch = match pump.take(&mut outbox.unsent).await {
+            Ok(true) => choose(&outbox.unsent[0]),
+            other => break other.map(drop),
+        };
+        offer(&mut outbox, &outputs[branch]).await;
+    };
+    pump.ending(outcome)
 }

@@ -1,19 +1,21 @@
 //! Sending a flow on to channels that the caller has.
 
-use std::future::poll_fn;
-use std::pin::{Pin, pin};
-use std::task::{Context, Poll};
+use std::pin::pin;
 
-use ringway::{SendError, SendFuture, Sender};
+use ringway::Sender;
 
+use super::pump::{Pump, all_gone, both_gone};
 use super::{Cause, Flow, ForwardError};
-use crate::until;
+use crate::contract::Outbox;
 
 /// Sends every message of `source` to `destination`, and returns how many.
 ///
 /// It stops early when `signal` fires or the destination is disconnected, even if the source is
-/// idle. Any future can be the signal, and [`std::future::pending`] is none. From a thread, wrap
-/// the call in [`ringway::block_on`].
+/// idle. After that it takes nothing from a channel or a stream. From an iterator it takes one item,
+/// to learn whether that has ended, and hands it back.
+///
+/// Any future can be the signal, and [`std::future::pending`] is none. From a thread, wrap the
+/// call in [`ringway::block_on`].
 ///
 /// ```
 /// use ringway_combinators::{Cause, Flow, forward};
@@ -34,14 +36,11 @@ pub async fn forward<'a, T>(
     signal: impl IntoFuture,
 ) -> Result<usize, ForwardError<T>> {
     let (signal, gone) = (pin!(signal.into_future()), pin!(destination.closed()));
-    let mut pump = Pump::new(source.into(), signal, gone);
-    let mut sent = 0;
-    while let Some(item) = pump.next().await.map_err(|halt| halt.after(sent))? {
-        let outcome = pump.send(destination, item).await;
-        outcome.map_err(|halt| halt.after(sent))?;
-        sent += 1;
-    }
-    Ok(sent)
+    let outputs = std::slice::from_ref(destination);
+    let mut outbox = Outbox::new();
+    let mut pump = Pump::new(source.into(), outputs, gone, signal);
+    let outcome = pump.forward(&mut outbox, destination).await;
+    report(outcome, outbox.sent as usize, outbox.unsent)
 }
 
 /// Like [`forward`], from an iterator. Pass `&mut iterator` to keep the items that it did not take.
@@ -70,25 +69,30 @@ pub async fn forward_results<'a, T, E>(
     errors: &Sender<E>,
     signal: impl IntoFuture,
 ) -> Result<(usize, usize), ForwardError<Result<T, E>, (usize, usize)>> {
-    let gone = pin!(both_gone(values, errors));
-    let signal = pin!(signal.into_future());
-    let mut pump = Pump::new(source.into(), signal, gone);
-    let mut sent = (0, 0);
-    while let Some(item) = pump.next().await.map_err(|halt| halt.after(sent))? {
-        match item {
-            Ok(value) => {
-                let outcome = pump.send(values, value).await;
-                outcome.map_err(|halt| halt.map(Ok).after(sent))?;
-                sent.0 += 1;
-            }
-            Err(error) => {
-                let outcome = pump.send(errors, error).await;
-                outcome.map_err(|halt| halt.map(Err).after(sent))?;
-                sent.1 += 1;
-            }
+    let outputs = (values, errors);
+    let (signal, gone) = (pin!(signal.into_future()), pin!(both_gone(outputs)));
+    let mut pump = Pump::new(source.into(), &outputs, gone, signal);
+    let (mut held, mut good, mut bad) = (Vec::new(), Outbox::new(), Outbox::new());
+    let outcome = async {
+        while pump.take(&mut held).await? {
+            sort_results(&mut held, &mut good.unsent, &mut bad.unsent);
+            pump.send(&mut good, values).await?;
+            pump.send(&mut bad, errors).await?;
         }
+        Ok(())
     }
-    Ok(sent)
+    .await;
+    held.extend(good.unsent.into_iter().map(Ok));
+    held.extend(bad.unsent.into_iter().map(Err));
+    report(outcome, (good.sent as usize, bad.sent as usize), held)
+}
+
+fn sort_results<T, E>(held: &mut Vec<Result<T, E>>, values: &mut Vec<T>, errors: &mut Vec<E>) {
+    match held.pop() {
+        Some(Ok(value)) => values.push(value),
+        Some(Err(error)) => errors.push(error),
+        None => {}
+    }
 }
 
 /// Like [`forward`], with a copy of each message for every destination.
@@ -105,134 +109,26 @@ pub async fn forward_to_all<'a, T: Clone>(
     signal: impl IntoFuture,
 ) -> Result<usize, ForwardError<T>> {
     if destinations.is_empty() {
-        return Err(Halt::new(None, Cause::Disconnected).after(0));
+        return report(Err(Cause::Disconnected), 0, Vec::new());
     }
     let (signal, gone) = (pin!(signal.into_future()), pin!(all_gone(destinations)));
-    let mut pump = Pump::new(source.into(), signal, gone);
-    let mut sends = Vec::new();
-    let mut sent = 0;
-    while let Some(item) = pump.next().await.map_err(|halt| halt.after(sent))? {
-        let copies = std::iter::repeat_n(item, destinations.len());
-        sends.extend((destinations.iter().zip(copies)).map(|(to, copy)| to.send_async(copy)));
-        let outcome = pump.send_together(&mut sends).await;
-        outcome.map_err(|halt| halt.after(sent))?;
-        sent += 1;
-    }
-    Ok(sent)
+    let mut outbox = Outbox::new();
+    let mut pump = Pump::new(source.into(), destinations, gone, signal);
+    let outcome = pump.forward_to_all(&mut outbox).await;
+    report(outcome, outbox.sent as usize, outbox.unsent)
 }
 
-pub(super) async fn all_gone<T>(destinations: &[Sender<T>]) {
-    for destination in destinations {
-        destination.closed().await;
-    }
-}
-
-pub(super) async fn both_gone<A, B>(first: &Sender<A>, second: &Sender<B>) {
-    first.closed().await;
-    second.closed().await;
-}
-
-/// A [`ForwardError`] without its count.
-struct Halt<T> {
-    unsent: Option<T>,
-    cause: Cause,
-}
-
-impl<T> Halt<T> {
-    fn new(unsent: Option<T>, cause: Cause) -> Self {
-        Self { unsent, cause }
-    }
-
-    fn map<U>(self, wrap: impl FnOnce(T) -> U) -> Halt<U> {
-        Halt::new(self.unsent.map(wrap), self.cause)
-    }
-
-    fn after<C>(self, sent: C) -> ForwardError<T, C> {
-        let Self { unsent, cause } = self;
-        ForwardError {
+fn report<T, C>(
+    outcome: Result<(), Cause>,
+    sent: C,
+    mut unsent: Vec<T>,
+) -> Result<C, ForwardError<T, C>> {
+    match outcome {
+        Ok(()) => Ok(sent),
+        Err(cause) => Err(ForwardError {
             sent,
-            unsent,
+            unsent: unsent.pop(),
             cause,
-        }
-    }
-}
-
-/// A signal that stays fired. A send at capacity 0 can turn out to have succeeded after the signal
-/// fired, and then the next step has to see the signal again.
-struct Latch<S>(Option<S>);
-
-impl<S: Future + Unpin> Future for Latch<S> {
-    type Output = ();
-
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        if let Some(signal) = &mut self.0 {
-            std::task::ready!(Pin::new(signal).poll(cx));
-            self.0 = None;
-        }
-        Poll::Ready(())
-    }
-}
-
-/// The steps of a forwarding loop, each of which the signal can interrupt.
-struct Pump<'a, T, S, G> {
-    source: Flow<'a, T>,
-    signal: Latch<S>,
-    /// Completes when nobody is left to send to.
-    gone: G,
-}
-
-impl<'a, T, S: Future + Unpin, G: Future + Unpin> Pump<'a, T, S, G> {
-    fn new(source: Flow<'a, T>, signal: S, gone: G) -> Self {
-        let signal = Latch(Some(signal));
-        Self {
-            source,
-            signal,
-            gone,
-        }
-    }
-
-    /// The source is polled before `gone`, so that one that has ended counts as a success.
-    async fn next(&mut self) -> Result<Option<T>, Halt<T>> {
-        let next = until(self.source.recv_async(), &mut self.gone);
-        match until(&mut self.signal, next).await {
-            Ok(Err(item)) => Ok(item.ok()),
-            Ok(Ok(_)) => Err(Halt::new(None, Cause::Disconnected)),
-            Err(()) => Err(Halt::new(None, Cause::Cancelled)),
-        }
-    }
-
-    async fn send<M>(&mut self, destination: &Sender<M>, message: M) -> Result<(), Halt<M>> {
-        let mut send = destination.send_async(message);
-        let (unsent, cause) = match until(&mut send, &mut self.signal).await {
-            Err(sent) => (sent.err().map(SendError::into_inner), Cause::Disconnected),
-            Ok(()) => (send.cancel(), Cause::Cancelled),
-        };
-        unsent.map_or(Ok(()), |unsent| Err(Halt::new(Some(unsent), cause)))
-    }
-
-    /// Waits for all of `sends` at once, so that their readers may come in any order.
-    async fn send_together(&mut self, sends: &mut Vec<SendFuture<'_, T>>) -> Result<(), Halt<T>> {
-        let mut live = sends.len();
-        let mut refused = None;
-        let all_done = poll_fn(|cx| {
-            sends.retain_mut(|send| match Pin::new(send).poll(cx) {
-                Poll::Ready(Err(SendError(copy))) => {
-                    live -= 1;
-                    refused = Some(copy);
-                    false
-                }
-                poll => poll.is_pending(),
-            });
-            match sends.is_empty() {
-                true => Poll::Ready(()),
-                false => Poll::Pending,
-            }
-        });
-        let _ = until(all_done, &mut self.signal).await;
-        match sends.drain(..).find_map(SendFuture::cancel) {
-            Some(copy) => Err(Halt::new(Some(copy), Cause::Cancelled)),
-            None if live == 0 => Err(Halt::new(refused, Cause::Disconnected)),
-            None => Ok(()),
-        }
+        }),
     }
 }

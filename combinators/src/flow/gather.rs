@@ -1,11 +1,13 @@
 //! Reading a flow to its end, and keeping what was read if that is cut short.
 
 use std::collections::HashMap;
+use std::future::poll_fn;
 use std::hash::Hash;
 use std::pin::pin;
+use std::task::{Poll, ready};
 
 use super::{Cause, Flow, Progress, Stopped, merge_with_progress};
-use crate::until;
+use crate::contract::Signal;
 
 /// Collects every message, unless `signal` fires first.
 ///
@@ -112,17 +114,19 @@ async fn gather<T, P, E>(
     mut partial: P,
     mut add: impl FnMut(&mut P, T) -> Result<(), E>,
 ) -> Result<P, Stopped<P, E>> {
-    let mut signal = pin!(signal.into_future());
-    let cause = loop {
-        match until(&mut signal, source.recv_async()).await {
-            Ok(Ok(item)) => {
-                if let Err(error) = add(&mut partial, item) {
-                    break Cause::Failed(error);
-                }
+    let signal = pin!(signal.into_future());
+    let mut signal = Signal::new(signal);
+    let reading = poll_fn(|cx| {
+        while !signal.has_fired(cx) {
+            match ready!(source.poll_item(cx)) {
+                Some(item) => add(&mut partial, item).map_err(Cause::Failed)?,
+                None => return Poll::Ready(Ok(())),
             }
-            Ok(Err(_)) => return Ok(partial),
-            Err(_) => break Cause::Cancelled,
         }
-    };
-    Err(Stopped { partial, cause })
+        Poll::Ready(Err(Cause::Cancelled))
+    });
+    match reading.await {
+        Ok(()) => Ok(partial),
+        Err(cause) => Err(Stopped { partial, cause }),
+    }
 }

@@ -4,6 +4,8 @@ mod fan_in;
 mod fan_out;
 mod forward;
 mod gather;
+mod pump;
+mod reading;
 mod set;
 mod shape;
 mod source;
@@ -21,22 +23,20 @@ pub use stop::{Cause, ForwardError, Stopped, all_closed, any_closed};
 use std::fmt;
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll, Waker};
 
 use futures_core::{FusedStream, Stream};
-use ringway::{Receiver, RecvError, Watcher};
+use ringway::{RecvError, TryRecvError};
 
-use crate::Merge;
-use crate::cooperate::{give_way, with_budget};
-
-/// Items in a row after which a source that is always ready gives way to other tasks.
-const ITEMS_BETWEEN_YIELDS: u32 = 256;
+use self::reading::Reading;
+use crate::contract::{Pacer, without_budget};
 
 /// A sequence of messages that a thread can iterate over and a task can read as a [`Stream`].
 ///
 /// A flow has no task, thread or channel: its steps run in whoever reads it, and dropping it drops
-/// its sources. Functions that take `impl Into<Flow>` accept a [`Receiver`], a `&Receiver`, a
-/// [`Merge`], a `Flow` and a `&mut Flow`.
+/// its sources. Functions that take `impl Into<Flow>` accept a [`Receiver`](ringway::Receiver), a
+/// [`Subscription`](crate::Subscription), a [`Merge`](crate::Merge) and a `Flow`. To keep what they
+/// leave, lend it: `&receiver`, `&subscription`, `&mut merge`, `&mut flow`.
 ///
 /// For `map`, `filter`, `take` and the like, use [`Iterator`] or `futures::StreamExt`.
 ///
@@ -61,27 +61,76 @@ const ITEMS_BETWEEN_YIELDS: u32 = 256;
 #[must_use = "a flow does nothing unless it is read"]
 pub struct Flow<'a, T> {
     /// `None` once the flow has ended, which frees its sources.
-    poll: Option<Box<PollNext<'a, T>>>,
+    poll: Option<Box<PollStep<'a, T>>>,
+    /// Used only while this flow is not a step of another.
+    pacer: Pacer,
+    is_cancelled: bool,
 }
 
-type PollNext<'a, T> = dyn FnMut(&mut Context<'_>) -> Poll<Option<T>> + Send + 'a;
+type PollStep<'a, T> = dyn FnMut(&mut Context<'_>, &mut Reading<'_>) -> Poll<Option<T>> + Send + 'a;
 
 impl<'a, T> Flow<'a, T> {
     /// Wraps any stream.
     ///
     /// One that is always ready is made to yield now and then, so that it cannot starve an executor.
     pub fn new(stream: impl Stream<Item = T> + Send + 'a) -> Self {
-        let mut stream = Box::pin(stream);
-        Self::yielding(move |cx| stream.as_mut().poll_next(cx))
+        Self::from_origin(
+            Box::pin(stream),
+            |stream| stream.size_hint().1 == Some(0),
+            |stream, cx| stream.as_mut().poll_next(cx),
+        )
     }
 
     /// Wraps any iterator.
     ///
     /// An iterator that blocks also blocks the reader, with its timers and signals. Give such a
-    /// flow a thread of its own with [`spawn`](Self::spawn).
+    /// flow a thread of its own with [`spawn`](Self::spawn):
+    ///
+    /// ```no_run
+    /// use ringway_combinators::{Flow, Threads};
+    /// use std::io::{BufRead, BufReader, stdin};
+    ///
+    /// // `stdin().lines()` holds a lock that cannot move to another thread.
+    /// let lines = Flow::of(BufReader::new(stdin()).lines()).spawn(64, &Threads)?;
+    /// for line in lines {
+    ///     println!("{}", line?);
+    /// }
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn of(items: impl IntoIterator<Item = T, IntoIter: Send + 'a>) -> Self {
-        let mut items = items.into_iter();
-        Self::yielding(move |_| Poll::Ready(items.next()))
+        // Only `next` tells whether an iterator has ended. A job hands back what that gives.
+        Self::from_origin(
+            items.into_iter(),
+            |_| true,
+            |items, _| Poll::Ready(items.next()),
+        )
+    }
+
+    /// Returns the next message if the flow can give one without waiting for a channel or a stream.
+    ///
+    /// ```
+    /// use ringway::TryRecvError;
+    ///
+    /// let (tx, rx) = ringway::bounded(4);
+    /// let mut pairs = ringway_combinators::Flow::from(rx).batches(2);
+    /// tx.send(1).unwrap();
+    /// assert_eq!(pairs.try_recv(), Err(TryRecvError::Empty));
+    /// tx.send(2).unwrap();
+    /// assert_eq!(pairs.try_recv(), Ok(vec![1, 2]));
+    /// ```
+    pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
+        // A stream that says `Pending` once may only be yielding, as another flow inside it does.
+        let mut looks_left = 2;
+        without_budget(|| {
+            while looks_left > 0 {
+                match self.poll_wanted(&mut Context::from_waker(Waker::noop()), &|| true) {
+                    Next::Ready(item) => return item.ok_or(TryRecvError::Disconnected),
+                    Next::Idle => looks_left -= 1,
+                    Next::Interrupted => {}
+                }
+            }
+            Err(TryRecvError::Empty)
+        })
     }
 
     /// Waits for the next message. Fails once the flow has ended.
@@ -98,61 +147,85 @@ impl<'a, T> Flow<'a, T> {
         poll_fn(|cx| self.poll_item(cx).map(|item| item.ok_or(RecvError)))
     }
 
-    fn from_poll(poll: impl FnMut(&mut Context<'_>) -> Poll<Option<T>> + Send + 'a) -> Self {
-        let poll: Box<PollNext<'a, T>> = Box::new(poll);
-        Self { poll: Some(poll) }
+    /// Whether the signal of an [`until`](Self::until) has ended this flow or one of its sources.
+    /// After the last message, it tells a flow that was cut short from one that is complete.
+    pub fn is_cancelled(&self) -> bool {
+        self.is_cancelled
     }
 
-    /// Every flow starts from one of these, so no loop over a flow needs to yield by itself.
-    fn yielding(mut poll: impl FnMut(&mut Context<'_>) -> Poll<Option<T>> + Send + 'a) -> Self {
-        let mut in_a_row = 0;
-        Self::from_poll(move |cx| {
-            let next = match in_a_row < ITEMS_BETWEEN_YIELDS {
-                true => poll(cx),
-                false => give_way(cx),
-            };
-            in_a_row = if next.is_ready() { in_a_row + 1 } else { 0 };
-            next
-        })
+    fn from_poll(
+        poll: impl FnMut(&mut Context<'_>, &mut Reading<'_>) -> Poll<Option<T>> + Send + 'a,
+    ) -> Self {
+        Self {
+            poll: Some(Box::new(poll)),
+            ..Self::ended()
+        }
     }
 
+    fn ended() -> Self {
+        Self {
+            poll: None,
+            pacer: Pacer::default(),
+            is_cancelled: false,
+        }
+    }
+
+    /// Polls the flow as its reader.
     fn poll_item(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
+        match self.poll_wanted(cx, &|| true) {
+            Next::Ready(item) => Poll::Ready(item),
+            Next::Idle => Poll::Pending,
+            Next::Interrupted => crate::cooperate::give_way(cx),
+        }
+    }
+
+    /// The same, for a reader that may lose its use for messages.
+    #[inline]
+    fn poll_wanted(&mut self, cx: &mut Context<'_>, is_wanted: &dyn Fn() -> bool) -> Next<T> {
+        let mut reading = Reading {
+            pacer: self.pacer,
+            is_wanted,
+            is_interrupted: false,
+            is_cancelled: false,
+        };
+        let next = self.poll_step(cx, &mut reading);
+        self.pacer = reading.pacer;
+        if let Poll::Ready(item) = next {
+            return Next::Ready(item);
+        }
+        self.pacer.end_turn(reading.is_interrupted);
+        match reading.is_interrupted {
+            true => Next::Interrupted,
+            false => Next::Idle,
+        }
+    }
+
+    /// Polls the flow as a step of another.
+    #[inline]
+    fn poll_step(&mut self, cx: &mut Context<'_>, reading: &mut Reading<'_>) -> Poll<Option<T>> {
         let Some(poll) = &mut self.poll else {
+            reading.is_cancelled |= self.is_cancelled;
             return Poll::Ready(None);
         };
-        let item = ready!(poll(cx));
-        if item.is_none() {
+        let sibling_was_cancelled = std::mem::take(&mut reading.is_cancelled);
+        let next = poll(cx, reading);
+        self.is_cancelled |= reading.is_cancelled;
+        reading.is_cancelled = self.is_cancelled || sibling_was_cancelled;
+        if let Poll::Ready(None) = next {
             self.poll = None;
         }
-        Poll::Ready(item)
+        next
     }
 }
 
-impl<'a, T: Send + 'a> From<Receiver<T>> for Flow<'a, T> {
-    fn from(receiver: Receiver<T>) -> Self {
-        // A flow can lie unread after a poll. Unlike a stream, a watcher then keeps no wake-up
-        // from the channel's other receivers.
-        let mut watcher = Watcher::new(receiver);
-        Self::yielding(move |cx| with_budget(cx, |cx| watcher.poll_recv(cx)).map(Result::ok))
-    }
-}
-
-impl<'a, T: Send + 'a> From<&Receiver<T>> for Flow<'a, T> {
-    fn from(receiver: &Receiver<T>) -> Self {
-        Self::from(receiver.clone())
-    }
-}
-
-impl<'a, T: Send + 'a> From<Merge<T>> for Flow<'a, T> {
-    fn from(merge: Merge<T>) -> Self {
-        Self::new(merge)
-    }
-}
-
-impl<'a, T> From<&'a mut Flow<'_, T>> for Flow<'a, T> {
-    fn from(flow: &'a mut Flow<'_, T>) -> Self {
-        Self::from_poll(|cx| flow.poll_item(cx))
-    }
+/// What a reader finds.
+enum Next<T> {
+    /// A message, or the end.
+    Ready(Option<T>),
+    /// The reader will be woken.
+    Idle,
+    /// It is time to yield, or no message was wanted. Nobody will wake the reader.
+    Interrupted,
 }
 
 impl<T> Stream for Flow<'_, T> {

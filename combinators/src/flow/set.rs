@@ -1,31 +1,51 @@
 //! Reading many flows at once, polling only those that were woken.
 
-use std::collections::VecDeque;
-use std::task::{Context, Poll};
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+use std::task::{Context, Poll, ready};
 
-use super::Flow;
+use super::{Flow, Reading};
 use crate::cooperate::give_way;
 use crate::ready_queue::ReadyQueue;
 
-/// Flows that take turns of one message each.
+/// Flows that take turns of one message each. The one that was served longest ago goes first.
+///
+/// The order of wake-ups alone would not be fair. When tokio's budget runs out, all of its streams
+/// say `Pending`, and it wakes them again in an order of its own.
 pub(super) struct FlowSet<'a, T> {
-    /// `None` for a flow that has left.
-    flows: Vec<Option<Flow<'a, T>>>,
+    members: Vec<Member<'a, T>>,
     open: usize,
-    turns: VecDeque<u32>,
-    in_turns: Vec<bool>,
+    /// Those whose last poll gave a message, in that order.
+    busy: VecDeque<u32>,
+    /// When each was last served, when it was woken, and its index.
+    woken: BinaryHeap<Reverse<(u64, u64, u32)>>,
+    /// Counts messages and wake-ups.
+    now: u64,
     ready: ReadyQueue,
+}
+
+struct Member<'a, T> {
+    /// `None` for a flow that has left.
+    flow: Option<Flow<'a, T>>,
+    served_at: u64,
+    /// Whether it is in `busy` or `woken`.
+    is_queued: bool,
 }
 
 impl<'a, T> FlowSet<'a, T> {
     pub(super) fn new(sources: impl IntoIterator<Item: Into<Flow<'a, T>>>) -> Self {
-        let flows: Vec<_> = sources.into_iter().map(|flow| Some(flow.into())).collect();
+        let members = Vec::from_iter(sources.into_iter().map(|flow| Member {
+            flow: Some(flow.into()),
+            served_at: 0,
+            is_queued: true,
+        }));
         let mut ready = ReadyQueue::new();
         Self {
-            open: flows.len(),
-            turns: flows.iter().map(|_| ready.add_source()).collect(),
-            in_turns: vec![true; flows.len()],
-            flows,
+            open: members.len(),
+            busy: members.iter().map(|_| ready.add_source()).collect(),
+            woken: BinaryHeap::new(),
+            now: 0,
+            members,
             ready,
         }
     }
@@ -38,39 +58,58 @@ impl<'a, T> FlowSet<'a, T> {
         (tags, Self::new(flows))
     }
 
-    pub(super) fn remove(&mut self, index: usize) -> Option<Flow<'a, T>> {
-        let flow = self.flows[index].take()?;
-        self.open -= 1;
-        Some(flow)
+    pub(super) fn remove(&mut self, index: usize) {
+        self.open -= usize::from(self.members[index].flow.take().is_some());
     }
 
     /// Yields a flow's index with its next message, or once with `None` when that flow ends.
-    pub(super) fn poll_next(&mut self, cx: &Context<'_>) -> Poll<Option<(usize, Option<T>)>> {
+    pub(super) fn poll_next(
+        &mut self,
+        cx: &Context<'_>,
+        reading: &mut Reading<'_>,
+    ) -> Poll<Option<(usize, Option<T>)>> {
         if self.open == 0 {
             return Poll::Ready(None);
         }
         self.ready.drain(|index| {
-            if !std::mem::replace(&mut self.in_turns[index as usize], true) {
-                self.turns.push_back(index);
+            let member = &mut self.members[index as usize];
+            if !std::mem::replace(&mut member.is_queued, true) {
+                self.now += 1;
+                (self.woken).push(Reverse((member.served_at, self.now, index)));
             }
         });
-        while let Some(turn) = self.turns.pop_front() {
+        while let Some(turn) = self.next_turn() {
             let index = turn as usize;
-            self.in_turns[index] = false;
-            let Some(flow) = &mut self.flows[index] else {
+            let member = &mut self.members[index];
+            let Some(flow) = &mut member.flow else {
                 continue;
             };
-            let waker = self.ready.waker(turn);
-            let Poll::Ready(item) = flow.poll_item(&mut Context::from_waker(waker)) else {
-                continue;
-            };
-            if item.is_some() {
-                self.in_turns[index] = true;
-                self.turns.push_back(turn);
-            } else {
-                self.remove(index);
+            let mut own_cx = Context::from_waker(self.ready.waker(turn));
+            let steps_before = reading.pacer.steps();
+            match flow.poll_step(&mut own_cx, reading) {
+                Poll::Ready(Some(item)) => {
+                    self.now += 1;
+                    member.served_at = self.now;
+                    self.busy.push_back(turn);
+                    return Poll::Ready(Some((index, Some(item))));
+                }
+                Poll::Ready(None) => {
+                    self.remove(index);
+                    return Poll::Ready(Some((index, None)));
+                }
+                Poll::Pending if reading.is_interrupted => {
+                    // One that did get on has had its turn: it may be discarding for ever.
+                    if reading.pacer.steps() > steps_before {
+                        self.now += 1;
+                        member.served_at = self.now;
+                        self.busy.push_back(turn);
+                    } else {
+                        self.busy.push_front(turn);
+                    }
+                    return Poll::Pending;
+                }
+                Poll::Pending => member.is_queued = false,
             }
-            return Poll::Ready(Some((index, item)));
         }
         match self.ready.sleep(cx.waker()) {
             true => Poll::Pending,
@@ -78,9 +117,24 @@ impl<'a, T> FlowSet<'a, T> {
         }
     }
 
+    fn next_turn(&mut self) -> Option<u32> {
+        let busy = (self.busy.front()).map(|&index| self.members[index as usize].served_at);
+        match self.woken.peek() {
+            Some(&Reverse((served_at, _, index))) if busy.is_none_or(|busy| served_at < busy) => {
+                self.woken.pop();
+                Some(index)
+            }
+            _ => self.busy.pop_front(),
+        }
+    }
+
     /// Like `poll_next`, without the reports of ended flows.
-    pub(super) fn poll_message(&mut self, cx: &Context<'_>) -> Poll<Option<(usize, T)>> {
-        while let Some((index, item)) = std::task::ready!(self.poll_next(cx)) {
+    pub(super) fn poll_message(
+        &mut self,
+        cx: &Context<'_>,
+        reading: &mut Reading<'_>,
+    ) -> Poll<Option<(usize, T)>> {
+        while let Some((index, item)) = ready!(self.poll_next(cx, reading)) {
             if let Some(item) = item {
                 return Poll::Ready(Some((index, item)));
             }

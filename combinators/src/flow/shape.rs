@@ -2,17 +2,22 @@
 
 use std::collections::VecDeque;
 use std::mem::take;
-use std::pin::Pin;
 use std::task::{Poll, ready};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::Flow;
+use crate::contract::{Signal, Timer};
+
+/// The most messages that join a batch after its time is up. Without a limit, a source that is
+/// always ready would keep a batch of unlimited size for ever.
+const MAX_OVERDUE: usize = 1 << 20;
 
 impl<'a, T: Send + 'a> Flow<'a, T> {
     /// Ends the flow when `signal` fires, even if its source is idle: Go's or-done.
     ///
     /// The signal is checked before each message. Put this step before
     /// [`batches`](Self::batches), so that the batch under way is still delivered.
+    /// [`is_cancelled`](Self::is_cancelled) tells afterwards whether the signal fired.
     ///
     /// ```
     /// use ringway_combinators::{CancelToken, Flow};
@@ -22,12 +27,16 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
     /// assert_eq!(numbers.recv(), Ok(1));
     /// token.cancel();
     /// assert!(numbers.recv().is_err());
+    /// assert!(numbers.is_cancelled());
     /// ```
     pub fn until(mut self, signal: impl IntoFuture<IntoFuture: Send + 'a>) -> Self {
-        let mut signal = Box::pin(signal.into_future());
-        Self::from_poll(move |cx| match signal.as_mut().poll(cx) {
-            Poll::Ready(_) => Poll::Ready(None),
-            Poll::Pending => self.poll_item(cx),
+        let mut signal = Signal::new(Box::pin(signal.into_future()));
+        Self::from_poll(move |cx, reading| {
+            if signal.has_fired(cx) {
+                reading.is_cancelled = true;
+                return Poll::Ready(None);
+            }
+            self.poll_step(cx, reading)
         })
     }
 
@@ -42,7 +51,8 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
     }
 
     /// Like [`batches`](Self::batches), but stops waiting for more messages `max_wait` after it
-    /// read the first of a batch. Messages that are ready still join the batch.
+    /// read the first of a batch. Messages that are ready still join the batch, up to about a
+    /// million of them.
     ///
     /// ```
     /// use ringway_combinators::Flow;
@@ -62,30 +72,36 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
     pub fn batches_within(mut self, size: usize, max_wait: Duration) -> Flow<'a, Vec<T>> {
         assert!(size > 0, "the batch size must be at least 1");
         let mut batch = Vec::new();
-        let mut deadline = None;
-        // Made only when a batch has to wait.
-        let mut timer = None;
-        Flow::from_poll(move |cx| {
-            while batch.len() < size {
-                match self.poll_item(cx) {
+        let mut timer = Timer::Never;
+        let mut most = size;
+        Flow::from_poll(move |cx, reading| {
+            // A stream that says `Pending` once may only be yielding.
+            let mut has_looked_again = false;
+            while batch.len() < most {
+                match self.poll_step(cx, reading) {
                     Poll::Ready(Some(item)) => {
                         if batch.is_empty() {
-                            deadline = Instant::now().checked_add(max_wait);
+                            timer = Timer::real(max_wait);
                         }
                         batch.push(item);
+                        has_looked_again = false;
                     }
                     Poll::Ready(None) => break,
+                    Poll::Pending if reading.is_interrupted => {
+                        if most == size && timer.has_passed() {
+                            most = size.min(batch.len().saturating_add(MAX_OVERDUE));
+                        }
+                        return Poll::Pending;
+                    }
                     Poll::Pending => {
-                        let Some(at) = deadline else {
-                            return Poll::Pending;
-                        };
-                        let timer = timer.get_or_insert_with(|| ringway::at(at).into_recv_async());
-                        let _ = ready!(Pin::new(timer).poll(cx));
-                        break;
+                        ready!(timer.poll(cx));
+                        if std::mem::replace(&mut has_looked_again, true) {
+                            break;
+                        }
                     }
                 }
             }
-            (deadline, timer) = (None, None);
+            (timer, most) = (Timer::Never, size);
             Poll::Ready(Some(take(&mut batch)).filter(|batch| !batch.is_empty()))
         })
     }
@@ -110,9 +126,9 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
         assert!(step > 0, "the window step must be at least 1");
         let mut window = VecDeque::new();
         let mut to_skip = 0;
-        Flow::from_poll(move |cx| {
+        Flow::from_poll(move |cx, reading| {
             while window.len() < size {
-                match ready!(self.poll_item(cx)) {
+                match ready!(self.poll_step(cx, reading)) {
                     Some(_) if to_skip > 0 => to_skip -= 1,
                     Some(item) => window.push_back(item),
                     None => return Poll::Ready(None),
@@ -139,8 +155,8 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
         T: Clone,
     {
         let mut last = None;
-        Self::from_poll(move |cx| {
-            while let Some(item) = ready!(self.poll_item(cx)) {
+        Self::from_poll(move |cx, reading| {
+            while let Some(item) = ready!(self.poll_step(cx, reading)) {
                 if !last.as_ref().is_some_and(|last| same(last, &item)) {
                     last = Some(item.clone());
                     return Poll::Ready(Some(item));

@@ -1,10 +1,12 @@
 //! Channels that background tasks fill.
 
-use std::future::pending;
+use std::pin::pin;
 
 use ringway::{Receiver, Sender};
 
-use super::{Flow, forward};
+use super::Flow;
+use super::pump::Pump;
+use crate::contract::{Crew, Outbox, TaskError};
 use crate::spawn::{SpawnError, Spawner};
 use crate::until;
 
@@ -14,7 +16,8 @@ const MAX_COUNT: usize = 65_536;
 impl<T: Send + 'static> Flow<'static, T> {
     /// Runs the flow in a task that fills a channel of `capacity`.
     ///
-    /// Dropping or closing the channel ends the task, even if the flow is idle.
+    /// Dropping or closing the channel ends the task, even if the flow is idle. The one message that
+    /// it may hold is then dropped. A [`TaskGroup`](crate::TaskGroup) tells how the task ended.
     ///
     /// ```
     /// use ringway_combinators::{Flow, Threads};
@@ -33,9 +36,12 @@ impl<T: Send + 'static> Flow<'static, T> {
         spawner: &(impl Spawner + ?Sized),
     ) -> Result<Receiver<T>, SpawnError> {
         let (output, receiver) = channel(capacity)?;
-        spawner.spawn(Box::pin(async move {
-            let _ = forward(self, &output, pending::<()>()).await;
-        }))?;
+        Crew::launch_one(spawner, async move {
+            let gone = pin!(output.closed());
+            let mut pump = Pump::in_background(self, std::slice::from_ref(&output), gone);
+            let outcome = pump.forward(&mut Outbox::new(), &output).await;
+            pump.ending(outcome)
+        })?;
         Ok(receiver)
     }
 }
@@ -45,6 +51,8 @@ impl<T: Send + 'static> Flow<'static, T> {
 /// `generator` is called with each worker's number and a sender. Dropping or closing the channel
 /// drops each generator where it next waits. On [`Threads`](crate::Threads) a generator may also
 /// block, and then has to return by itself when a send fails.
+///
+/// A generator that panics leaves the others running. A [`TaskGroup`](crate::TaskGroup) reports it.
 ///
 /// ```
 /// use ringway_combinators::{Threads, generate};
@@ -61,7 +69,8 @@ impl<T: Send + 'static> Flow<'static, T> {
 ///
 /// # Errors
 ///
-/// If `workers` is not from 1 to 65,536, `capacity` is too large, or a task cannot be started.
+/// If `workers` is not from 1 to 65,536, `capacity` is too large, or a task cannot be started. No
+/// generator has run then.
 pub fn generate<T: Send + 'static, F: Future<Output = ()> + Send + 'static>(
     workers: usize,
     capacity: usize,
@@ -70,13 +79,20 @@ pub fn generate<T: Send + 'static, F: Future<Output = ()> + Send + 'static>(
 ) -> Result<Receiver<T>, SpawnError> {
     check_count("workers", workers)?;
     let (output, receiver) = channel(capacity)?;
+    let mut crew = Crew::new(spawner);
     for worker in 0..workers {
-        let work = generator(worker, output.clone());
+        let work = Box::pin(generator(worker, output.clone()));
         let output = output.clone();
-        spawner.spawn(Box::pin(async move {
+        crew.add(false, async move {
             let _ = until(output.closed(), work).await;
-        }))?;
+            // A generator also returns when one of its sends fails.
+            match output.is_closed() {
+                true => Err(TaskError::OutputDropped),
+                false => Ok(()),
+            }
+        });
     }
+    crew.launch(spawner, || ())?;
     Ok(receiver)
 }
 

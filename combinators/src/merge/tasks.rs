@@ -1,29 +1,31 @@
 //! The merges that background tasks run.
 
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
+use std::task::Poll;
 
 use ringway::{Receiver, RecvError, Sender};
 
 use super::select::{Merge, merge};
 use super::turns::Turns;
+use crate::contract::{Crew, Pacer, Signal, TaskError};
 use crate::cooperate::yield_now;
 use crate::spawn::{SpawnError, Spawner};
-use crate::until;
 
 /// The most messages that a task moves at a time.
 const MAX_BATCH: usize = 64;
 /// Large messages move in smaller batches, so that each task's buffer stays small.
 const MAX_BATCH_BYTES: usize = 16 * 1024;
-/// A task whose source and output are always ready would otherwise keep its executor's thread
-/// from the other sources.
-const BATCHES_BETWEEN_YIELDS: usize = 64;
+/// Moving a batch is cheap, so that a task yields only after 64 of them.
+const STEPS_PER_BATCH: usize = 4;
 
 /// Merges `receivers` with a task for each, as Go does with goroutines.
 ///
 /// The output is an ordinary channel of `capacity`. It keeps each source's order, and ends when
 /// all have ended. Dropping or closing it ends every task, even an idle one. Each task may hold
 /// up to `capacity` messages (at least 1, at most 64) on their way, and drops them if the output
-/// goes first.
+/// goes first. A [`TaskGroup`](crate::TaskGroup) tells whether every task ran to its end.
 ///
 /// ```
 /// use ringway_combinators::{Threads, merge_tasks};
@@ -54,21 +56,20 @@ pub fn merge_tasks<T: Send + 'static>(
 ///
 /// # Errors
 ///
-/// If `capacity` is too large, or a task cannot be started. No message has then been taken, so
-/// clones of the receivers can be merged another way.
+/// If `capacity` is too large, or a task cannot be started, as on a runtime that has shut down. No
+/// message has then been taken, so clones of the receivers can be merged another way.
 pub fn try_merge_tasks<T: Send + 'static>(
     receivers: impl IntoIterator<Item = Receiver<T>>,
     capacity: usize,
     spawner: &(impl Spawner + ?Sized),
 ) -> Result<Receiver<T>, SpawnError> {
-    let crew = Crew::new(capacity, spawner);
-    let (output, merged) = crew.channel()?;
+    let (mut plan, merged) = Plan::new(capacity, spawner)?;
     // At capacity 0, senders are served in order as it is.
     let turns = (capacity > 0).then(|| Arc::new(Turns::new()));
     for source in receivers {
-        crew.forward(source, output.clone(), turns.clone())?;
+        plan.forward(source, None, turns.clone());
     }
-    crew.start();
+    plan.launch(spawner)?;
     Ok(merged)
 }
 
@@ -115,9 +116,9 @@ pub fn try_merge_tree<T: Send + 'static>(
     if sources.len() < 2 {
         return try_merge_tasks(sources, capacity, spawner);
     }
-    let crew = Crew::new(capacity, spawner);
-    let merged = crew.tree(sources)?;
-    crew.start();
+    let (mut plan, merged) = Plan::new(capacity, spawner)?;
+    plan.join_halves(sources, None)?;
+    plan.launch(spawner)?;
     Ok(merged)
 }
 
@@ -129,92 +130,124 @@ fn or_panic<T>(merged: Result<Receiver<T>, SpawnError>) -> Receiver<T> {
     }
 }
 
-/// The tasks of one merge. They take no message until all of them have been spawned.
-struct Crew<'a, S: ?Sized> {
+/// The tasks of one merge, before they start.
+struct Plan<T> {
+    crew: Crew,
     capacity: usize,
-    spawner: &'a S,
-    /// Closes when spawning is over, and then holds a message if it went well.
-    gate: (Sender<()>, Receiver<()>),
+    output: Sender<T>,
 }
 
-impl<'a, S: Spawner + ?Sized> Crew<'a, S> {
-    fn new(capacity: usize, spawner: &'a S) -> Self {
-        Self {
+fn channel<T>(capacity: usize) -> Result<(Sender<T>, Receiver<T>), SpawnError> {
+    ringway::try_bounded(capacity).map_err(SpawnError::new)
+}
+
+impl<T: Send + 'static> Plan<T> {
+    fn new(
+        capacity: usize,
+        spawner: &(impl Spawner + ?Sized),
+    ) -> Result<(Self, Receiver<T>), SpawnError> {
+        let (output, merged) = channel(capacity)?;
+        let plan = Self {
+            crew: Crew::new(spawner),
             capacity,
-            spawner,
-            gate: ringway::bounded(1),
-        }
+            output,
+        };
+        Ok((plan, merged))
     }
 
-    fn channel<T>(&self) -> Result<(Sender<T>, Receiver<T>), SpawnError> {
-        ringway::try_bounded(self.capacity).map_err(SpawnError::new)
-    }
-
-    fn tree<T: Send + 'static>(
-        &self,
+    /// Plans the tree that merges two or more `sources` into `parent`, or into the output.
+    fn join_halves(
+        &mut self,
         mut sources: Vec<Receiver<T>>,
-    ) -> Result<Receiver<T>, SpawnError> {
+        parent: Option<Sender<T>>,
+    ) -> Result<(), SpawnError> {
+        let second_half = sources.split_off(sources.len() / 2);
+        let pair = merge([self.subtree(sources)?, self.subtree(second_half)?]);
+        self.forward(pair, parent, None);
+        Ok(())
+    }
+
+    fn subtree(&mut self, mut sources: Vec<Receiver<T>>) -> Result<Receiver<T>, SpawnError> {
         if sources.len() == 1 {
             return Ok(sources.remove(0));
         }
-        let second_half = sources.split_off(sources.len() / 2);
-        let pair = merge([self.tree(sources)?, self.tree(second_half)?]);
-        let (output, merged) = self.channel()?;
-        self.forward(pair, output, None)?;
+        let (sender, merged) = channel(self.capacity)?;
+        self.join_halves(sources, Some(sender))?;
         Ok(merged)
     }
 
-    fn forward<T: Send + 'static>(
-        &self,
+    /// Plans a task that moves `source` to `parent`, or to the output.
+    fn forward(
+        &mut self,
         source: impl Batches<T> + Send + 'static,
-        output: Sender<T>,
+        parent: Option<Sender<T>>,
         turns: Option<Arc<Turns>>,
-    ) -> Result<(), SpawnError> {
-        let gate = self.gate.1.clone();
+    ) {
         let fitting = MAX_BATCH_BYTES / size_of::<T>().max(1);
-        let batch = self.capacity.min(fitting).clamp(1, MAX_BATCH);
-        self.spawner.spawn(Box::pin(async move {
-            gate.closed().await;
-            if !gate.is_empty() {
-                let _ = until(output.closed(), move_batches(source, &output, batch, turns)).await;
-            }
-        }))
+        let max = self.capacity.min(fitting).clamp(1, MAX_BATCH);
+        let output = self.output.clone();
+        self.crew.add(false, async move {
+            let next = parent.as_ref().unwrap_or(&output);
+            let gone = pin!(next.closed());
+            let mut gone = Signal::new(gone);
+            let mut moving = pin!(move_batches(source, next, &output, max, turns));
+            // A task deep in a tree looks at the output itself, or it would go on taking messages
+            // until the news had passed through every task in between.
+            poll_fn(|cx| {
+                if output.is_closed() {
+                    return Poll::Ready(Err(TaskError::OutputDropped));
+                }
+                match moving.as_mut().poll(cx) {
+                    Poll::Pending if gone.has_fired(cx) => {
+                        Poll::Ready(Err(TaskError::OutputDropped))
+                    }
+                    poll => poll,
+                }
+            })
+            .await
+        });
     }
 
-    fn start(self) {
-        self.gate
-            .0
-            .try_send(())
-            .expect("the gate is open and empty");
+    fn launch(self, spawner: &(impl Spawner + ?Sized)) -> Result<(), SpawnError> {
+        self.crew.launch(spawner, || ())
     }
 }
 
-/// Moves messages until either side ends.
+/// Moves messages to `next` until `source` ends, or `next` or `output` is closed.
 async fn move_batches<T>(
     mut source: impl Batches<T>,
+    next: &Sender<T>,
     output: &Sender<T>,
     max: usize,
     turns: Option<Arc<Turns>>,
-) -> Option<()> {
+) -> Result<(), TaskError> {
     let mut batch = Vec::with_capacity(max);
-    loop {
-        for _ in 0..BATCHES_BETWEEN_YIELDS {
-            source.next_batch(&mut batch, max).await.ok()?;
-            let mut _turn = None;
-            if let Some(turns) = &turns {
-                if !turns.is_crowded()
-                    && output.try_send_many(&mut batch).is_ok()
-                    && batch.is_empty()
-                {
-                    continue;
-                }
-                _turn = Some(turns.take().await);
-                source.top_up(&mut batch, max);
-            }
-            output.send_many_async(&mut batch).await.ok()?;
+    let mut pacer = Pacer::default();
+    while !output.is_closed() {
+        if source.next_batch(&mut batch, max).await.is_err() {
+            return Ok(());
         }
-        yield_now().await;
+        let mut turn = None;
+        if let Some(turns) = &turns {
+            let has_room = !turns.is_crowded() && next.try_send_many(&mut batch).is_ok();
+            if !(has_room && batch.is_empty()) {
+                turn = Some(turns.take().await);
+                if !output.is_closed() {
+                    source.top_up(&mut batch, max);
+                }
+            }
+        }
+        if !batch.is_empty() && next.send_many_async(&mut batch).await.is_err() {
+            break;
+        }
+        drop(turn);
+        pacer.note(STEPS_PER_BATCH);
+        if pacer.is_due() {
+            pacer.end_turn(true);
+            yield_now().await;
+        }
     }
+    Err(TaskError::OutputDropped)
 }
 
 /// What a task reads: one source, or a pair of them.

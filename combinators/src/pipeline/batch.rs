@@ -1,16 +1,17 @@
 //! The stage that groups items by number or by time.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::link::MAX_GULP;
+use super::link::{Intake, MAX_GULP};
 use super::options::Kind;
 use super::stage::Tally;
-use super::task::before;
 use super::{Error, Pipeline};
+use crate::contract::Timer;
 
 impl<T: Send + 'static, In> Pipeline<T, In> {
     /// Groups items into batches of `size`. A smaller batch leaves at the end of the input, or
-    /// when its first item has waited for `max_wait`, if that is not `None`. No batch is empty.
+    /// when its first item has waited for `max_wait`, if that is not `None`. Items that are queued
+    /// at that moment still join it. No batch is empty.
     ///
     /// A `size` of 0 is refused when the pipeline is run.
     pub fn batch(
@@ -34,19 +35,28 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
                 // Named whole, or the block would capture only copies of two of its numbers.
                 let mut tally = tally;
                 let mut batch = Vec::new();
-                while inlet.append_to(&mut batch, size.min(MAX_GULP)).await? {
-                    let deadline = max_wait.and_then(|wait| Instant::now().checked_add(wait));
-                    while batch.len() < size && deadline.is_none_or(|at| Instant::now() < at) {
-                        let room = (size - batch.len()).min(MAX_GULP);
-                        let more = before(deadline, inlet.append_to(&mut batch, room)).await;
-                        if more.transpose()? != Some(true) {
+                let first = size.min(MAX_GULP);
+                while inlet
+                    .append_to(&mut batch, first, &mut Timer::Never)
+                    .await?
+                    != Intake::End
+                {
+                    let mut timer = max_wait.map_or(Timer::Never, Timer::after);
+                    while let room @ 1.. = size - batch.len() {
+                        if timer.has_passed() {
+                            inlet.top_up(&mut batch, room).await?;
+                            break;
+                        }
+                        let more = inlet.append_to(&mut batch, room.min(MAX_GULP), &mut timer);
+                        if more.await? == Intake::End {
                             break;
                         }
                     }
                     tally.counts.completed += batch.len() as u64;
                     tally.counts.emitted += 1;
                     let next = Vec::with_capacity(batch.len().min(MAX_GULP));
-                    outlet.send(std::mem::replace(&mut batch, next)).await?;
+                    outlet.results().push(std::mem::replace(&mut batch, next));
+                    outlet.flush().await?;
                 }
                 Ok(())
             });

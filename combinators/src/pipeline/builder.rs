@@ -1,5 +1,6 @@
 //! The builder, which records stages and wires nothing until it is run.
 
+use std::any::Any;
 use std::fmt;
 use std::pin::Pin;
 
@@ -10,6 +11,13 @@ use crate::{CancelToken, Cancelled};
 
 /// A future that stops the pipeline, for the reason it gives.
 pub(super) type Signal = Pin<Box<dyn Future<Output = Cancelled> + Send>>;
+
+fn with_reason(signal: impl Future + Send + 'static) -> Signal {
+    Box::pin(async move {
+        let output: &dyn Any = &signal.await;
+        (output.downcast_ref().cloned()).unwrap_or(Cancelled::Requested)
+    })
+}
 
 /// Stands for a stage's input type while a [`Pipeline`]'s options are its defaults.
 // Not `Clone`, which keeps the policies that need the item out of the defaults.
@@ -122,12 +130,12 @@ impl<T, In> Pipeline<T, In> {
     }
 
     /// Stops the whole pipeline when any future finishes, such as tokio's
-    /// `CancellationToken::cancelled_owned()`.
-    pub fn until(mut self, signal: impl Future + Send + 'static) -> Self {
-        self.whole.signals.push(Box::pin(async move {
-            signal.await;
-            Cancelled::Requested
-        }));
+    /// `CancellationToken::cancelled_owned()`. If it has finished already, no item is taken.
+    ///
+    /// A [`CancelToken`] will do too, and passes on its reason. [`cancel_on`](Self::cancel_on) is
+    /// a little cheaper.
+    pub fn until(mut self, signal: impl IntoFuture<IntoFuture: Send + 'static>) -> Self {
+        self.whole.signals.push(with_reason(signal.into_future()));
         self
     }
 

@@ -1,6 +1,5 @@
 //! What can go wrong with an item, a stage or a whole pipeline.
 
-use std::any::Any;
 use std::error::Error as StdError;
 use std::fmt;
 use std::sync::Arc;
@@ -47,7 +46,7 @@ pub enum Cause {
     Error(Arc<dyn StdError + Send + Sync>),
     /// The stage function returned this error through [`fatal`].
     Fatal(Arc<dyn StdError + Send + Sync>),
-    /// The stage function, a hook or a source panicked with this message.
+    /// The stage function, a hook, a source or a signal panicked with this message.
     Panic(String),
     /// The attempt outlasted this [timeout](super::Pipeline::timeout).
     TimedOut(Duration),
@@ -65,10 +64,10 @@ impl Cause {
         }
     }
 
-    pub(super) fn from_panic(payload: Box<dyn Any + Send>) -> Self {
-        let literal = payload.downcast_ref::<&str>().copied();
-        let message = literal.or_else(|| payload.downcast_ref::<String>().map(String::as_str));
-        Self::Panic(message.unwrap_or("(not a string)").to_owned())
+    /// Whether a call that ends so, after its stage has been stopped, counts as cancelled. A stop
+    /// reaches a function through tokens and channels, whose errors it may wrap in any way.
+    pub(super) fn may_come_of_a_stop(&self) -> bool {
+        matches!(self, Self::Error(_) | Self::TimedOut(_))
     }
 }
 
@@ -159,19 +158,6 @@ pub enum Error {
     Cancelled(Cancelled),
     /// The output was dropped or closed before the pipeline had finished.
     OutputDropped,
-}
-
-impl Error {
-    /// Translates the reason of a pipeline's root token.
-    pub(super) fn from_reason(reason: Cancelled) -> Self {
-        if let Some(error) = reason.downcast_ref::<StageError>() {
-            Self::Aborted(error.clone())
-        } else if let Some(Self::OutputDropped) = reason.downcast_ref::<Self>() {
-            Self::OutputDropped
-        } else {
-            Self::Cancelled(reason)
-        }
-    }
 }
 
 impl fmt::Display for Error {

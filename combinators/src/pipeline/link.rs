@@ -3,25 +3,39 @@
 //! Items come in by the batch where that holds nobody up. They go out one by one as they are
 //! ready, because a result that waited for the next call of a stage function could wait for ever.
 
+use std::future::poll_fn;
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Poll, ready};
 
-use ringway::{Receiver, SendFuture, Sender, TrySendError};
+use ringway::{Receiver, Sender};
 
-use super::Error;
 use super::stage::{Halted, Stage, Tally};
-use super::step::Yield;
-use super::task::Pacer;
+use super::task::Checkpoint;
+use crate::contract::{Outbox, Timer};
 
-/// The most items taken in one go, so that a huge batch or window still notices a deadline or a stop.
+/// The most items taken in one go, so that a huge batch still notices a stop.
 pub(super) const MAX_GULP: usize = 1024;
+
+/// The most items that a lone task takes ahead of their turn.
+pub(super) const MAX_PREFETCH: usize = 64;
 
 pub(super) struct Inlet<T> {
     receiver: Receiver<T>,
-    /// Items taken ahead of their turn, the next one last.
-    ahead: Vec<T>,
+    /// The items that have been taken, the next one last.
+    pub(super) ahead: Vec<T>,
     prefetch: usize,
-    pacer: Pacer,
+    checkpoint: Checkpoint,
     tally: Tally,
+}
+
+/// What a wait for items came to.
+#[derive(PartialEq)]
+pub(super) enum Intake {
+    Items,
+    /// The whole input has been taken.
+    End,
+    TimeIsUp,
 }
 
 impl<T> Inlet<T> {
@@ -30,53 +44,73 @@ impl<T> Inlet<T> {
             receiver,
             ahead: Vec::new(),
             prefetch,
-            pacer: Pacer::default(),
+            checkpoint: Checkpoint::new(stage),
             tally: Tally::new(stage),
         }
     }
 
-    /// The next item, if it has been taken already.
+    /// Whether an item has been taken already, and nothing can have stopped the stage.
     #[inline(always)]
-    pub(super) fn next_now(&mut self) -> Result<Option<T>, Halted> {
-        self.tally.stage.keep_going()?;
-        Ok(self.ahead.pop())
+    pub(super) fn has_next_now(&self) -> bool {
+        !self.ahead.is_empty() && self.tally.stage.is_clear()
     }
 
-    /// The next item, or `None` after the whole input. Cancel-safe.
-    pub(super) async fn next(&mut self) -> Result<Option<T>, Halted> {
-        if let Some(item) = self.next_now()? {
-            return Ok(Some(item));
+    /// Waits until `ahead` has the next item, or returns `false` after the whole input.
+    pub(super) async fn has_next(&mut self) -> Result<bool, Halted> {
+        if !self.ahead.is_empty() {
+            if !self.tally.stage.is_clear() {
+                self.checkpoint.pass().await?;
+            }
+            return Ok(true);
         }
         let mut ahead = std::mem::take(&mut self.ahead);
-        self.append_to(&mut ahead, self.prefetch).await?;
+        (self.append_to(&mut ahead, self.prefetch, &mut Timer::Never)).await?;
         ahead.reverse();
         self.ahead = ahead;
-        Ok(self.ahead.pop())
+        Ok(!self.ahead.is_empty())
     }
 
-    /// Appends from 1 to `max` items, or returns `false` after the whole input. Cancel-safe.
+    /// Appends from 1 to `max` items. Those that are queued win over a `timer` that has passed.
     pub(super) async fn append_to(
         &mut self,
         items: &mut Vec<T>,
         max: usize,
-    ) -> Result<bool, Halted> {
-        if self.pacer.is_due() {
-            self.pacer.pause().await;
-        }
-        self.tally.stage.keep_going()?;
-        match self.receiver.recv_many_async(items, max).await {
-            Ok(count) => {
-                self.tally.counts.pulled += count as u64;
-                self.pacer.note(count);
-                Ok(true)
+        timer: &mut Timer,
+    ) -> Result<Intake, Halted> {
+        let mut receive = self.receiver.recv_many_async(items, max);
+        poll_fn(|cx| {
+            ready!(self.checkpoint.poll(cx))?;
+            match Pin::new(&mut receive).poll(cx) {
+                Poll::Ready(Ok(count)) => {
+                    self.tally.counts.pulled += count as u64;
+                    self.checkpoint.pacer.note(count);
+                    Poll::Ready(Ok(Intake::Items))
+                }
+                Poll::Ready(Err(_)) => {
+                    Poll::Ready(self.tally.stage.keep_going().map(|()| Intake::End))
+                }
+                Poll::Pending => {
+                    self.checkpoint.pacer.end_turn(false);
+                    timer.poll(cx).map(|()| Ok(Intake::TimeIsUp))
+                }
             }
-            Err(_) => self.tally.stage.keep_going().map(|()| false),
-        }
+        })
+        .await
+    }
+
+    /// Appends up to `max` of the items that are queued now.
+    pub(super) async fn top_up(&mut self, items: &mut Vec<T>, max: usize) -> Result<(), Halted> {
+        self.checkpoint.pass().await?;
+        // Bounded by the length, or a fast producer could keep this going.
+        let max = max.min(self.receiver.len());
+        self.tally.counts.pulled += self.receiver.try_recv_many(items, max).unwrap_or(0) as u64;
+        Ok(())
     }
 }
 
 pub(super) struct Outlet<T> {
     sender: Sender<T>,
+    outbox: Outbox<T>,
     /// Whether `sender` leads out of the stage.
     is_exit: bool,
     tally: Tally,
@@ -86,93 +120,60 @@ impl<T> Outlet<T> {
     pub(super) fn new(stage: &Arc<Stage>, sender: Sender<T>, is_exit: bool) -> Self {
         Self {
             sender,
+            outbox: Outbox::new(),
             is_exit,
             tally: Tally::new(stage),
         }
     }
 
-    /// Sends `item` if there is room, or hands it back for [`send`](Self::send).
+    /// Where to put results for the next flush.
     #[inline(always)]
-    pub(super) fn send_now(&mut self, item: T) -> Result<(), T> {
-        (self.sender.try_send(item)).map_err(TrySendError::into_inner)?;
-        self.tally.counts.sent += 1;
-        Ok(())
+    pub(super) fn results(&mut self) -> &mut Vec<T> {
+        &mut self.outbox.unsent
     }
 
-    pub(super) async fn send(&mut self, item: T) -> Result<(), Halted> {
-        let Err(item) = self.send_now(item) else {
-            return Ok(());
-        };
-        let count = &mut self.tally.counts.sent;
-        if send_counted(&self.sender, item, count).await.is_ok() {
-            return Ok(());
-        }
-        // Between stages this only follows a stop. After the last, it is the reason for one.
-        self.tally.stage.stop.cancel_with(Error::OutputDropped);
-        Err(Halted)
+    /// Returns whether nothing is left for [`flush`](Self::flush).
+    #[inline(always)]
+    pub(super) fn flush_now(&mut self) -> bool {
+        self.outbox.send_now(&self.sender)
     }
 
-    pub(super) async fn send_all(&mut self, results: Yield<T>) -> Result<(), Halted> {
-        match results {
-            Yield::One(item) => self.send(item).await?,
-            Yield::Many(items) => {
-                for item in items {
-                    self.tally.stage.keep_going()?;
-                    self.send(item).await?;
-                }
-            }
-            Yield::Filtered | Yield::Nothing | Yield::Absorbed => {}
+    pub(super) async fn flush(&mut self) -> Result<(), Halted> {
+        if self.outbox.unsent.len() > 1 {
+            self.tally.stage.keep_going()?;
         }
-        Ok(())
+        let sent = self.outbox.send(&self.sender).await;
+        sent.map_err(|_| self.tally.stage.lose_output())
     }
 }
 
 impl<T> Drop for Outlet<T> {
     fn drop(&mut self) {
-        if !self.is_exit {
-            self.tally.counts.sent = 0;
+        if self.is_exit {
+            self.tally.counts.sent = self.outbox.sent;
         }
     }
 }
 
-/// Sends `item`, and adds one to `count` exactly if the channel took it, even when this future is
-/// dropped: at capacity 0 a receiver may take the item before the sender is polled again.
-pub(super) async fn send_counted<T>(sender: &Sender<T>, item: T, count: &mut u64) -> Result<(), T> {
-    struct InFlight<'a, T> {
-        send: Option<SendFuture<'a, T>>,
-        count: &'a mut u64,
-    }
-
-    impl<T> Drop for InFlight<'_, T> {
-        fn drop(&mut self) {
-            if self.send.take().is_some_and(|send| send.cancel().is_none()) {
-                *self.count += 1;
-            }
-        }
-    }
-
-    let mut in_flight = InFlight { send: None, count };
-    let outcome = in_flight.send.insert(sender.send_async(item)).await;
-    in_flight.send = None;
-    *in_flight.count += u64::from(outcome.is_ok());
-    outcome.map_err(|error| error.0)
-}
-
-/// Passes on all that `from`, a channel within the stage, carries. Calls `took` for each item.
+/// Passes on all that `from`, a channel within the stage, carries. Tells `took` how many at a time.
 pub(super) async fn forward<T>(
     from: &Receiver<T>,
     outlet: &mut Outlet<T>,
-    mut took: impl FnMut(),
+    mut took: impl FnMut(u64),
 ) -> Result<(), Halted> {
-    let mut pacer = Pacer::default();
-    while let Ok(item) = from.recv_async().await {
-        took();
-        outlet.tally.stage.keep_going()?;
-        outlet.send(item).await?;
-        pacer.note(1);
-        if pacer.is_due() {
-            pacer.pause().await;
-        }
+    let mut checkpoint = Checkpoint::new(&outlet.tally.stage);
+    while let Ok(count) = from.recv_many_async(outlet.results(), MAX_PREFETCH).await {
+        took(count as u64);
+        checkpoint.pacer.note(count);
+        checkpoint.pass().await?;
+        outlet.flush().await?;
     }
     Ok(())
+}
+
+#[inline]
+pub(super) fn move_last<T>(from: &mut Vec<T>, to: &mut Vec<T>) {
+    if let Some(item) = from.pop() {
+        to.push(item);
+    }
 }

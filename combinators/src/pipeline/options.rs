@@ -47,7 +47,10 @@ pub(super) struct Options {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
     Source,
-    PerItem,
+    /// Its calls are made for their results.
+    Transform,
+    /// Its calls are made for their side effects.
+    Effect,
     Reduce,
     Batch,
     Raw,
@@ -65,6 +68,15 @@ pub(super) struct Settings {
     pub(super) tags: Vec<String>,
     pub(super) attributes: BTreeMap<String, String>,
     pub(super) hooks: Vec<Hook>,
+}
+
+pub(super) fn check_workers(asked: usize) -> Result<(), String> {
+    match asked {
+        1..=MAX_WORKERS => Ok(()),
+        _ => Err(format!(
+            "workers must be from 1 to {MAX_WORKERS}, not {asked}"
+        )),
+    }
 }
 
 impl Options {
@@ -91,8 +103,9 @@ impl Options {
         defaults: Self,
         kind: Kind,
     ) -> Result<Settings, String> {
-        let calls_per_item = matches!(kind, Kind::PerItem | Kind::Reduce);
-        if kind != Kind::PerItem && self.workers.is_some_and(|workers| workers > 1) {
+        let is_parallel = matches!(kind, Kind::Transform | Kind::Effect);
+        let calls_per_item = is_parallel || kind == Kind::Reduce;
+        if !is_parallel && self.workers.is_some_and(|workers| workers > 1) {
             return Err("batch, reduce and raw stages have exactly one worker".into());
         }
         if !calls_per_item && self.timeout.flatten().is_some() {
@@ -107,12 +120,10 @@ impl Options {
 
         let options = self.over(defaults);
         let asked = options.workers.unwrap_or(1);
-        if kind != Kind::Source && !(1..=MAX_WORKERS).contains(&asked) {
-            return Err(format!(
-                "workers must be from 1 to {MAX_WORKERS}, not {asked}"
-            ));
+        if kind != Kind::Source {
+            check_workers(asked)?;
         }
-        let workers = if kind == Kind::PerItem { asked } else { 1 };
+        let workers = if is_parallel { asked } else { 1 };
         let buffer = options.buffer.unwrap_or(DEFAULT_BUFFER);
         let reorder_window = match options.order {
             Some(Order::Preserved { window: Some(0) }) if kind != Kind::Source => {
@@ -187,6 +198,10 @@ impl<T, In> Pipeline<T, In> {
     /// An async function is dropped at the limit. A sync function cannot be interrupted: its result
     /// is discarded if it comes late, and [`map_with_token`](Self::map_with_token) lets it give up
     /// in time. Either way, the side effects that it had stay.
+    ///
+    /// So a sync `for_each`, `inspect` or `reduce` that succeeds late is never retried: in a stage
+    /// with a retry policy, its success stands. Any other timeout in a `reduce` aborts the
+    /// pipeline whatever the policy says, because the call may have changed the total.
     pub fn timeout(mut self, limit: impl Into<Option<Duration>>) -> Self {
         self.options.timeout = Some(limit.into());
         self
@@ -201,7 +216,7 @@ impl<T, In> Pipeline<T, In> {
 
     /// Adds `policy` to the stage's chain. The pipeline's default policies come after the stage's
     /// own, and can only be [`skip`](Policy::skip) and [`abort`](Policy::abort), because the others
-    /// depend on the item type.
+    /// depend on the item type. They do not reach a raw stage, where a skip would end the stage.
     pub fn on_error(mut self, policy: Policy<In>) -> Self {
         self.policy = self.policy.or(policy);
         self

@@ -185,6 +185,11 @@ impl<T> Policy<T> {
         actions.any(|action| matches!(action, Action::DeadLetter(_) | Action::Drain(_)))
     }
 
+    pub(super) fn has_retries(&self) -> bool {
+        let mut actions = self.rules.iter().map(|rule| &rule.action);
+        actions.any(|action| matches!(action, Action::Retry(1.., _)))
+    }
+
     /// The rules that suit any item type. A pipeline's defaults can hold no others.
     pub(super) fn for_any_item<U>(&self) -> Policy<U> {
         let rules = self.rules.iter().filter_map(|rule| {

@@ -4,17 +4,20 @@
 //! does the counting.
 
 use std::future::{pending, ready};
+use std::pin::pin;
 
 use ringway::{Receiver, Sender};
 
-use super::link::forward;
+use super::link::{Inlet, Intake, forward};
 use super::options::Kind;
 use super::policy::{Decision, RetriesUsed};
 use super::stage::{Halted, Tally};
-use super::task::{back_off, catch_panic};
+use super::task::{Checkpoint, back_off};
 use super::wiring::{Input, Site};
+use super::worker::cause_of;
 use super::{BoxError, Cause, Event, Pipeline, Policy};
-use crate::{CancelToken, Cancelled, RecvCancelError, SendCancelError};
+use crate::CancelToken;
+use crate::contract::{Outbox, Timer, catch_panic};
 
 impl<T: Send + 'static, In> Pipeline<T, In> {
     /// Adds a long-lived stage that reads and writes the channels itself, on a thread of its own.
@@ -22,6 +25,7 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
     /// When the pipeline stops, both channels close and the token is cancelled. When `stage`
     /// returns, its output ends and the stages before it stop. Its error policy applies to the
     /// whole call: a retry calls it again with the same channels, and a skip ends the stage.
+    /// The pipeline's default policies are for single items, and do not apply.
     ///
     /// ```
     /// use ringway_combinators::{Pipeline, Threads};
@@ -66,19 +70,56 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
     }
 }
 
-/// One of the function's channels. Dropping it closes the channel, which releases a function that
-/// is blocked on it, and then gives `settle` the number of items that were left inside.
-struct Tap<T> {
-    channel: Receiver<T>,
+/// The way in to the function. Dropping it closes the channel, which releases a function that is
+/// blocked on it, and counts what the function read.
+struct Feed<T> {
+    channel: (Sender<T>, Receiver<T>),
+    outbox: Outbox<T>,
     tally: Tally,
-    settle: fn(&mut Tally, u64),
 }
 
-impl<T> Drop for Tap<T> {
-    fn drop(&mut self) {
-        self.channel.close();
-        (self.settle)(&mut self.tally, self.channel.try_iter().count() as u64);
+impl<T> Feed<T> {
+    async fn fill(&mut self, mut inlet: Inlet<T>, prefetch: usize) -> Result<(), Halted> {
+        let sender = &self.channel.0;
+        // Room first, so that no item is taken only to wait outside.
+        while !sender.is_full() || sender.reserve_async().await.is_ok() {
+            let room = prefetch.saturating_sub(sender.len()).max(1);
+            let intake = inlet
+                .append_to(&mut self.outbox.unsent, room, &mut Timer::Never)
+                .await?;
+            if intake == Intake::End || self.outbox.send(sender).await.is_err() {
+                break;
+            }
+        }
+        sender.close();
+        // What is left unread is known only once the function has returned.
+        pending().await
     }
+}
+
+impl<T> Drop for Feed<T> {
+    fn drop(&mut self) {
+        self.tally.counts.completed = self.outbox.sent - close_and_count(&self.channel.1);
+    }
+}
+
+/// The way out, which closes in the same way and counts what the function sent.
+struct Spout<T> {
+    channel: Receiver<T>,
+    tally: Tally,
+}
+
+impl<T> Drop for Spout<T> {
+    fn drop(&mut self) {
+        self.tally.counts.emitted += close_and_count(&self.channel);
+    }
+}
+
+fn close_and_count<T>(channel: &Receiver<T>) -> u64 {
+    channel.close();
+    channel
+        .try_recv_many(&mut Vec::new(), usize::MAX)
+        .unwrap_or(0) as u64
 }
 
 fn wire<I, O, F, Fut>(mut site: Site<'_, O>, input: Input<I>, blocks: bool, mut function: F)
@@ -88,65 +129,51 @@ where
     F: FnMut(Receiver<I>, Sender<O>, CancelToken) -> Fut + Send + 'static,
     Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
 {
-    let (feed, function_input) = ringway::bounded(input.prefetch);
+    let prefetch = input.prefetch;
+    let (feeder, function_input) = ringway::bounded(prefetch);
     let (function_output, results) = ringway::bounded(site.settings.buffer.clamp(1, 64));
 
-    let mut inlet = input.inlet(&site.stage, 1);
+    let inlet = input.inlet(&site.stage, 1);
     let upstream_stop = input.upstream_stop.clone();
-    let fed = Tap {
-        channel: function_input.clone(),
+    let mut feed = Feed {
+        channel: (feeder, function_input.clone()),
+        outbox: Outbox::new(),
         tally: Tally::new(&site.stage),
-        settle: |tally, unread| tally.counts.completed -= unread,
     };
     site.spawn(async move {
-        let mut fed = fed;
-        let feeding = async {
-            while let Some(item) = inlet.next().await? {
-                if feed.send_async(item).await.is_err() {
-                    break;
-                }
-                fed.tally.counts.completed += 1;
-            }
-            feed.close();
-            // What is left unread is known only once the function has returned.
-            pending().await
-        };
-        upstream_stop.run(feeding).await.unwrap_or(Ok(()))
+        let feeding = upstream_stop.run(feed.fill(inlet, prefetch));
+        feeding.await.unwrap_or(Ok(()))
     });
 
     let mut outlet = site.outlet();
-    let emitted = Tap {
+    let spout = Spout {
         channel: results,
         tally: Tally::new(&site.stage),
-        settle: |tally, unsent| tally.counts.emitted += unsent,
     };
     site.spawn(async move {
-        let mut emitted = emitted;
-        let counts = &mut emitted.tally.counts;
-        forward(&emitted.channel, &mut outlet, || counts.emitted += 1).await
+        let mut spout = spout;
+        let counts = &mut spout.tally.counts;
+        forward(&spout.channel, &mut outlet, |count| counts.emitted += count).await
     });
 
-    let mut tally = Tally::new(&site.stage);
+    let (tally, mut checkpoint) = (Tally::new(&site.stage), Checkpoint::new(&site.stage));
     let (policy, upstream_stop) = (input.policy, input.upstream_stop);
     site.spawn_on(blocks || site.settings.own_threads, async move {
+        // Named whole, or the block would capture only a copy of one of its numbers.
+        let mut tally = tally;
         let mut used = RetriesUsed::default();
+        checkpoint.pass().await?;
         loop {
             let (input, output) = (function_input.clone(), function_output.clone());
             let token = tally.stage.stop.child();
-            let returned = catch_panic(async { function(input, output, token).await }).await;
-            let cause = match returned {
-                Ok(Ok(())) => break,
-                Ok(Err(error))
-                    if is_interruption::<O>(&error) && tally.stage.stop.is_cancelled() =>
-                {
-                    return Err(Halted);
-                }
-                Ok(Err(error)) => Cause::from_error(error),
-                Err(panic) => panic,
+            let call = async { Box::pin(function(input, output, token)).await };
+            let Err(cause) = cause_of(catch_panic(pin!(call)).await) else {
+                break;
             };
-            if !should_retry(&policy, cause, &mut used, &mut tally).await? {
+            if !should_retry(&policy, cause, &mut used, &mut checkpoint).await? {
                 break;
             }
+            tally.counts.retries += 1;
         }
         function_output.close();
         upstream_stop.cancel();
@@ -154,30 +181,26 @@ where
     });
 }
 
-/// Whether `error` is what a stop makes the function's channels or token return.
-fn is_interruption<O: Send + 'static>(error: &BoxError) -> bool {
-    error.is::<ringway::SendError<O>>()
-        || error.is::<ringway::SendError<()>>()
-        || error.is::<ringway::RecvError>()
-        || error.is::<SendCancelError<O>>()
-        || error.is::<RecvCancelError>()
-        || error.is::<Cancelled>()
-}
-
 async fn should_retry<I>(
     policy: &Policy<I>,
     cause: Cause,
     used: &mut RetriesUsed,
-    tally: &mut Tally,
+    checkpoint: &mut Checkpoint,
 ) -> Result<bool, Halted> {
-    let stage = &tally.stage;
+    let is_stopping = checkpoint.is_stopping().await;
+    if is_stopping && cause.may_come_of_a_stop() {
+        return Err(Halted);
+    }
+    let stage = &checkpoint.stage;
     let error = stage.error(None, cause);
+    if is_stopping {
+        return Err(stage.abort(error));
+    }
     match policy.decide(&error, 0, used).1 {
         Decision::RetryAfter(delay) => {
             stage.emit(Event::StageFailed(&error));
             back_off(delay).await;
-            tally.counts.retries += 1;
-            Ok(true)
+            checkpoint.pass().await.map(|()| true)
         }
         Decision::Skip => {
             stage.record(&error);

@@ -4,17 +4,17 @@ use std::convert::Infallible;
 use std::fmt;
 use std::future::poll_fn;
 use std::sync::Arc;
-use std::task::Poll;
 
-use ringway::{Receiver, Sender};
+use ringway::Receiver;
 
-use super::builder::Signal;
-use super::stage::{Counts, ErrorLog, Shared};
-use super::task::catch_panic;
-use super::wiring::{PlannedTask, Wiring};
+use super::link::MAX_GULP;
+use super::overseer::Overseer;
+use super::stage::{Counts, Shared};
+use super::wiring::Wiring;
 use super::{Error, Pipeline, Report, StageInfo};
+use crate::contract::{Crew, Pacer};
 use crate::sync::{Mutex, lock};
-use crate::{CancelToken, Cancelled, Spawner, Threads, until};
+use crate::{CancelToken, Cancelled, Spawner};
 
 impl<T: Send + 'static, In> Pipeline<T, In> {
     /// Starts every worker on `spawner`, and returns the output and the pipeline's handle.
@@ -32,38 +32,37 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
             self.map("forward", Ok).seal()
         };
         let root = (whole.parent.as_ref()).map_or_else(CancelToken::new, CancelToken::child);
-        let shared = Arc::new(Shared {
-            root: root.clone(),
-            start: CancelToken::new(),
-            log: Mutex::new(ErrorLog {
-                limit: whole.error_limit,
-                ..ErrorLog::default()
-            }),
-        });
+        let has_signals = !whole.signals.is_empty();
+        let (shared, requests) = Shared::new(root.clone(), has_signals, whole.error_limit);
         let (alive, workers) = ringway::bounded(1);
         let mut wiring = Wiring {
             shared: Arc::clone(&shared),
             stages: Vec::new(),
-            tasks: Vec::new(),
+            crew: Crew::new(spawner),
             alive,
         };
-        let output = upstream(&mut wiring, root.clone())?;
-
-        let (verdict_tx, verdict) = ringway::bounded(1);
-        let overseer = Overseer {
-            root: root.clone(),
-            output: output.sender.expect("a pipeline that runs has a stage"),
-            verdict: verdict_tx,
-            has_finished: false,
-        };
-        wiring.tasks.push(PlannedTask {
-            task: Box::pin(overseer.watch(workers.clone(), whole.signals)),
-            own_thread: false,
-        });
-        let totals = (wiring.stages.iter())
+        let output = upstream(&mut wiring, root)?;
+        let Wiring {
+            stages, mut crew, ..
+        } = wiring;
+        let totals: Vec<_> = (stages.iter())
             .map(|stage| (Arc::clone(&stage.info), Arc::clone(&stage.totals)))
             .collect();
-        launch(wiring, spawner)?;
+
+        let (sender, (last_stage, _)) =
+            (output.sender.zip(totals.last())).expect("a pipeline that runs has a stage");
+        let (verdict_tx, verdict) = ringway::bounded(1);
+        let overseer = Overseer::new(
+            Arc::clone(&shared),
+            Arc::clone(last_stage),
+            sender,
+            whole.signals,
+            requests,
+            verdict_tx,
+        );
+        crew.add(false, overseer.watch(workers.clone()));
+        let announce = || stages.into_iter().for_each(|stage| stage.announce());
+        crew.launch(spawner, announce).map_err(Error::Spawn)?;
 
         let keep = |output: &Receiver<T>| Box::new(output.clone()) as Box<dyn Send + Sync>;
         let handle = Handle {
@@ -99,72 +98,13 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         async move {
             let (output, handle) = started?;
             let mut items = Vec::new();
-            while output.recv_many_async(&mut items, 1024).await.is_ok() {}
+            let mut pacer = Pacer::default();
+            while let Ok(count) = output.recv_many_async(&mut items, MAX_GULP).await {
+                pacer.note(count);
+                poll_fn(|cx| pacer.poll_proceed(cx)).await;
+            }
             handle.join_async().await.result.map(|()| items)
         }
-    }
-}
-
-/// Spawns every task, and only then lets them begin.
-fn launch(wiring: Wiring, spawner: &(impl Spawner + ?Sized)) -> Result<(), Error> {
-    // The guards drop in reverse. If the spawner fails or panics, the tasks that it did start are
-    // therefore stopped before they are let go.
-    let start = wiring.shared.start.drop_guard();
-    let stop = wiring.shared.root.drop_guard();
-    for PlannedTask { task, own_thread } in wiring.tasks {
-        let spawned = if own_thread {
-            Threads.spawn(task)
-        } else {
-            spawner.spawn(task)
-        };
-        spawned.map_err(Error::Spawn)?;
-    }
-    for stage in wiring.stages {
-        stage.announce();
-    }
-    stop.disarm();
-    drop(start);
-    Ok(())
-}
-
-/// The task that turns a dropped output or a signal into a stop, and a stop into a closed output.
-struct Overseer<T> {
-    root: CancelToken,
-    output: Sender<T>,
-    verdict: Sender<Cancelled>,
-    has_finished: bool,
-}
-
-impl<T> Overseer<T> {
-    async fn watch(mut self, workers: Receiver<Infallible>, mut signals: Vec<Signal>) {
-        let any_signal = poll_fn(|cx| {
-            let mut polls = signals.iter_mut().map(|signal| signal.as_mut().poll(cx));
-            polls.find(Poll::is_ready).unwrap_or(Poll::Pending)
-        });
-        let interrupt = async {
-            match until(catch_panic(any_signal), self.output.closed()).await {
-                Ok(_) => self.root.cancel_with(Error::OutputDropped),
-                Err(Ok(reason)) => self.root.cancel_for(reason),
-                Err(Err(panic)) => self.root.cancel_with(format!("a signal {panic}")),
-            }
-        };
-        // Whichever of the three ends the wait, the root token has the verdict.
-        let _ = until(workers.closed(), self.root.run(interrupt)).await;
-        self.has_finished = true;
-    }
-}
-
-impl<T> Drop for Overseer<T> {
-    fn drop(&mut self) {
-        if !self.has_finished {
-            self.root.cancel_with(super::Cause::TaskDropped.to_string());
-        }
-        // Decided before the output ends, so that whoever has read it all cannot change the verdict
-        // by cancelling. The send fails only if the handle is gone.
-        if let Some(reason) = self.root.reason() {
-            let _ = self.verdict.try_send(reason);
-        }
-        self.output.close();
     }
 }
 
@@ -183,7 +123,9 @@ pub struct Handle {
 impl Handle {
     /// Stops every stage. Items that are already in the output can still be read.
     pub fn cancel(&self) {
-        self.shared.root.cancel();
+        if !self.is_finished() {
+            self.shared.root.cancel();
+        }
     }
 
     /// Whether every worker has ended.
@@ -207,7 +149,7 @@ impl Handle {
     pub async fn join_async(self) -> Report {
         let stopped = self.verdict.recv_async().await.ok();
         self.workers.closed().await;
-        let result = stopped.map_or(Ok(()), |reason| Err(Error::from_reason(reason)));
+        let result = stopped.map_or(Ok(()), |reason| Err(self.shared.error_for(reason)));
         let log = std::mem::take(&mut *lock(&self.shared.log));
         let totals = self.totals.into_iter();
         let totals = totals.map(|(info, counts)| (info, *lock(&counts)));

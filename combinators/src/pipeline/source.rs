@@ -1,7 +1,7 @@
 //! Where a pipeline's items come from.
 
 use std::future::poll_fn;
-use std::pin::pin;
+use std::task::{Context, Poll, ready};
 
 use futures_core::Stream;
 use ringway::Receiver;
@@ -10,7 +10,7 @@ use super::Pipeline;
 use super::link::Outlet;
 use super::options::Kind;
 use super::stage::{Halted, Tally};
-use super::task::Pacer;
+use super::task::Checkpoint;
 use super::wiring::Link;
 
 impl<T: Send + 'static> Pipeline<T> {
@@ -37,50 +37,35 @@ impl<T: Send + 'static> Pipeline<T> {
         I: IntoIterator<Item = T>,
         I::IntoIter: Send + 'static,
     {
-        let items = items.into_iter();
-        Self::from_task(true, |mut source| async move {
-            for item in items {
-                if let Err(item) = source.offer(item) {
-                    source.outlet.send(item).await?;
-                }
-                source.tally.stage.keep_going()?;
-            }
-            Ok(())
-        })
+        let mut items = items.into_iter();
+        Self::from_origin(true, move |_| Poll::Ready(items.next()))
     }
 
     /// A pipeline whose stage 0, named `source`, reads a stream, such as a merge's.
     pub fn from_stream(items: impl Stream<Item = T> + Send + 'static) -> Self {
-        Self::from_task(false, |mut source| async move {
-            let mut items = pin!(items);
-            let mut pacer = Pacer::default();
-            while let Some(item) = poll_fn(|cx| items.as_mut().poll_next(cx)).await {
-                if let Err(item) = source.offer(item) {
-                    source.outlet.send(item).await?;
-                }
-                source.tally.stage.keep_going()?;
-                pacer.note(1);
-                if pacer.is_due() {
-                    pacer.pause().await;
-                }
-            }
-            Ok(())
-        })
+        let mut items = Box::pin(items);
+        Self::from_origin(false, move |cx| items.as_mut().poll_next(cx))
     }
 
-    fn from_task<Fut>(blocks: bool, body: impl FnOnce(Source<T>) -> Fut + Send + 'static) -> Self
-    where
-        Fut: Future<Output = Result<(), Halted>> + Send + 'static,
-    {
+    fn from_origin(
+        blocks: bool,
+        mut poll_next: impl FnMut(&mut Context<'_>) -> Poll<Option<T>> + Send + 'static,
+    ) -> Self {
         Self::begin(true, move |spec| {
             Box::new(move |wiring, stop| {
                 let name = "source".to_owned();
                 let (mut site, _, link) = wiring.add_stage(name, Kind::Source, spec, stop)?;
-                let source = Source {
+                let mut source = Source {
                     outlet: site.outlet(),
+                    checkpoint: Checkpoint::new(&site.stage),
                     tally: Tally::new(&site.stage),
                 };
-                site.spawn_on(blocks || site.settings.own_threads, body(source));
+                site.spawn_on(blocks || site.settings.own_threads, async move {
+                    while poll_fn(|cx| source.poll_fill(cx, &mut poll_next)).await? {
+                        source.outlet.flush().await?;
+                    }
+                    Ok(())
+                });
                 Ok(link)
             })
         })
@@ -89,16 +74,31 @@ impl<T: Send + 'static> Pipeline<T> {
 
 struct Source<T> {
     outlet: Outlet<T>,
+    checkpoint: Checkpoint,
     tally: Tally,
 }
 
 impl<T> Source<T> {
-    /// Counts `item` as taken, and sends it if there is room.
-    #[inline(always)]
-    fn offer(&mut self, item: T) -> Result<(), T> {
-        self.tally.counts.pulled += 1;
-        self.tally.counts.completed += 1;
-        self.tally.counts.emitted += 1;
-        self.outlet.send_now(item)
+    /// Sends items on until one finds no room, or returns `false` after the last.
+    #[inline]
+    fn poll_fill(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut poll_next: impl FnMut(&mut Context<'_>) -> Poll<Option<T>>,
+    ) -> Poll<Result<bool, Halted>> {
+        loop {
+            ready!(self.checkpoint.poll_often(cx))?;
+            match ready!(poll_next(cx)) {
+                Some(item) => self.outlet.results().push(item),
+                None => return Poll::Ready(Ok(false)),
+            }
+            self.checkpoint.pacer.note(1);
+            self.tally.counts.pulled += 1;
+            self.tally.counts.completed += 1;
+            self.tally.counts.emitted += 1;
+            if !self.outlet.flush_now() {
+                return Poll::Ready(Ok(true));
+            }
+        }
     }
 }

@@ -4,9 +4,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
 use super::hooks::Hook;
-use super::{Cause, Event, ItemInfo, StageError, StageInfo};
-use crate::CancelToken;
+use super::{Cause, Error, Event, ItemInfo, StageError, StageInfo};
+use crate::contract::{Requests, SharedSignal, panic_message};
 use crate::sync::{Mutex, lock};
+use crate::{CancelToken, Cancelled};
 
 /// A task is ending early, for a reason that a token already holds.
 pub(super) struct Halted;
@@ -14,9 +15,60 @@ pub(super) struct Halted;
 /// What all the stages of one run share.
 pub(super) struct Shared {
     pub(super) root: CancelToken,
-    /// Cancelled once every task has been spawned, so that a failure to spawn loses no item.
-    pub(super) start: CancelToken,
+    /// The output's closing and the caller's signals, which the overseer polls.
+    pub(super) signal: Arc<SharedSignal>,
+    /// Whether the caller gave any.
+    pub(super) has_signals: bool,
     pub(super) log: Mutex<ErrorLog>,
+    /// The first reason that the pipeline gave itself to stop. Any other came from outside, even
+    /// if it looks the same, as when one pipeline runs inside another.
+    own_reason: OnceLock<Cancelled>,
+}
+
+impl Shared {
+    pub(super) fn new(root: CancelToken, has_signals: bool, limit: usize) -> (Arc<Self>, Requests) {
+        let (signal, requests) = SharedSignal::new();
+        let log = ErrorLog {
+            limit,
+            ..ErrorLog::default()
+        };
+        let shared = Self {
+            root,
+            signal,
+            has_signals,
+            log: Mutex::new(log),
+            own_reason: OnceLock::new(),
+        };
+        (Arc::new(shared), requests)
+    }
+
+    fn record(&self, error: &StageError) {
+        let mut log = lock(&self.log);
+        if log.errors.len() < log.limit {
+            log.errors.push(error.clone());
+        } else {
+            log.omitted += 1;
+        }
+    }
+
+    pub(super) fn abort(&self, error: StageError) {
+        self.record(&error);
+        self.stop_with(error);
+    }
+
+    pub(super) fn stop_with(&self, cause: impl std::error::Error + Send + Sync + 'static) {
+        let reason = Cancelled::Cause(Arc::new(cause));
+        (self.root).cancel_for(self.own_reason.get_or_init(|| reason.clone()).clone());
+    }
+
+    /// Translates the reason of the root token.
+    pub(super) fn error_for(&self, reason: Cancelled) -> Error {
+        match reason.downcast_ref::<StageError>() {
+            _ if self.own_reason.get() != Some(&reason) => Error::Cancelled(reason),
+            Some(error) => Error::Aborted(error.clone()),
+            None => Error::OutputDropped,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -47,6 +99,8 @@ pub(super) struct Stage {
     pub(super) stop: CancelToken,
     pub(super) totals: Arc<Mutex<Counts>>,
     pub(super) shared: Arc<Shared>,
+    /// A copy of `shared.signal`, one pointer nearer, for the check before each item.
+    signal: Arc<SharedSignal>,
     hooks: Vec<Hook>,
     announced: OnceLock<()>,
     #[cfg(feature = "tracing")]
@@ -66,13 +120,20 @@ impl Stage {
             info: Arc::new(info),
             stop,
             totals: Arc::default(),
+            signal: Arc::clone(&shared.signal),
             shared,
             hooks,
             announced: OnceLock::new(),
         }
     }
 
-    /// The check between items. Unlike `is_cancelled` it never reads the clock.
+    /// Whether nothing can have stopped the stage. If something may have, a checkpoint finds out.
+    #[inline]
+    pub(super) fn is_clear(&self) -> bool {
+        !self.signal.may_have_fired() && !self.stop.is_flagged()
+    }
+
+    /// Fails if the stage has been stopped. Unlike `is_cancelled` it never reads the clock.
     #[inline]
     pub(super) fn keep_going(&self) -> Result<(), Halted> {
         if self.stop.is_flagged() {
@@ -104,7 +165,7 @@ impl Stage {
     /// Emits an event from a place that a hook's panic must not unwind through.
     fn emit_guarded(&self, event: Event<'_>) {
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| self.emit(event))) {
-            self.stop_pipeline(self.error(None, Cause::from_panic(panic)));
+            (self.shared).abort(self.error(None, Cause::Panic(panic_message(&*panic))));
         }
     }
 
@@ -119,25 +180,24 @@ impl Stage {
     }
 
     pub(super) fn record(&self, error: &StageError) {
-        let mut log = lock(&self.shared.log);
-        if log.errors.len() < log.limit {
-            log.errors.push(error.clone());
-        } else {
-            log.omitted += 1;
-        }
+        self.shared.record(error);
     }
 
     pub(super) fn abort(&self, error: StageError) -> Halted {
-        self.stop_pipeline(error.clone());
+        self.shared.abort(error.clone());
         if self.announced.get().is_some() {
             self.emit_guarded(Event::StageFailed(&error));
         }
         Halted
     }
 
-    fn stop_pipeline(&self, error: StageError) {
-        self.record(&error);
-        self.shared.root.cancel_with(error);
+    /// Between stages a refused send only follows a stop. After the last, it is the reason for one.
+    pub(super) fn lose_output(&self) -> Halted {
+        match self.stop.done().same_channel(self.shared.root.done()) {
+            true => self.shared.stop_with(Error::OutputDropped),
+            false => _ = self.stop.cancel_with(Error::OutputDropped),
+        }
+        Halted
     }
 }
 

@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 use super::options::Kind;
-use super::step::{AsyncFold, AsyncStep, Limits, Outcome, Step, SyncFold, SyncStep, Yield};
+use super::step::{AsyncStep, Fold, Limits, Outcome, Step, SyncStep};
 use super::{BoxError, Pipeline, worker};
 use crate::CancelToken;
 
@@ -21,7 +21,10 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         U: Send + 'static,
         F: Fn(T) -> Result<U, BoxError> + Send + Sync + 'static,
     {
-        self.sync_stage(name, move |item, _| function(item).map(Yield::One))
+        self.sync_stage(name, Kind::Transform, move |item, results, _| {
+            results.push(function(item)?);
+            Ok(())
+        })
     }
 
     /// The async form of [`map`](Self::map).
@@ -31,10 +34,7 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         F: Fn(T) -> Fut + Send + Sync + 'static,
         Fut: Future<Output = Result<U, BoxError>> + Send + 'static,
     {
-        self.async_stage(name, move |item| {
-            let call = function(item);
-            async move { call.await.map(Yield::One) }
-        })
+        self.async_stage(name, Kind::Transform, function, Vec::push)
     }
 
     /// Like [`map`](Self::map), with a token for each attempt, which is cancelled when the pipeline
@@ -44,12 +44,13 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         U: Send + 'static,
         F: Fn(T, &CancelToken) -> Result<U, BoxError> + Send + Sync + 'static,
     {
-        self.sync_stage(name, move |item, limits| {
+        self.sync_stage(name, Kind::Transform, move |item, results, limits| {
             let token = match limits.deadline {
                 Some(deadline) => limits.stop.child_with_deadline(deadline),
                 None => limits.stop.child(),
             };
-            function(item, &token).map(Yield::One)
+            results.push(function(item, &token)?);
+            Ok(())
         })
     }
 
@@ -58,7 +59,12 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
     where
         F: Fn(&T) -> Result<bool, BoxError> + Send + Sync + 'static,
     {
-        self.filter_map(name, move |item| Ok(function(&item)?.then_some(item)))
+        self.sync_stage(name, Kind::Transform, move |item, results, _| {
+            if function(&item)? {
+                results.push(item);
+            }
+            Ok(())
+        })
     }
 
     /// The async form of [`filter`](Self::filter). The future cannot borrow the item: clone
@@ -68,9 +74,9 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         F: Fn(&T) -> Fut + Send + Sync + 'static,
         Fut: Future<Output = Result<bool, BoxError>> + Send + 'static,
     {
-        self.async_stage(name, move |item| {
+        self.filter_map_async(name, move |item| {
             let call = function(&item);
-            async move { Ok(Yield::from_option(call.await?.then_some(item))) }
+            async move { Ok(call.await?.then_some(item)) }
         })
     }
 
@@ -80,7 +86,9 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         U: Send + 'static,
         F: Fn(T) -> Result<Option<U>, BoxError> + Send + Sync + 'static,
     {
-        self.sync_stage(name, move |item, _| function(item).map(Yield::from_option))
+        self.sync_stage(name, Kind::Transform, move |item, results, _| {
+            function(item).map(|result| push_some(results, result))
+        })
     }
 
     /// The async form of [`filter_map`](Self::filter_map).
@@ -90,10 +98,7 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         F: Fn(T) -> Fut + Send + Sync + 'static,
         Fut: Future<Output = Result<Option<U>, BoxError>> + Send + 'static,
     {
-        self.async_stage(name, move |item| {
-            let call = function(item);
-            async move { call.await.map(Yield::from_option) }
-        })
+        self.async_stage(name, Kind::Transform, function, push_some)
     }
 
     /// Turns each item into any number of others. One that gives none counts as filtered.
@@ -105,7 +110,10 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         I: IntoIterator<Item: Send + 'static>,
         F: Fn(T) -> Result<I, BoxError> + Send + Sync + 'static,
     {
-        self.sync_stage(name, move |item, _| function(item).map(Yield::gather))
+        self.sync_stage(name, Kind::Transform, move |item, results, _| {
+            results.extend(function(item)?);
+            Ok(())
+        })
     }
 
     /// The async form of [`flat_map`](Self::flat_map).
@@ -115,9 +123,12 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         F: Fn(T) -> Fut + Send + Sync + 'static,
         Fut: Future<Output = Result<I, BoxError>> + Send + 'static,
     {
-        self.async_stage(name, move |item| {
+        let gathering = move |item| {
             let call = function(item);
-            async move { call.await.map(Yield::gather) }
+            async move { call.await.map(Vec::from_iter) }
+        };
+        self.async_stage(name, Kind::Transform, gathering, |results, mut gathered| {
+            results.append(&mut gathered);
         })
     }
 
@@ -126,7 +137,11 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
     where
         F: Fn(&T) -> Result<(), BoxError> + Send + Sync + 'static,
     {
-        self.map(name, move |item| function(&item).map(|()| item))
+        self.sync_stage(name, Kind::Effect, move |item, results, _| {
+            function(&item)?;
+            results.push(item);
+            Ok(())
+        })
     }
 
     /// The async form of [`inspect`](Self::inspect). The future cannot borrow the item: clone
@@ -136,10 +151,11 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         F: Fn(&T) -> Fut + Send + Sync + 'static,
         Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
     {
-        self.async_stage(name, move |item| {
+        let passing_on = move |item| {
             let call = function(&item);
-            async move { call.await.map(|()| Yield::One(item)) }
-        })
+            async move { call.await.map(|()| item) }
+        };
+        self.async_stage(name, Kind::Effect, passing_on, Vec::push)
     }
 
     /// Ends the pipeline in `function`, which consumes each item. Those items count as delivered.
@@ -150,7 +166,7 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
     where
         F: Fn(T) -> Result<(), BoxError> + Send + Sync + 'static,
     {
-        self.sync_stage(name, move |item, _| function(item).map(|()| Yield::Nothing))
+        self.sync_stage(name, Kind::Effect, move |item, _, _| function(item))
             .mark_for_each()
     }
 
@@ -160,23 +176,25 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         F: Fn(T) -> Fut + Send + Sync + 'static,
         Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
     {
-        self.async_stage(name, move |item| {
-            let call = function(item);
-            async move { call.await.map(|()| Yield::Nothing) }
-        })
-        .mark_for_each()
+        self.async_stage(name, Kind::Effect, function, |_, ()| ())
+            .mark_for_each()
     }
 
     /// Folds the items into `initial`, and passes that on at the end of the input. A pipeline that
     /// is stopped gives no partial result.
     ///
-    /// What a failed call did to the accumulator stays, so change it last.
+    /// What a failed call did to the accumulator stays, so change it last. A call that
+    /// [times out](Self::timeout) is never retried or skipped.
     pub fn reduce<A, F>(self, name: &str, initial: A, function: F) -> Pipeline<A, T>
     where
         A: Send + 'static,
         F: FnMut(&mut A, T) -> Result<(), BoxError> + Send + 'static,
     {
-        self.step(name, Kind::Reduce, SyncFold(initial, function))
+        self.step(
+            name,
+            Kind::Reduce,
+            Fold::<_, _, true>(vec![initial], function),
+        )
     }
 
     /// The async form of [`reduce`](Self::reduce). The future is boxed so that it can borrow the
@@ -202,29 +220,39 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         F: FnMut(&mut A, T) -> Pin<Box<dyn Future<Output = Result<(), BoxError>> + Send + '_>>,
         F: Send + 'static,
     {
-        self.step(name, Kind::Reduce, AsyncFold(initial, function))
+        self.step(
+            name,
+            Kind::Reduce,
+            Fold::<_, _, false>(vec![initial], function),
+        )
     }
 
-    fn sync_stage<U, F>(self, name: &str, function: F) -> Pipeline<U, T>
+    fn sync_stage<U, F>(self, name: &str, kind: Kind, function: F) -> Pipeline<U, T>
     where
         U: Send + 'static,
-        F: Fn(T, Limits<'_>) -> Outcome<U> + Send + Sync + 'static,
+        F: Fn(T, &mut Vec<U>, Limits<'_>) -> Outcome + Send + Sync + 'static,
     {
-        self.step(name, Kind::PerItem, SyncStep(Arc::new(function)))
+        self.step(name, kind, SyncStep::new(function))
     }
 
-    fn async_stage<U, F, Fut>(self, name: &str, function: F) -> Pipeline<U, T>
+    /// `store` turns what a call gives into results.
+    fn async_stage<U, R, Fut>(
+        self,
+        name: &str,
+        kind: Kind,
+        function: impl Fn(T) -> Fut + Send + Sync + 'static,
+        store: impl Fn(&mut Vec<U>, R) + Copy + Send + 'static,
+    ) -> Pipeline<U, T>
     where
         U: Send + 'static,
-        F: Fn(T) -> Fut + Send + Sync + 'static,
-        Fut: Future<Output = Outcome<U>> + Send,
+        Fut: Future<Output = Result<R, BoxError>> + Send + 'static,
     {
-        self.step(name, Kind::PerItem, AsyncStep(Arc::new(function)))
+        self.step(name, kind, AsyncStep::new(Arc::new(function), store))
     }
 
     fn step<S: Step<T>>(self, name: &str, kind: Kind, step: S) -> Pipeline<S::Output, T> {
-        self.stage(name, kind, |site, input| {
-            worker::wire(site, input, step);
+        self.stage(name, kind, move |site, input| {
+            worker::wire(site, input, kind, step);
             Ok(())
         })
     }
@@ -232,5 +260,12 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
     fn mark_for_each(mut self) -> Self {
         self.whole.ends_in_for_each = true;
         self
+    }
+}
+
+#[inline]
+fn push_some<U>(results: &mut Vec<U>, result: Option<U>) {
+    if let Some(result) = result {
+        results.push(result);
     }
 }

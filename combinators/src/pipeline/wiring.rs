@@ -5,15 +5,13 @@ use std::sync::Arc;
 
 use ringway::{Receiver, Sender};
 
-use super::link::{Inlet, Outlet, forward};
+use super::link::{Inlet, MAX_PREFETCH, Outlet, forward};
 use super::options::{Kind, Options, Settings};
 use super::stage::{Halted, Shared, Stage};
 use super::task::supervised;
 use super::{Error, Mode, Policy, StageInfo};
-use crate::{CancelToken, Task};
-
-/// The most items that a lone worker takes from the stage before it in one go.
-const MAX_PREFETCH: usize = 64;
+use crate::CancelToken;
+use crate::contract::Crew;
 
 /// Wires a stage and all before it, given the token that stops them.
 pub(super) type Upstream<T> =
@@ -34,15 +32,10 @@ pub(super) struct Link<T> {
     pub(super) sender: Option<Sender<T>>,
 }
 
-pub(super) struct PlannedTask {
-    pub(super) task: Task,
-    pub(super) own_thread: bool,
-}
-
 pub(super) struct Wiring {
     pub(super) shared: Arc<Shared>,
     pub(super) stages: Vec<Arc<Stage>>,
-    pub(super) tasks: Vec<PlannedTask>,
+    pub(super) crew: Crew,
     /// Each task holds a clone, so the channel closes when the last one has ended.
     pub(super) alive: Sender<Infallible>,
 }
@@ -91,7 +84,11 @@ impl Wiring {
             site.hold_output();
         }
         let sender = Some(sender);
-        let policy = spec.policy.or(spec.default_policy);
+        // A default is meant for single items. Skipping a raw stage would drop all that remain.
+        let policy = match kind {
+            Kind::Raw => spec.policy,
+            _ => spec.policy.or(spec.default_policy),
+        };
         Ok((site, policy, Link { receiver, sender }))
     }
 }
@@ -126,7 +123,7 @@ impl<O: Send + 'static> Site<'_, O> {
     ) {
         let stage = Arc::clone(&self.stage);
         let task = supervised(stage, self.output.clone(), self.wiring.alive.clone(), body);
-        self.wiring.tasks.push(PlannedTask { task, own_thread });
+        self.wiring.crew.add(own_thread, task);
     }
 
     /// Redirects the output to a store, which is passed on when the stage's other tasks have ended.
@@ -135,7 +132,7 @@ impl<O: Send + 'static> Site<'_, O> {
         let mut outlet = self.outlet();
         self.spawn(async move {
             held.closed().await;
-            forward(&held, &mut outlet, || ()).await
+            forward(&held, &mut outlet, |_| ()).await
         });
         self.output = sender;
         self.output_is_held = true;

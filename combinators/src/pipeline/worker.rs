@@ -1,35 +1,40 @@
-//! The workers of a per-item stage: attempts, timeouts and the error policy.
+//! The workers of a per-item stage: attempts, timeouts and counts.
 
+use std::pin::pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use super::link::{Inlet, Outlet, send_counted};
-use super::policy::{Decision, Letterbox, RetriesUsed};
+use super::link::{Inlet, Outlet};
+use super::options::Kind;
+use super::policy::RetriesUsed;
+use super::recovery::Recovery;
 use super::stage::{Halted, Tally};
-use super::step::{Limits, Step, Yield};
-use super::task::{back_off, before, catch_panic};
+use super::step::{Limits, Outcome, Step};
+use super::task::{Checkpoint, before};
 use super::wiring::{Input, Site};
-use super::{BoxError, Cause, DeadLetter, Event, ItemInfo, Policy, StageError, ordered};
-use crate::Cancelled;
+use super::{Cause, Event, ItemInfo, ordered};
+use crate::contract::{Timer, catch_panic};
 
 pub(super) fn wire<I: Send + 'static, S: Step<I>>(
     mut site: Site<'_, S::Output>,
     input: Input<I>,
+    kind: Kind,
     step: S,
 ) {
     let mut steps: Vec<S> = (1..site.settings.workers)
         .map_while(|_| step.fork())
         .collect();
     steps.push(step);
-    let draining = Arc::new(OnceLock::new());
+    let draining = Arc::default();
     let workers: Vec<_> = (steps.into_iter().enumerate())
         .map(|(index, step)| Worker {
             step,
+            kind,
             index,
             timeout: site.settings.timeout,
-            policy: Arc::clone(&input.policy),
-            draining: Arc::clone(&draining),
+            recovery: Recovery::new(&site.stage, &input.policy, &draining, kind),
+            checkpoint: Checkpoint::new(&site.stage),
             absorbed: 0,
             tally: Tally::new(&site.stage),
         })
@@ -67,11 +72,11 @@ impl Numbers {
 
 pub(super) struct Worker<I, S> {
     step: S,
+    kind: Kind,
     index: usize,
     timeout: Option<Duration>,
-    policy: Arc<Policy<I>>,
-    /// The number of the rule that set the stage draining, once one has.
-    draining: Arc<OnceLock<usize>>,
+    recovery: Recovery<I>,
+    checkpoint: Checkpoint,
     /// Items that count as completed only when the result that they are part of is emitted.
     absorbed: u64,
     tally: Tally,
@@ -88,225 +93,149 @@ impl<I: Send + 'static, S: Step<I>> Worker<I, S> {
             latest: u64::MAX,
             shared: shared_sequence,
         };
-        let has_extras = self.timeout.is_some() || self.policy.copy.is_some();
-        while let Some(item) = inlet.next().await? {
+        let has_extras = self.timeout.is_some() || self.recovery.needs_copies();
+        while inlet.has_next().await? {
             if has_extras || self.tally.stage.is_observed() {
-                let results = self.process(item, numbers.next()).await?;
-                outlet.send_all(results).await?;
-                continue;
-            }
-            let sprint = self.sprint(item, &mut inlet, &mut outlet, &mut numbers);
-            match catch_panic(sprint)
-                .await
-                .and_then(|outcome| outcome.map_err(Cause::from_error))
-            {
-                Ok(None) => {}
-                Ok(Some(unsent)) => outlet.send_all(unsent).await?,
-                Err(cause) => {
-                    let info = ItemInfo {
-                        sequence: numbers.latest,
-                        worker: self.index,
-                        attempt: 1,
-                    };
-                    let error = self.tally.stage.error(Some(info), cause);
-                    Box::pin(self.recover(error, None, &mut RetriesUsed::default())).await?;
+                (self.process(&mut inlet.ahead, outlet.results(), numbers.next())).await?;
+            } else {
+                let sprint = self.sprint(&mut inlet, &mut outlet, &mut numbers);
+                let returned = catch_panic(pin!(sprint)).await;
+                if let Err(cause) = cause_of(returned) {
+                    outlet.results().clear();
+                    let info = self.info(numbers.latest, 1);
+                    self.recover(info, cause, &mut RetriesUsed::default())
+                        .await?;
                 }
             }
+            outlet.flush().await?;
         }
-        if let Some(result) = self.step.finish() {
+        if self.kind == Kind::Reduce {
+            self.step.finish(outlet.results());
             self.tally.counts.completed += self.absorbed;
             self.tally.counts.emitted += 1;
-            outlet.send(result).await?;
+            outlet.flush().await?;
         }
         Ok(())
     }
 
-    /// The fast path, for a stage whose options need no clock, copy or event: a tight loop over
-    /// `item` and those already taken. It ends early with an error, or with results that must wait.
+    /// The fast path, for a stage whose options need no clock, copy or event: a tight loop over the
+    /// items already taken. It ends early with an error, or with results that must wait.
     async fn sprint(
         &mut self,
-        mut item: I,
         inlet: &mut Inlet<I>,
         outlet: &mut Outlet<S::Output>,
         numbers: &mut Numbers,
-    ) -> Result<Option<Yield<S::Output>>, BoxError> {
+    ) -> Outcome {
         loop {
             numbers.next();
             let limits = Limits {
                 stop: &self.tally.stage.stop,
                 deadline: None,
             };
-            let results = self.step.call(item, limits).await?;
-            self.count(&results);
-            match results {
-                Yield::One(result) => {
-                    if let Err(result) = outlet.send_now(result) {
-                        return Ok(Some(Yield::One(result)));
-                    }
-                }
-                Yield::Many(_) => return Ok(Some(results)),
-                Yield::Filtered | Yield::Nothing | Yield::Absorbed => {}
+            (self.step.call(&mut inlet.ahead, outlet.results(), limits)).await?;
+            self.count(outlet.results().len());
+            if !(outlet.flush_now() && inlet.has_next_now()) {
+                return Ok(());
             }
-            // The caller's next receive meets a stop again.
-            let Ok(Some(next)) = inlet.next_now() else {
-                return Ok(None);
-            };
-            item = next;
         }
     }
 
-    /// Takes one item to its outcome, and counts it.
+    /// Takes the last of `items` to its outcome, and counts it. `results` must be empty.
     #[inline]
     pub(super) async fn process(
         &mut self,
-        mut item: I,
+        items: &mut Vec<I>,
+        results: &mut Vec<S::Output>,
         sequence: u64,
-    ) -> Result<Yield<S::Output>, Halted> {
-        let mut info = ItemInfo {
-            sequence,
-            worker: self.index,
-            attempt: 0,
-        };
-        if let Some(&rule) = self.draining.get() {
-            // Boxed, like `recover`, to keep the state of the usual path small.
-            Box::pin(self.drain(item, info, rule)).await?;
-            return Ok(Yield::Nothing);
-        }
+    ) -> Result<(), Halted> {
+        let mut info = self.info(sequence, 0);
         let mut used = RetriesUsed::default();
+        self.checkpoint.pass().await?;
+        if self.recovery.is_draining() {
+            // Boxed, like `recover`, to keep the state of the usual path small.
+            return Box::pin(self.recovery.drain(items, info)).await;
+        }
         loop {
             info.attempt = info.attempt.saturating_add(1);
-            let spare = self.policy.copy.map(|copy| copy(&item));
+            self.recovery.copy(items);
             self.tally.stage.emit(Event::ItemStarted(info));
-            let cause = match self.attempt(item).await {
-                Ok(results) => {
-                    self.count(&results);
-                    self.tally.stage.emit(Event::ItemFinished(info));
-                    return Ok(results);
-                }
-                Err(cause) => cause,
+            // A hook or the item's `clone` may have taken a while.
+            self.tally.stage.keep_going()?;
+            let Err(cause) = self.attempt(items, results).await else {
+                self.recovery.forget_copy();
+                self.count(results.len());
+                self.tally.stage.emit(Event::ItemFinished(info));
+                return Ok(());
             };
-            let error = self.tally.stage.error(Some(info), cause);
-            match Box::pin(self.recover(error, spare, &mut used)).await? {
-                Some(again) => item = again,
-                None => return Ok(Yield::Nothing),
+            results.clear();
+            if !self.recover(info, cause, &mut used).await? {
+                return Ok(());
             }
+            self.checkpoint.pass().await?;
+            self.tally.counts.retries += 1;
+            self.recovery.restore(items);
         }
     }
 
     #[inline]
-    async fn attempt(&mut self, item: I) -> Result<Yield<S::Output>, Cause> {
+    async fn attempt(
+        &mut self,
+        items: &mut Vec<I>,
+        results: &mut Vec<S::Output>,
+    ) -> Result<(), Cause> {
         let limit = self.timeout.unwrap_or_default();
-        let deadline = self.timeout.and_then(|_| Instant::now().checked_add(limit));
+        // A sync call is timed by the real clock: a paused one cannot move while it runs.
+        let deadline = (self.timeout.filter(|_| S::IS_SYNC))
+            .and_then(|limit| Instant::now().checked_add(limit));
+        let mut timer = (self.timeout.filter(|_| !S::IS_SYNC)).map_or(Timer::Never, Timer::after);
         let limits = Limits {
             stop: &self.tally.stage.stop,
             deadline,
         };
-        let call = catch_panic(self.step.call(item, limits));
-        let returned = if S::IS_SYNC || deadline.is_none() {
-            Some(call.await)
-        } else {
-            Box::pin(before(deadline, call)).await
-        };
-        let outcome = (returned.ok_or(Cause::TimedOut(limit))??).map_err(Cause::from_error);
-        let is_late = S::IS_SYNC && deadline.is_some_and(|at| Instant::now() >= at);
-        if is_late && !matches!(outcome, Err(Cause::Fatal(_))) {
-            return Err(Cause::TimedOut(limit));
+        let call = pin!(self.step.call(items, results, limits));
+        let returned = before(&mut timer, catch_panic(call)).await;
+        let outcome = cause_of(returned.ok_or(Cause::TimedOut(limit))?);
+        match outcome {
+            _ if deadline.is_none_or(|at| Instant::now() < at) => outcome,
+            Err(Cause::Fatal(_) | Cause::Panic(_)) => outcome,
+            // The call has had its effect, and a retry would have it again.
+            Ok(()) if self.kind != Kind::Transform && self.recovery.may_retry() => outcome,
+            _ => Err(Cause::TimedOut(limit)),
         }
-        outcome
+    }
+
+    /// Applies the policy to a failed attempt. Returns whether the item is to be tried again.
+    async fn recover(
+        &mut self,
+        info: ItemInfo,
+        cause: Cause,
+        used: &mut RetriesUsed,
+    ) -> Result<bool, Halted> {
+        Box::pin((self.recovery).recover(info, cause, used, &mut self.checkpoint)).await
+    }
+
+    fn info(&self, sequence: u64, attempt: u32) -> ItemInfo {
+        ItemInfo {
+            sequence,
+            worker: self.index,
+            attempt,
+        }
     }
 
     #[inline(always)]
-    fn count(&mut self, results: &Yield<S::Output>) {
+    fn count(&mut self, results: usize) {
         let counts = &mut self.tally.counts;
-        let emitted = match results {
-            Yield::One(_) => 1,
-            Yield::Many(results) => results.len() as u64,
-            Yield::Nothing => 0,
-            Yield::Filtered => return counts.filtered += 1,
-            Yield::Absorbed => return self.absorbed += 1,
-        };
-        counts.completed += 1;
-        counts.emitted += emitted;
-    }
-
-    /// Applies the policy to a failed attempt. Returns the item if it is to be tried again.
-    async fn recover(
-        &mut self,
-        error: StageError,
-        mut spare: Option<I>,
-        used: &mut RetriesUsed,
-    ) -> Result<Option<I>, Halted> {
-        let Tally { stage, counts } = &mut self.tally;
-        if error.downcast_ref::<Cancelled>().is_some() && stage.stop.is_cancelled() {
-            // The function gave up because it was told to, which is no failure of the item.
-            return Err(Halted);
+        counts.emitted += results as u64;
+        match self.kind {
+            _ if results > 0 => counts.completed += 1,
+            Kind::Reduce => self.absorbed += 1,
+            Kind::Effect => counts.completed += 1,
+            _ => counts.filtered += 1,
         }
-        stage.emit(Event::ItemFailed(&error));
-        let mut first_rule = 0;
-        loop {
-            let (rule, decision) = self.policy.decide(&error, first_rule, used);
-            first_rule = rule + 1;
-            let (letterbox, drains) = match decision {
-                Decision::Abort => {
-                    counts.failed += 1;
-                    return Err(stage.abort(error));
-                }
-                Decision::Skip => {
-                    counts.failed += 1;
-                    stage.record(&error);
-                    return Ok(None);
-                }
-                Decision::RetryAfter(delay) => {
-                    back_off(delay).await;
-                    counts.retries += 1;
-                    return Ok(spare);
-                }
-                Decision::DeadLetter(letterbox) => (letterbox, false),
-                Decision::Drain(letterbox) => (letterbox, true),
-            };
-            let item = spare.expect("a policy with a letterbox copies the item");
-            spare = post(letterbox, item, &error, &mut counts.dead_lettered).await;
-            if spare.is_none() {
-                if drains && self.draining.set(rule).is_ok() {
-                    stage.record(&error);
-                    stage.emit(Event::StageFailed(&error));
-                }
-                return Ok(None);
-            }
-        }
-    }
-
-    async fn drain(&mut self, item: I, info: ItemInfo, rule: usize) -> Result<(), Halted> {
-        let Tally { stage, counts } = &mut self.tally;
-        let error = stage.error(Some(info), Cause::Drained);
-        let letterbox = self.policy.drain_of(rule).expect("this rule drains");
-        let refused = post(letterbox, item, &error, &mut counts.dead_lettered).await;
-        if refused.is_some() {
-            counts.failed += 1;
-            return Err(stage.abort(error));
-        }
-        Ok(())
     }
 }
 
-/// Dead-letters `item` and counts it, or hands it back if the channel is closed.
-async fn post<I>(
-    letterbox: &Letterbox<I>,
-    item: I,
-    error: &StageError,
-    count: &mut u64,
-) -> Option<I> {
-    let error = error.clone();
-    let letter = DeadLetter { item, error };
-    match letterbox {
-        Letterbox::Channel(sender) => {
-            let sent = send_counted(sender, letter, count).await;
-            sent.err().map(|letter| letter.item)
-        }
-        Letterbox::Function(handle) => {
-            handle(letter);
-            *count += 1;
-            None
-        }
-    }
+#[inline]
+pub(super) fn cause_of(returned: Result<Outcome, String>) -> Result<(), Cause> {
+    returned.map_err(Cause::Panic)?.map_err(Cause::from_error)
 }

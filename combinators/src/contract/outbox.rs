@@ -1,0 +1,56 @@
+//! Messages that have been taken or made, and not yet sent.
+
+use ringway::{SendError, Sender};
+
+/// Wherever a stop finds a send, each message is either still in `unsent` or counted in `sent`.
+pub(crate) struct Outbox<T> {
+    pub(crate) unsent: Vec<T>,
+    pub(crate) sent: u64,
+}
+
+impl<T> Outbox<T> {
+    pub(crate) fn new() -> Self {
+        Self {
+            unsent: Vec::new(),
+            sent: 0,
+        }
+    }
+
+    /// The fast path: sends a lone message if there is room. Returns whether the box is empty.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn send_now(&mut self, sender: &Sender<T>) -> bool {
+        if self.unsent.len() > 1 {
+            return false;
+        }
+        let Some(message) = self.unsent.pop() else {
+            return true;
+        };
+        if let Err(refusal) = sender.try_send(message) {
+            self.unsent.push(refusal.into_inner());
+            return false;
+        }
+        self.sent += 1;
+        true
+    }
+
+    /// Sends everything. The future may be dropped at any time.
+    pub(crate) async fn send(&mut self, sender: &Sender<T>) -> Result<(), SendError<()>> {
+        /// Counts on being dropped, for at capacity 0 a receiver may take a message before the
+        /// sender is polled again.
+        struct Sending<'a, T>(&'a mut Outbox<T>, usize);
+
+        impl<T> Drop for Sending<'_, T> {
+            fn drop(&mut self) {
+                self.0.sent += (self.1 - self.0.unsent.len()) as u64;
+            }
+        }
+
+        if self.send_now(sender) {
+            return Ok(());
+        }
+        let count = self.unsent.len();
+        let sending = Sending(self, count);
+        sender.send_many_async(&mut sending.0.unsent).await?;
+        Ok(())
+    }
+}

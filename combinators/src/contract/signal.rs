@@ -1,0 +1,53 @@
+//! A future as a stop signal.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+/// A signal that stays fired. A send at capacity 0 can turn out to have succeeded after the signal
+/// fired, and then the next step has to see the signal again.
+pub(crate) struct Signal<S> {
+    future: Option<S>,
+    is_new: bool,
+}
+
+impl<S: Future + Unpin> Signal<S> {
+    pub(crate) fn new(future: S) -> Self {
+        Self {
+            future: Some(future),
+            is_new: true,
+        }
+    }
+
+    /// If not, `cx` is woken when it does.
+    #[inline]
+    pub(crate) fn has_fired(&mut self, cx: &mut Context<'_>) -> bool {
+        self.future.is_none() || self.poll(cx).is_ready()
+    }
+
+    /// Gives the future's output, once.
+    #[inline]
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<S::Output> {
+        let Some(future) = &mut self.future else {
+            return Poll::Pending;
+        };
+        let mut poll = || Pin::new(&mut *future).poll(cx);
+        // The caller may have spent tokio's budget. With our own `tokio` feature a `Pacer` sees
+        // that. The engine may have the feature without us.
+        let may_be_blind = std::mem::take(&mut self.is_new) && cfg!(not(feature = "tokio"));
+        let output = ready!(if may_be_blind {
+            without_budget(poll)
+        } else {
+            poll()
+        });
+        self.future = None;
+        Poll::Ready(output)
+    }
+}
+
+/// Calls `poll` with no limit from tokio's budget, as far as the engine's features allow.
+pub(crate) fn without_budget<R>(mut poll: impl FnMut() -> R) -> R {
+    match cfg!(ringway_loom) {
+        true => poll(),
+        false => ringway::block_on(std::future::poll_fn(|_| Poll::Ready(poll()))),
+    }
+}

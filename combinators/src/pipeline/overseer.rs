@@ -1,0 +1,131 @@
+//! The task that turns a dropped output or a signal into a stop, and a stop into a closed output.
+
+use std::convert::Infallible;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+
+use ringway::{Receiver, Sender};
+
+use super::builder::Signal;
+use super::stage::Shared;
+use super::{Cause, Error, StageError, StageInfo};
+use crate::contract::{Requests, panic_message, without_budget};
+use crate::cooperate::yield_now;
+use crate::{Cancelled, TaskError, until};
+
+pub(super) struct Overseer<T> {
+    shared: Arc<Shared>,
+    /// Stands for the pipeline in a failure that belongs to no stage.
+    last_stage: Arc<StageInfo>,
+    output: Sender<T>,
+    output_closed: Pin<Box<dyn Future<Output = ()> + Send>>,
+    signals: Vec<Signal>,
+    waker: Waker,
+    requests: Requests,
+    verdict: Sender<Cancelled>,
+    has_finished: bool,
+}
+
+impl<T: Send + 'static> Overseer<T> {
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        last_stage: Arc<StageInfo>,
+        output: Sender<T>,
+        signals: Vec<Signal>,
+        requests: Requests,
+        verdict: Sender<Cancelled>,
+    ) -> Self {
+        let (waker, watched) = (requests.waker(), output.clone());
+        let mut output_closed = Box::pin(async move { watched.closed().await });
+        // Registered here, so that the workers notice a drop before this task has ever run.
+        let mut cx = Context::from_waker(&waker);
+        let first_poll = without_budget(|| output_closed.as_mut().poll(&mut cx));
+        assert!(first_poll.is_pending(), "the output is new");
+        // The caller's signals may need their runtime, so the workers wait for their first poll.
+        if !signals.is_empty() {
+            waker.wake_by_ref();
+        }
+        Self {
+            shared,
+            last_stage,
+            output,
+            output_closed,
+            signals,
+            waker,
+            requests,
+            verdict,
+            has_finished: false,
+        }
+    }
+
+    pub(super) async fn watch(mut self, workers: Receiver<Infallible>) -> Result<(), TaskError> {
+        let root = self.shared.root.clone();
+        let watching = async {
+            loop {
+                self.requests.next().await;
+                // Once the workers have ended, nothing can stop them.
+                if workers.is_closed() || self.stop_if_signalled() {
+                    break;
+                }
+                self.requests.answer();
+                // A signal may wake itself for ever, and needs tokio's budget renewed.
+                yield_now().await;
+            }
+        };
+        // Whichever of the three ends the wait, the root token has the verdict.
+        let _ = until(workers.closed(), root.run(pin!(watching))).await;
+        self.has_finished = true;
+        match root.reason().map(|reason| self.shared.error_for(reason)) {
+            None => Ok(()),
+            Some(Error::OutputDropped) => Err(TaskError::OutputDropped),
+            Some(Error::Aborted(error)) => Err(match error.cause {
+                Cause::Panic(message) => TaskError::Panicked(message),
+                Cause::TaskDropped => TaskError::Dropped,
+                _ => TaskError::Failed(error.to_string()),
+            }),
+            Some(_) => Err(TaskError::Cancelled),
+        }
+    }
+
+    fn stop_if_signalled(&mut self) -> bool {
+        let mut cx = Context::from_waker(&self.waker);
+        let fired = catch_unwind(AssertUnwindSafe(|| {
+            let mut polls = (self.signals.iter_mut()).map(|signal| signal.as_mut().poll(&mut cx));
+            polls.find(Poll::is_ready)
+        }));
+        match fired {
+            Ok(Some(Poll::Ready(reason))) => _ = self.shared.root.cancel_for(reason),
+            Err(panic) => self.abort(Cause::Panic(panic_message(&*panic))),
+            _ if self.output.is_closed()
+                || self.output_closed.as_mut().poll(&mut cx).is_ready() =>
+            {
+                self.shared.stop_with(Error::OutputDropped);
+            }
+            _ => return false,
+        }
+        true
+    }
+}
+
+impl<T> Overseer<T> {
+    fn abort(&self, cause: Cause) {
+        let (stage, item) = (Arc::clone(&self.last_stage), None);
+        self.shared.abort(StageError { stage, item, cause });
+    }
+}
+
+impl<T> Drop for Overseer<T> {
+    fn drop(&mut self) {
+        if !self.has_finished && !self.shared.root.is_cancelled() {
+            self.abort(Cause::TaskDropped);
+        }
+        // Decided before the output ends, so that whoever has read it all cannot change the verdict
+        // by cancelling. The send fails only if the handle is gone.
+        if let Some(reason) = self.shared.root.reason() {
+            let _ = self.verdict.try_send(reason);
+        }
+        self.output.close();
+    }
+}
