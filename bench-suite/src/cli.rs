@@ -9,7 +9,7 @@ use clap::{Args, Parser, Subcommand};
 use crate::channels::{ChannelsArgs, ChildCommand, MemoryArgs, StallArgs};
 use crate::compare::{self, CompareArgs};
 use crate::merges::{self, MergeArgs};
-use crate::output::{OutputDir, print};
+use crate::output::OutputDir;
 use crate::report;
 use crate::results::Results;
 
@@ -85,11 +85,6 @@ fn redraw(args: &ReportArgs) -> Result<ExitCode> {
         args.results.with_file_name("")
     };
     let out = OutputDir::create(args.out.as_ref().unwrap_or(&beside))?;
-    report::write_all(&results, &out)?;
-    print(&report::terminal(&results));
-    print(&format!(
-        "Charts and all figures: {}\n",
-        out.path().join("index.html").display()
-    ));
+    report::publish(&results, &out)?;
     Ok(ExitCode::SUCCESS)
 }

@@ -6,12 +6,12 @@ use std::process::ExitCode;
 use anyhow::{Result, ensure};
 use clap::Args;
 
-use crate::merges::{Outcome, Settings};
+use crate::harness::TOO_SLOW;
 use crate::output::print;
 use crate::report::Table;
-use crate::results::{Figure, Results};
+use crate::results::{Figure, Outcome, Results, Role, Settings};
 use crate::stats::{MIN_SAMPLES_FOR_VERDICT, Ratio, geometric_mean};
-use crate::units::number;
+use crate::units::{nanoseconds, number};
 
 /// What to compare.
 #[derive(Debug, Args)]
@@ -24,7 +24,7 @@ pub struct CompareArgs {
     #[arg(value_name = "B")]
     after: PathBuf,
 
-    /// Exit with status 1 if a cell of B is worse, or fails its delivery check
+    /// Exit with status 1 if a cell of B is worse, has become too slow, or fails its checks
     #[arg(long)]
     fail_on_regression: bool,
 
@@ -67,7 +67,7 @@ pub fn run(args: &CompareArgs) -> Result<ExitCode> {
         .iter()
         .filter_map(|b| Some((old.iter().find(|a| same_cell(a, b))?, b)))
         .collect();
-    let failures = failures(&after, wanted);
+    let failures = [after.faults(wanted), lost(&old, &after)].concat();
     ensure!(
         pairs.len() + failures.len() > 0,
         "the two runs have no measured cell in common"
@@ -84,7 +84,11 @@ pub fn run(args: &CompareArgs) -> Result<ExitCode> {
             ));
         }
     }
-    for warning in warnings.iter().chain(&failures) {
+    for (run, results) in [("A", &before), ("B", &after)] {
+        warnings.extend((!results.complete).then(|| format!("{run} was interrupted")));
+    }
+    warnings.extend(failures.iter().map(|failure| format!("in B, {failure}")));
+    for warning in warnings {
         eprintln!("warning: {warning}");
     }
     let regressed = args.fail_on_regression && worse + failures.len() > 0;
@@ -146,31 +150,58 @@ fn ratios(pairs: &[(&Figure, &Figure)], tolerance: f64) -> (Table, usize) {
     (table, worse)
 }
 
-fn failures(results: &Results, wanted: impl Fn(&str) -> bool) -> Vec<String> {
-    let cells = results.merges.iter().flat_map(|merges| &merges.cells);
-    cells
-        .filter(|cell| wanted(&cell.contender.to_string()))
-        .filter_map(|cell| match &cell.outcome {
-            Outcome::Failed { reason } => Some(format!(
-                "in B, {} failed on {}: {reason}",
-                cell.contender, cell.scenario
-            )),
-            Outcome::Measured(_) | Outcome::Skipped { .. } => None,
-        })
-        .collect()
+/// A line for each of the `old` figures whose cell has no figure `after` because it got worse.
+fn lost(old: &[Figure], after: &Results) -> Vec<String> {
+    let mut lost = Vec::new();
+    let mut check = |group: &str, cell: &str, contender: &str, reason: &str| {
+        let is_it = |a: &Figure| (&*a.group, &*a.cell, &*a.contender) == (group, cell, contender);
+        if old.iter().any(is_it) {
+            lost.push(format!(
+                "{contender} has no figure on {group}: {cell}: {reason}"
+            ));
+        }
+    };
+    for cell in after.merges.iter().flat_map(|merges| &merges.cells) {
+        match &cell.outcome {
+            Outcome::Skipped { reason } if reason.starts_with(TOO_SLOW) => {
+                check(
+                    "merges",
+                    &cell.scenario.to_string(),
+                    &cell.contender.to_string(),
+                    reason,
+                );
+            }
+            _ => {}
+        }
+    }
+    for (cell, entry) in after
+        .channels
+        .iter()
+        .flat_map(|channels| channels.entries())
+    {
+        let too_slow = entry
+            .skipped
+            .as_ref()
+            .filter(|why| why.starts_with(TOO_SLOW));
+        // ringway's own failures count whether or not it had a figure before.
+        let failure = entry.failure.as_ref().filter(|_| entry.role == Role::Peer);
+        if let Some(reason) = too_slow.or(failure) {
+            check(&cell.group, &cell.name, &entry.contender, reason);
+        }
+    }
+    lost
 }
 
 /// What differs between the runs, other than the code, and could explain a change.
 fn differences(a: &Results, b: &Results) -> Vec<String> {
     let mut found = Vec::new();
     let mut check = |what: &str, describe: &dyn Fn(&Results) -> Option<String>| {
-        if let (Some(a), Some(b)) = (describe(a), describe(b))
-            && a != b
-        {
+        if let Some((a, b)) = describe(a).zip(describe(b)).filter(|(a, b)| a != b) {
             found.push(format!("the {what} differ: A has {a}, and B has {b}"));
         }
     };
     check("machines", &|run| Some(run.machine.to_string()));
+    check("kernels", &|run| run.machine.kernel.clone());
     check("compilers", &|run| Some(run.toolchain.rustc.clone()));
     check("builds", &|run| {
         Some(
@@ -195,6 +226,29 @@ fn differences(a: &Results, b: &Results) -> Vec<String> {
             "capacity {capacity}, {message_size}-byte messages, {producers} producers and a pause \
              of {consumer_pause_ns} ns"
         ))
+    });
+    check("lengths of a sample (--duration)", &|run| {
+        let of_merges = run
+            .merges
+            .as_ref()
+            .map(|merges| merges.settings.duration_ns);
+        let of_channels = run
+            .channels
+            .as_ref()
+            .map(|channels| channels.sample_ms * 1_000_000);
+        Some(nanoseconds(of_merges.or(of_channels)? as f64))
+    });
+    check("time limits (--time-limit)", &|run| {
+        Some(nanoseconds(
+            run.merges.as_ref()?.settings.time_limit_ns as f64,
+        ))
+    });
+    check("methods", &|run| {
+        let method = run.sampling.map(|sampling| match sampling.placed {
+            true => "placed threads",
+            false => "unplaced threads",
+        });
+        Some(method.unwrap_or("that of the first release").into())
     });
     check("traces", &|run| {
         Some(run.merges.as_ref()?.trace.as_ref()?.to_string())

@@ -24,6 +24,34 @@ pub fn supports(count: u64, quantile: f64) -> bool {
     (count as f64 + 0.5) * (1.0 - quantile) >= MIN_VALUES_BEYOND
 }
 
+/// The latencies of one sample, in a hundredth of a histogram's memory.
+#[derive(Debug)]
+pub(crate) struct Delays {
+    pub p50_ns: f64,
+    pub p99_ns: f64,
+    counts: Vec<(u64, u64)>,
+}
+
+impl Delays {
+    pub fn of(histogram: &Histogram) -> Self {
+        let steps = histogram.iter_recorded();
+        Self {
+            p50_ns: histogram.value_at_quantile(0.5) as f64,
+            p99_ns: histogram.value_at_quantile(0.99) as f64,
+            counts: Vec::from_iter(steps.map(|s| (s.value_iterated_to(), s.count_at_value()))),
+        }
+    }
+
+    /// Each of them, multiplied by `factor`.
+    pub fn times(mut self, factor: f64) -> Self {
+        (self.p50_ns, self.p99_ns) = (self.p50_ns * factor, self.p99_ns * factor);
+        for (value, _) in &mut self.counts {
+            *value = (*value as f64 * factor) as u64;
+        }
+        self
+    }
+}
+
 /// The latencies of one cell. The percentiles are those of all its samples together.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Latency {
@@ -54,18 +82,15 @@ pub struct Latency {
 impl Latency {
     /// Pools the histograms of a cell's samples. Gives `None` if there are none.
     pub fn pool(samples: &[&Histogram], start_s: f64, length_s: f64) -> Option<Self> {
+        let samples: Vec<Delays> = samples.iter().map(|sample| Delays::of(sample)).collect();
+        Self::of(&Vec::from_iter(&samples), start_s, length_s)
+    }
+
+    pub(crate) fn of(samples: &[&Delays], start_s: f64, length_s: f64) -> Option<Self> {
         let mut all = new_histogram();
-        for &sample in samples {
-            all.add(sample)
-                .expect("the histograms have the same bounds");
+        for &(value, count) in samples.iter().flat_map(|sample| &sample.counts) {
+            all.saturating_record_n(value, count);
         }
-        let of_each = |quantile| {
-            Summary::of(
-                samples
-                    .iter()
-                    .map(|sample| sample.value_at_quantile(quantile) as f64),
-            )
-        };
         let mut encoded = Vec::new();
         V2DeflateSerializer::new()
             .serialize(&all, &mut encoded)
@@ -81,8 +106,8 @@ impl Latency {
                 .filter(|&(_, quantile)| !supports(all.len(), quantile))
                 .map(|(name, _)| name.into())
                 .collect(),
-            sample_p50_ns: of_each(0.5)?,
-            sample_p99_ns: of_each(0.99)?,
+            sample_p50_ns: Summary::of(samples.iter().map(|sample| sample.p50_ns))?,
+            sample_p99_ns: Summary::of(samples.iter().map(|sample| sample.p99_ns))?,
             start_s,
             length_s,
             histogram: BASE64_STANDARD.encode(encoded),

@@ -17,6 +17,9 @@ pub struct Machine {
     pub os: String,
     /// The processor's architecture.
     pub arch: String,
+    /// The release of the operating system's kernel.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kernel: Option<String>,
 }
 
 impl Machine {
@@ -27,6 +30,7 @@ impl Machine {
             cores: cores(),
             os: env::consts::OS.into(),
             arch: env::consts::ARCH.into(),
+            kernel: kernel(),
         }
     }
 }
@@ -38,6 +42,7 @@ impl fmt::Display for Machine {
             cores,
             os,
             arch,
+            ..
         } = self;
         let plural = if *cores == 1 { "" } else { "s" };
         write!(f, "{cpu}, {cores} logical core{plural}, {os} {arch}")
@@ -52,14 +57,24 @@ pub fn cores() -> usize {
 fn cpu_model() -> Option<String> {
     let name = match env::consts::OS {
         "windows" => env::var("PROCESSOR_IDENTIFIER").ok()?,
-        "macos" => {
-            let mut sysctl = Command::new("sysctl");
-            let output = sysctl.args(["-n", "machdep.cpu.brand_string"]).output();
-            String::from_utf8(output.ok()?.stdout).ok()?
-        }
+        "macos" => output_of("sysctl", &["-n", "machdep.cpu.brand_string"])?,
         _ => proc_field("/proc/cpuinfo", "model name")?,
     };
     Some(name.trim().to_owned()).filter(|name| !name.is_empty())
+}
+
+fn kernel() -> Option<String> {
+    let release = match env::consts::OS {
+        "linux" => fs::read_to_string("/proc/sys/kernel/osrelease").ok()?,
+        "windows" => output_of("cmd", &["/c", "ver"])?,
+        _ => output_of("uname", &["-r"])?,
+    };
+    Some(release.trim().to_owned()).filter(|release| !release.is_empty())
+}
+
+fn output_of(program: &str, arguments: &[&str]) -> Option<String> {
+    let output = Command::new(program).args(arguments).output().ok()?;
+    Some(String::from_utf8_lossy(&output.stdout).into())
 }
 
 /// The value of the first `field: value` line in one of Linux's status files.
@@ -75,6 +90,9 @@ pub(crate) fn proc_field(file: &str, field: &str) -> Option<String> {
 pub struct Toolchain {
     /// The version of ringway and of this program.
     pub ringway: String,
+    /// The commit that it was built from, with `-dirty` if the sources differed from it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub commit: Option<String>,
     /// The output of `rustc --version`.
     pub rustc: String,
     /// The target triple.
@@ -93,6 +111,7 @@ impl Toolchain {
     pub fn detect() -> Self {
         Self {
             ringway: env!("CARGO_PKG_VERSION").into(),
+            commit: option_env!("BENCH_COMMIT").map(Into::into),
             rustc: env!("BENCH_RUSTC").into(),
             target: env!("BENCH_TARGET").into(),
             optimized: env!("BENCH_OPT_LEVEL") != "0",

@@ -30,8 +30,13 @@ impl Progress {
 
     /// Says that the step called `label` is starting.
     pub fn step(&self, label: &str) {
+        self.reach(self.bar.position() + 1, label);
+    }
+
+    /// The same, for a step that need not be the next.
+    pub fn reach(&self, step: u64, label: &str) {
         self.bar.set_message(label.to_owned());
-        self.bar.inc(1);
+        self.bar.set_position(step);
         let tenths = self.bar.position() * 10 / self.steps;
         if self.bar.is_hidden() && self.tenths_printed.replace(tenths) < tenths {
             eprintln!("{:>3}%  {label}", tenths * 10);

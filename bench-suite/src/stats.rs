@@ -70,17 +70,29 @@ impl fmt::Display for Summary {
 /// One figure over another.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ratio {
-    /// The ratio of the medians.
+    /// The best estimate.
     pub value: f64,
-    /// The least that the spreads allow.
+    /// The least that the samples allow.
     pub low: f64,
-    /// The most that the spreads allow.
+    /// The most that the samples allow.
     pub high: f64,
+}
+
+impl Ratio {
+    /// Of a figure to itself.
+    pub const ONE: Self = Self {
+        value: 1.0,
+        low: 1.0,
+        high: 1.0,
+    };
 }
 
 impl fmt::Display for Ratio {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:.2} ({:.2}–{:.2})", self.value, self.low, self.high)
+        match self.high.is_finite() {
+            true => write!(f, "{:.2} ({:.2}–{:.2})", self.value, self.low, self.high),
+            false => write!(f, "{:.2}", self.value),
+        }
     }
 }
 

@@ -1,18 +1,17 @@
 //! Numbers and durations, as people read and type them.
 
+use std::fmt;
+use std::ops::RangeInclusive;
 use std::time::Duration;
+
+use clap::ValueEnum;
 
 /// A whole number with commas between the thousands.
 pub fn count(value: u64) -> String {
-    let digits = value.to_string();
-    let mut text = String::new();
-    for (index, digit) in digits.chars().enumerate() {
-        if index > 0 && (digits.len() - index).is_multiple_of(3) {
-            text.push(',');
-        }
-        text.push(digit);
+    match value {
+        ..1_000 => value.to_string(),
+        _ => format!("{},{:03}", count(value / 1_000), value % 1_000),
     }
-    text
 }
 
 /// About three significant digits, or a whole number from 100 up.
@@ -80,6 +79,88 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
     Ok(Duration::from_nanos(nanos.round() as u64))
 }
 
+/// Writes `value` as the command line spells it.
+pub(crate) fn write_name(value: &impl ValueEnum, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    f.pad(value.to_possible_value().ok_or(fmt::Error)?.get_name())
+}
+
+/// Parses a whole number within `range`, such as `4096`, `4,096`, `250k` or `1.5M`.
+pub(crate) fn whole(
+    range: RangeInclusive<usize>,
+) -> impl Fn(&str) -> Result<usize, String> + Clone {
+    move |text| {
+        let text = text.trim();
+        let has_thousands = text.split(',').skip(1).all(is_three_digits);
+        let spelled_out = text
+            .replace(['_', ','], "")
+            .replace(['k', 'K'], "e3")
+            .replace('M', "e6");
+        let value = spelled_out.parse::<f64>().ok();
+        value
+            .filter(|value| has_thousands && value.fract() == 0.0)
+            .map(|value| value as usize)
+            .filter(|value| range.contains(value))
+            .ok_or_else(|| {
+                let (least, most) = (range.start(), count(*range.end() as u64));
+                format!("must be a whole number from {least} to {most}")
+            })
+    }
+}
+
+fn is_three_digits(text: &str) -> bool {
+    text.len() == 3 && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// The numbers in one value of a flag.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Counts(Vec<usize>);
+
+impl Counts {
+    /// Those of every use of the flag.
+    pub fn all(values: &[Self]) -> Vec<usize> {
+        values.iter().flat_map(|counts| counts.0.clone()).collect()
+    }
+}
+
+/// Parses a list of [`whole`] numbers, with commas between them.
+///
+/// Reports print commas between thousands too. One counts as such if the digits after it start with
+/// 0, as in `4,096`, or make a power of two with those before it, as in `65,536`. A note says how
+/// the list was read whenever another reading is possible.
+pub(crate) fn counts(
+    range: RangeInclusive<usize>,
+) -> impl Fn(&str) -> Result<Counts, String> + Clone {
+    move |text| {
+        let is_head = |text: &str| text.len() <= 3 && text.parse::<u16>().is_ok();
+        let parts: Vec<&str> = text.split(',').map(str::trim).collect();
+        let is_one_number =
+            is_head(parts[0]) && parts[1..].iter().all(|part| is_three_digits(part));
+        let mut items: Vec<String> = Vec::new();
+        for &part in &parts {
+            let continues = |last: &String| {
+                let joined = format!("{last}{part}").parse::<usize>();
+                is_three_digits(part)
+                    && (part.starts_with('0')
+                        || (is_one_number && text.ends_with(",000"))
+                        || (is_head(last) && joined.is_ok_and(usize::is_power_of_two)))
+            };
+            match items.last_mut().filter(|last| continues(last)) {
+                Some(last) => *last += part,
+                None => items.push(part.into()),
+            }
+        }
+        let parse = whole(range.clone());
+        let values = items
+            .iter()
+            .map(|item| parse(item))
+            .collect::<Result<_, _>>()?;
+        if parts.len() > 1 && (is_one_number || items.len() < parts.len()) {
+            eprintln!("note: {text} is read as {}", items.join(" and "));
+        }
+        Ok(Counts(values))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -92,6 +173,25 @@ mod tests {
             [999.0, 999.9, 2.5e6].map(nanoseconds),
             ["999 ns", "1.00 µs", "2.50 ms"]
         );
+    }
+
+    #[test]
+    fn a_comma_between_thousands_does_not_split_a_number() {
+        let parse = |text| counts(1..=100_000_000)(text).map(|counts| counts.0);
+        for (text, expected) in [
+            ("4,096", &[4_096][..]),
+            ("2,16,256,4,096", &[2, 16, 256, 4_096]),
+            ("1,024, 16,384,65,536", &[1_024, 16_384, 65_536]),
+            ("2,500,000", &[2_500_000]),
+            ("40k,1,000,000", &[40_000, 1_000_000]),
+            ("16,256", &[16, 256]),
+            ("4,8,100", &[4, 8, 100]),
+        ] {
+            assert_eq!(parse(text).as_deref(), Ok(expected), "{text}");
+        }
+        assert!(parse("4,").is_err() && parse("4,000,000,000").is_err());
+        assert_eq!(whole(1..=1 << 20)("1,024"), Ok(1_024));
+        assert!(whole(1..=1 << 20)("1,5").is_err());
     }
 
     #[test]

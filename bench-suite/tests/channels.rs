@@ -112,6 +112,7 @@ fn a_whole_cell_name_wins_over_a_part_of_one() {
         ["threads 1x1/1024 256B", "tokio 1x1/1"]
     );
     assert_eq!(listed("100x"), ["tokio 100x1/50", "tokio 100x100/50"]);
+    assert_eq!(listed("task-merge 4,096 hot"), ["task-merge 4096 hot"]);
 }
 
 #[test]

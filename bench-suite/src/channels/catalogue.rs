@@ -1,12 +1,14 @@
-//! Every cell that `channels` measures, and the targets that ringway is held to.
+//! Every cell that `channels` measures.
 
 use std::fmt;
 
 use clap::ValueEnum;
 
-use super::contenders::{Contender, Contender::*, Shape};
 use super::sample::confined::Confinement;
-use super::sample::{Crossing, Load, Merger, ONE_TO_ONE, Payload, SCALING_SOURCES, Workload};
+use super::sample::{Crossing, Merger, Network, ONE_TO_ONE, Payload, SCALING_SOURCES, Workload};
+use crate::contenders::{Contender, Contender::*, Shape};
+use crate::harness::Budget;
+use crate::results::Load;
 
 /// A table of cells that share a target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -27,7 +29,7 @@ pub enum Group {
     MergeScaling,
     /// A task for each source
     TaskMerge,
-    /// Batches of 64 against the peers' single messages
+    /// Batches of 64, with each contender's batch calls
     Batches,
     /// Every thread on one CPU
     SingleCpu,
@@ -37,11 +39,31 @@ pub enum Group {
     Boxed,
     /// Between a thread and a task
     Mixed,
+    /// Throughput of unbounded channels
+    Unbounded,
+    /// Worker pools with more workers than cores
+    Pool,
+    /// A request, and its reply on a new channel of capacity 1
+    RequestReply,
+    /// Make a channel, use it once, and drop it
+    OneUse,
+    /// `select!` over a busy channel, a tick and a stop channel
+    SelectLoop,
+    /// `Select` and `select!` over channels that are all ready
+    SelectReady,
+    /// Delay and the receivers' CPU time, at gaps from 100 ns to 1 ms, steady and in bursts
+    Delay,
+    /// The p99 of one `try_send` beside a rival sender
+    TrySend,
+    /// Hundreds of tasks on two workers, with tokio's budget off
+    Tasks,
+    /// The cells of `tokio` and `tasks`, with tokio's budget on
+    TasksBudget,
 }
 
 impl fmt::Display for Group {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        super::write_name(self, f)
+        crate::units::write_name(self, f)
     }
 }
 
@@ -81,6 +103,19 @@ pub struct Trial {
 }
 
 impl Trial {
+    pub fn new(group: Group, name: String, workload: Workload, contenders: &[Contender]) -> Self {
+        let mut contenders = contenders.to_vec();
+        if let Some(shape) = workload.shape() {
+            contenders.retain(|contender| contender.supports(shape));
+        }
+        Self {
+            group,
+            name,
+            workload,
+            contenders,
+        }
+    }
+
     /// The group and the name, which together are unique.
     pub fn full_name(&self) -> String {
         format!("{} {}", self.group, self.name)
@@ -92,6 +127,12 @@ impl Trial {
         match self.workload {
             Workload::Paced => vec![part("p50", "ns"), part("p99", "ns")],
             Workload::Quiet => vec![part("wake-up", "ns"), part("receiver CPU", "ns/message")],
+            Workload::Delay(..) => vec![
+                part("p50", "ns"),
+                part("p99", "ns"),
+                part("CPU", "ns/message"),
+            ],
+            Workload::RivalSenders(..) => vec![part("p99", "ns")],
             Workload::Scaling(_) => {
                 let [few, many] = SCALING_SOURCES.map(|n| part(&format!("{n} hot"), "ns/message"));
                 vec![few, many, part("growth", "times")]
@@ -122,24 +163,13 @@ pub fn trials() -> Vec<Trial> {
 
 fn trials_of(group: Group) -> Vec<Trial> {
     let trial = |name: &str, workload: Workload, lists: &[&[Contender]]| {
-        let mut contenders = lists.concat();
-        if let Workload::Threads(shape, _) | Workload::Tasks(shape) | Workload::Batches(shape) =
-            workload
-        {
-            contenders.retain(|contender| contender.supports(shape));
-        }
-        Trial {
-            group,
-            name: name.into(),
-            workload,
-            contenders,
-        }
+        Trial::new(group, name.into(), workload, &lists.concat())
     };
     let threads = |shape: Shape, payload: Payload, lists: &[&[Contender]]| {
         trial(&shape.to_string(), Workload::Threads(shape, payload), lists)
     };
     let merges = |merger: Merger, contenders: &[Contender]| -> Vec<Trial> {
-        let loads = [("turns", Load::Turns), ("hot", Load::Hot)];
+        let loads = [("turns", Load::Saturated), ("hot", Load::Hot)];
         let cells = loads
             .into_iter()
             .flat_map(|load| [2, 64, 4096].map(|sources| (sources, load)));
@@ -162,27 +192,20 @@ fn trials_of(group: Group) -> Vec<Trial> {
                 words(ONE_TO_ONE),
                 words(fan_in),
                 words(crowd),
-                trial(
-                    "1x1/1024 256B",
-                    Workload::Threads(ONE_TO_ONE, Payload::Large),
-                    with_ring,
-                ),
+                trial("1x1/1024 256B", Workload::LargeMessages, with_ring),
                 words(shape(1, 1, 50)),
                 words(shape(16, 16, 50)),
                 words(shape(1, 1, 1)),
                 words(shape(1, 1, 0)),
             ]
         }
-        Group::Tokio => [
-            ONE_TO_ONE,
-            fan_in,
-            crowd,
-            shape(100, 1, 50),
-            shape(100, 100, 50),
-            shape(1, 1, 1),
-        ]
-        .map(|shape| trial(&shape.to_string(), Workload::Tasks(shape), &[ASYNC]))
-        .into(),
+        Group::Tokio => TASK_FLOODS
+            .map(|shape| {
+                let workload =
+                    Workload::Tasks(Network::Floods(1, shape), Payload::Word, Budget::Off);
+                trial(&shape.to_string(), workload, &[ASYNC])
+            })
+            .into(),
         Group::Latency => vec![
             trial(
                 "round trip",
@@ -250,78 +273,15 @@ fn trials_of(group: Group) -> Vec<Trial> {
                 &[FEW_ASYNC],
             ),
         ],
+        _ => super::applications::trials_of(group),
     }
 }
 
-/// What ringway's figure in a cell is set against.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Rival {
-    BestPeer,
-    BestPeerExcept(Contender),
-    Only(Contender),
-    /// A fixed figure that ringway's must not exceed.
-    Bound(f64),
-}
-
-impl fmt::Display for Rival {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::BestPeer => write!(f, "best peer"),
-            Self::BestPeerExcept(left_out) => write!(f, "best peer but {left_out}"),
-            Self::Only(peer) => write!(f, "{peer}"),
-            Self::Bound(bound) => write!(f, "a bound of {bound}"),
-        }
-    }
-}
-
-/// Floors under the ratios rival / ringway of some cells.
-#[derive(Clone, Copy, Debug)]
-pub struct Target {
-    pub group: Group,
-    /// The endings of the names of the cells that count. Without any, they all do.
-    pub cells: &'static [&'static str],
-    pub rival: Rival,
-    pub geometric_mean: Option<f64>,
-    pub minimum: Option<f64>,
-}
-
-impl Target {
-    const fn new(group: Group, rival: Rival, mean: Option<f64>, minimum: Option<f64>) -> Self {
-        Self {
-            group,
-            cells: &[],
-            rival,
-            geometric_mean: mean,
-            minimum,
-        }
-    }
-
-    const fn only(self, cells: &'static [&'static str]) -> Self {
-        Self { cells, ..self }
-    }
-
-    pub fn covers(&self, cell: &str) -> bool {
-        self.cells.is_empty() || self.cells.iter().any(|ending| cell.ends_with(ending))
-    }
-}
-
-#[rustfmt::skip]
-pub const TARGETS: &[Target] = &[
-    Target::new(Group::Threads,        Rival::BestPeer,              Some(1.25), Some(0.8)),
-    Target::new(Group::Tokio,          Rival::BestPeer,              Some(1.0),  Some(0.6)),
-    // kanal loses a message when a receive is cancelled, which saves it work.
-    Target::new(Group::Tokio,          Rival::BestPeerExcept(Kanal), Some(1.25), None),
-    Target::new(Group::Latency,        Rival::BestPeer,              Some(1.5),  Some(1.0)).only(&["round trip", "p50"]),
-    Target::new(Group::Latency,        Rival::BestPeer,              None,       Some(1.0)).only(&["p99"]),
-    Target::new(Group::Quiet,          Rival::BestPeer,              Some(0.7),  Some(0.5)),
-    Target::new(Group::SelectBlocking, Rival::BestPeer,              Some(1.5),  Some(0.8)),
-    Target::new(Group::SelectAsync,    Rival::BestPeer,              Some(1.5),  Some(0.8)),
-    Target::new(Group::MergeScaling,   Rival::Bound(1.5),            None,       Some(1.0)).only(&["growth"]),
-    Target::new(Group::TaskMerge,      Rival::Only(Tokio),           None,       Some(2.0)),
-    Target::new(Group::TaskMerge,      Rival::Only(Go),              None,       Some(1.0)),
-    Target::new(Group::Batches,        Rival::BestPeer,              None,       Some(3.0)),
-    Target::new(Group::SingleCpu,      Rival::Only(Crossbeam),       None,       Some(0.7)),
-    Target::new(Group::BusyNeighbour,  Rival::Only(Crossbeam),       None,       Some(0.7)),
-    Target::new(Group::Boxed,          Rival::Only(Crossbeam),       None,       Some(0.7)),
-    Target::new(Group::Mixed,          Rival::Only(Flume),           None,       Some(0.7)),
+pub const TASK_FLOODS: [Shape; 6] = [
+    ONE_TO_ONE,
+    Shape::new(4, 1, 1024),
+    Shape::new(4, 4, 1024),
+    Shape::new(100, 1, 50),
+    Shape::new(100, 100, 50),
+    Shape::new(1, 1, 1),
 ];

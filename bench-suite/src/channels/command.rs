@@ -4,18 +4,20 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, Subcommand};
 
 use super::catalogue::{self, Group, Trial};
-use super::contenders::Contender;
-use super::results::{ChannelResults, Role};
-use super::sample::{self, Cores, confined};
-use super::schedule::Schedule;
-use crate::output::{OutputDir, print};
-use crate::progress::Progress;
-use crate::results::Results;
-use crate::units::parse_duration;
+use super::contest::{Bench, TrialContest};
+use super::sample::{self, confined};
+use super::targets;
+use crate::contenders::{self, Contender};
+use crate::harness::rounds::{Effort, Heat, Referee, Sampling};
+use crate::harness::{Placement, Setback};
+use crate::output::print;
+use crate::results::ChannelResults;
+use crate::session::Session;
+use crate::units::{parse_duration, whole};
 
 /// The flags of `channels`.
 #[derive(Debug, Args)]
@@ -29,12 +31,15 @@ pub struct ChannelsArgs {
     /// Run only these contenders
     #[arg(long, value_delimiter = ',', value_name = "NAME")]
     contenders: Vec<Contender>,
-    /// Samples of each contender in each cell
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=1000))]
-    repeats: u32,
+    /// Samples of each contender in each cell; a peer that is far behind another has fewer
+    #[arg(long, default_value_t = 9, value_parser = whole(1..=1_000))]
+    repeats: usize,
     /// How long each sample is timed for
-    #[arg(long, default_value = "80ms", value_parser = parse_duration, value_name = "TIME")]
+    #[arg(long, default_value = "25ms", value_parser = parse_duration, value_name = "TIME")]
     duration: Duration,
+    /// Leave it to the system where threads run
+    #[arg(long)]
+    unplaced: bool,
     /// List the chosen cells and their contenders, and measure nothing
     #[arg(long)]
     list: bool,
@@ -51,38 +56,49 @@ impl ChannelsArgs {
             list(&trials);
             return Ok(ExitCode::SUCCESS);
         }
-        let out = OutputDir::create(&self.out)?;
-        if cfg!(debug_assertions) {
-            eprintln!("warning: this is a debug build, so its timings mean little; use --release");
-        }
-        let mut results = Results::begin();
-        let mut section = ChannelResults {
-            repeats: self.repeats,
-            sample_ms: self.duration.as_millis() as u64,
-            cells: Vec::new(),
-            targets: Vec::new(),
+        let mut session = Session::begin(&self.out)?;
+        let placement = if self.unplaced {
+            Placement::default()
+        } else {
+            Placement::new(1)
         };
-        sample::prepare_libraries()?;
-        let schedule = Schedule::new(self.repeats, self.duration);
-        let progress = Progress::new(trials.len() as u64 * u64::from(self.repeats));
-        for trial in &trials {
-            section.add(schedule.measure(trial, &progress));
-            results.channels = Some(section.clone());
-            results.save(&out)?;
-        }
-        drop(progress);
-        results.toolchain.go = schedule.go_version();
-        let faulty = section.entries().any(|(_, entry)| {
-            entry.failure.is_some() && matches!(entry.role, Role::Subject | Role::Variant)
-        });
-        super::conclude(results, &out, faulty)
+        let mut referee = Referee::new(&placement);
+        let bench = Bench::new(&trials, self.duration, placement);
+        session.results.toolchain.go = bench.go_version();
+        let record = |session: &mut Session,
+                      heats: &[Heat<TrialContest<'_>>],
+                      sampling: Sampling| {
+            let started = heats.iter().filter(|heat| heat.rounds > 0);
+            let cells = Vec::from_iter(started.flat_map(|heat| heat.contest.cells(&heat.records)));
+            session.results.sampling = Some(sampling);
+            session.results.channels = Some(ChannelResults {
+                repeats: self.repeats as u32,
+                sample_ms: self.duration.as_millis() as u64,
+                targets: targets::judge(&cells),
+                cells,
+            });
+        };
+        let effort = Effort {
+            least_rounds: self.repeats,
+            most_rounds: self.repeats,
+            time: Duration::MAX,
+            seed: 1,
+        };
+        let mut heats =
+            Vec::from_iter(trials.iter().map(|trial| TrialContest::heat(&bench, trial)));
+        let complete = referee.run(&mut heats, effort, |heats, sampling| {
+            record(&mut session, heats, sampling);
+            session.save()
+        })?;
+        record(&mut session, &heats, referee.sampling());
+        session.end(complete)
     }
 
     fn chosen_trials(&self) -> Result<Vec<Trial>> {
         let mut trials = catalogue::trials();
         trials.retain(|trial| self.groups.is_empty() || self.groups.contains(&trial.group));
         let mut chosen = vec![self.cells.is_empty(); trials.len()];
-        for text in &self.cells {
+        for text in &rejoined(&self.cells) {
             let found = matching(&trials, text);
             ensure!(
                 !found.is_empty(),
@@ -103,6 +119,30 @@ impl ChannelsArgs {
         );
         Ok(trials)
     }
+}
+
+/// Puts a name such as "4,096 hot" together again, after the flag was split at its commas.
+fn rejoined(texts: &[String]) -> Vec<String> {
+    let mut whole: Vec<String> = Vec::new();
+    for text in texts {
+        match whole.last_mut() {
+            Some(last) if is_split_number(last, text) => *last += text,
+            _ => whole.push(text.clone()),
+        }
+    }
+    whole
+}
+
+/// Every number of four digits or more in a cell's name is a power of two.
+fn is_split_number(before: &str, after: &str) -> bool {
+    let head = before
+        .rsplit(|letter: char| !letter.is_ascii_digit())
+        .next();
+    let joined = head
+        .zip(after.get(..3))
+        .map(|(head, tail)| format!("{head}{tail}"));
+    let number = joined.and_then(|digits| digits.parse::<usize>().ok());
+    number.is_some_and(|number| number > 1_000 && number.is_power_of_two())
 }
 
 /// The trials with a cell called `text`; failing that, those with a cell whose name holds it.
@@ -133,7 +173,7 @@ fn list(trials: &[Trial]) {
     for trial in trials {
         let contenders: Vec<String> = trial.contenders.iter().map(Contender::to_string).collect();
         for (name, _) in trial.cells() {
-            text += &format!("{:16}{name:24}{}\n", trial.group, contenders.join(" "));
+            text += &format!("{:15} {name:31} {}\n", trial.group, contenders.join(" "));
         }
     }
     print(&text);
@@ -169,10 +209,13 @@ impl ChildCommand {
                 let workload = found
                     .with_context(|| format!("no cell is called {trial}"))?
                     .workload;
-                crossfire::detect_backoff_cfg();
+                contenders::let_libraries_count_cpus();
                 let timed = Duration::from_millis(milliseconds);
-                let figures = sample::sample(workload, contender, timed, Cores::default())?;
-                println!("{}", serde_json::to_string(&figures)?);
+                match sample::sample(workload, contender, timed, &Placement::loose()) {
+                    Ok(figures) => println!("{}", serde_json::to_string(&figures)?),
+                    Err(Setback::Failed(why) | Setback::Skipped(why)) => bail!("{why}"),
+                    Err(Setback::Interrupted) => bail!("interrupted"),
+                }
             }
         }
         Ok(ExitCode::SUCCESS)

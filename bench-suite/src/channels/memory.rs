@@ -8,17 +8,14 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result};
 use clap::{Args, ValueEnum};
-use serde::{Deserialize, Serialize};
 
-use super::contenders::{
+use crate::allocation::AllocationCounter;
+use crate::contenders::{
     AsyncJob, BlockingJob, Contender, Ends, Put, PutAsync, SOURCE_CAPACITY, Shape, Take, TakeAsync,
     with_async_merge, with_blocking, with_blocking_merge,
 };
-use super::tables::table;
-use crate::allocation::AllocationCounter;
-use crate::output::OutputDir;
-use crate::report::Table;
-use crate::results::Results;
+use crate::results::{ChannelMemory, MemoryResults, SelectMemory};
+use crate::session::Session;
 
 /// Both are powers of two, so that no contender rounds them up.
 const CAPACITIES: [usize; 2] = [1024, 2048];
@@ -26,10 +23,6 @@ const CAPACITIES: [usize; 2] = [1024, 2048];
 const ODD_CAPACITY: usize = 1100;
 const SOURCES: usize = 4096;
 const MESSAGE_BYTES: f64 = size_of::<u64>() as f64;
-
-const TARGET_PER_SLOT: f64 = size_of::<usize>() as f64;
-const TARGET_FIXED: f64 = 1024.0;
-const TARGET_PER_SOURCE: f64 = 256.0;
 
 /// The flags of `memory`.
 #[derive(Debug, Args)]
@@ -39,46 +32,10 @@ pub struct MemoryArgs {
     out: PathBuf,
 }
 
-/// The `memory` section of `results.json`. All figures are bytes asked of the allocator.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct MemoryResults {
-    /// One entry for each channel.
-    pub channels: Vec<ChannelMemory>,
-    /// One entry for each select.
-    pub selects: Vec<SelectMemory>,
-}
-
-/// A full channel of `u64` with one sender and one receiver.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct ChannelMemory {
-    /// Its name on the command line.
-    pub contender: String,
-    /// What each slot costs beyond its message.
-    pub bytes_per_slot: f64,
-    /// What does not grow with the capacity.
-    pub fixed_bytes: f64,
-    /// The whole channel at capacity 1,100, which is not a power of two.
-    pub bytes_at_capacity_1100: f64,
-}
-
-/// A select over 4,096 idle sources, after it has waited on them.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct SelectMemory {
-    /// Its name on the command line.
-    pub contender: String,
-    /// "blocking" or "async".
-    pub mode: String,
-    /// What a source costs beyond its channel.
-    pub extra_bytes_per_source: f64,
-    /// What a source costs with its channel of capacity 64.
-    pub total_bytes_per_source: f64,
-}
-
 impl MemoryArgs {
     /// Measures and reports.
     pub fn run(self) -> Result<ExitCode> {
-        let out = OutputDir::create(&self.out)?;
-        let mut results = Results::begin();
+        let mut session = Session::begin(&self.out)?;
         let counter = AllocationCounter::start().context("this build cannot count allocations")?;
         let everyone = Contender::value_variants().iter().copied();
         let section = MemoryResults {
@@ -91,8 +48,8 @@ impl MemoryArgs {
                 .collect(),
         };
         drop(counter);
-        results.memory = Some(section);
-        super::conclude(results, &out, false)
+        session.results.memory = Some(section);
+        session.end(true)
     }
 }
 
@@ -116,6 +73,7 @@ fn measure_channel(contender: Contender, counter: &AllocationCounter) -> Option<
         contender: contender.to_string(),
         bytes_per_slot: per_slot - MESSAGE_BYTES,
         fixed_bytes: full(small)? - per_slot * small as f64,
+        bytes_at_capacity_1: full(1),
         bytes_at_capacity_1100: full(ODD_CAPACITY)?,
     })
 }
@@ -123,8 +81,7 @@ fn measure_channel(contender: Contender, counter: &AllocationCounter) -> Option<
 fn measure_selects(contender: Contender, counter: &AllocationCounter) -> Vec<SelectMemory> {
     let source = match contender {
         Contender::SelectAll | Contender::FuturesBuffered => Contender::Crossfire,
-        Contender::FuturesBufferedTachyonix => Contender::Tachyonix,
-        Contender::StreamMap => Contender::Tokio,
+        Contender::FuturesBufferedTachyonix | Contender::StreamMap => Contender::Tachyonix,
         same => same,
     };
     let totals = [
@@ -214,91 +171,5 @@ impl AsyncJob<u64> for Waited<'_> {
             let _ = next.as_mut().poll(&mut Context::from_waker(Waker::noop()));
         }
         lists_and_merge + (self.0.live_bytes() - opened) as f64
-    }
-}
-
-impl MemoryResults {
-    /// The channels, the selects, and ringway's targets.
-    pub fn tables(&self) -> Vec<Table> {
-        let row = |labels: &[&str], bytes: &[f64]| -> Vec<String> {
-            let bytes = bytes
-                .iter()
-                .map(|bytes| ((bytes * 10.0).round() / 10.0 + 0.0).to_string());
-            labels
-                .iter()
-                .map(|&label| label.into())
-                .chain(bytes)
-                .collect()
-        };
-        let channels = self.channels.iter().map(|c| {
-            row(
-                &[&c.contender],
-                &[c.bytes_per_slot, c.fixed_bytes, c.bytes_at_capacity_1100],
-            )
-        });
-        let selects = self.selects.iter().map(|s| {
-            row(
-                &[&s.contender, &s.mode],
-                &[s.extra_bytes_per_source, s.total_bytes_per_source],
-            )
-        });
-
-        let ringway = Contender::Ringway.to_string();
-        let mut goals: Vec<(String, f64, f64)> = Vec::new();
-        for channel in self
-            .channels
-            .iter()
-            .filter(|channel| channel.contender == ringway)
-        {
-            goals.push((
-                "a slot, beyond its message".into(),
-                channel.bytes_per_slot,
-                TARGET_PER_SLOT,
-            ));
-            goals.push(("a channel, fixed".into(), channel.fixed_bytes, TARGET_FIXED));
-        }
-        for select in self
-            .selects
-            .iter()
-            .filter(|select| select.contender == ringway)
-        {
-            let what = format!("a source in a select, {}", select.mode);
-            goals.push((what, select.extra_bytes_per_source, TARGET_PER_SOURCE));
-        }
-        let goals = goals.iter().map(|(what, bytes, limit)| {
-            let outcome = if bytes <= limit { "met" } else { "MISSED" };
-            [row(&[what], &[*bytes, *limit]), vec![outcome.into()]].concat()
-        });
-
-        vec![
-            table(
-                "Memory: channels",
-                "Heap bytes of a full channel of u64, with one sender and one receiver.",
-                &[
-                    "contender",
-                    "a slot, beyond its message",
-                    "fixed",
-                    "total at capacity 1,100",
-                ],
-                channels.collect(),
-            ),
-            table(
-                "Memory: selects",
-                "Heap bytes for each of 4,096 idle sources of capacity 64, after the select has waited.",
-                &[
-                    "contender",
-                    "mode",
-                    "beyond the channel",
-                    "with the channel",
-                ],
-                selects.collect(),
-            ),
-            table(
-                "Memory: targets",
-                "",
-                &["ringway's bytes for", "measured", "at most", "target"],
-                goals.collect(),
-            ),
-        ]
     }
 }

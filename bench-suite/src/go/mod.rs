@@ -2,13 +2,15 @@
 
 use std::io::ErrorKind;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{env, fs};
 
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
 use tempfile::TempDir;
+
+use crate::harness::child;
 
 const SOURCE: &str = include_str!("merges.go");
 
@@ -147,7 +149,7 @@ impl GoProgram {
             GoLoad::Hot => "hot",
             GoLoad::ShortLived => "short-lived",
         };
-        let output = Command::new(&self.executable)
+        let running = Command::new(&self.executable)
             .args([
                 format!("-strategy={strategy}"),
                 format!("-load={load}"),
@@ -159,8 +161,11 @@ impl GoProgram {
                 format!("-duration={}ns", job.duration.as_nanos()),
                 format!("-time-limit={}ns", time_limit.as_nanos()),
             ])
-            .output()
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
             .context("the Go program does not start")?;
+        let output = child::output(running)?;
         match output.status.code() {
             Some(0) => Ok(Some(serde_json::from_slice(&output.stdout)?)),
             Some(TOO_SLOW_STATUS) => Ok(None),

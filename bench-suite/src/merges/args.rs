@@ -1,17 +1,16 @@
 //! The flags of the merge comparison, and their limits.
 
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use clap::{Args, ValueEnum};
 
-use super::entrant::MESSAGE_SIZES;
+use super::ends::MESSAGE_SIZES;
 use super::{Contender, Load, Settings, Team};
 use crate::machine;
 use crate::trace::{MAX_SOURCES, TraceSummary};
-use crate::units::{count, parse_duration};
+use crate::units::{Counts, count, counts, parse_duration, whole};
 
 /// The most messages that one paced sample may plan.
 const MAX_PLANNED: f64 = 50e6;
@@ -19,12 +18,18 @@ const MAX_PLANNED: f64 = 50e6;
 /// The most that the sources' buffers may hold together.
 const MAX_BUFFER_BYTES: u64 = 2 << 30;
 
+/// The rounds that everyone gets who is not plainly behind.
+const LEAST_ROUNDS: usize = 5;
+
+/// The default `--budget` of a replay.
+const TRACE_BUDGET: Duration = Duration::from_secs(50);
+
 /// A set of defaults.
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 enum Preset {
-    /// 2, 16, 256 and 4,096 sources; 5 samples of 30ms; under 3 minutes
+    /// 2, 16, 256 and 4,096 sources; samples of 10ms; under 3 minutes
     Default,
-    /// 1 to 65,536 sources; 8 samples of 100ms; allow an hour
+    /// 1 to 65,536 sources; samples of 30ms; allow an hour
     Full,
 }
 
@@ -36,7 +41,7 @@ pub struct MergeArgs {
     #[arg(long, value_name = "DIR", default_value = "reports/local")]
     pub(super) out: PathBuf,
 
-    /// Defaults for --sources, --duration, --repeats and --max-threads
+    /// Defaults for --sources, --duration, --budget and --max-threads
     #[arg(long, value_enum, default_value_t = Preset::Default)]
     preset: Preset,
 
@@ -45,10 +50,10 @@ pub struct MergeArgs {
     contenders: Vec<Contender>,
 
     /// Source counts, with commas between
-    #[arg(long, value_name = "COUNTS", value_delimiter = ',', value_parser = whole(1..=MAX_SOURCES))]
-    sources: Vec<usize>,
+    #[arg(long, value_name = "COUNTS", value_parser = counts(1..=MAX_SOURCES))]
+    sources: Vec<Counts>,
 
-    /// Loads, with commas between [default: all]
+    /// Loads, with commas between [default: all; with --sources, all but working, tasks and churn]
     #[arg(long, value_name = "NAMES", value_enum, value_delimiter = ',')]
     loads: Vec<Load>,
 
@@ -57,9 +62,9 @@ pub struct MergeArgs {
     rate: usize,
 
     /// Further rates for the Poisson load, at the source count nearest 16; bare, it means none
-    #[arg(long, value_name = "RATES", value_delimiter = ',', num_args = 0..,
-          default_value = "40k,400k,1M,4M", value_parser = whole(1..=100_000_000))]
-    sweep: Vec<usize>,
+    #[arg(long, value_name = "RATES", num_args = 0..,
+          default_value = "40k,400k,1M,4M", value_parser = counts(1..=100_000_000))]
+    sweep: Vec<Counts>,
 
     /// The capacity of every channel
     #[arg(long, default_value = "64", value_parser = whole(1..=1 << 20))]
@@ -77,9 +82,17 @@ pub struct MergeArgs {
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     duration: Option<Duration>,
 
-    /// Samples in each cell; a winner needs at least 3
+    /// Take exactly this many samples in every cell, and drop nobody; a winner needs at least 3
     #[arg(long, value_name = "COUNT", value_parser = whole(1..=1_000))]
     repeats: Option<usize>,
+
+    /// Give close rivals more samples until the run has taken this long
+    #[arg(long, value_name = "TIME", value_parser = parse_duration, conflicts_with = "repeats")]
+    budget: Option<Duration>,
+
+    /// Leave it to the system where threads run
+    #[arg(long)]
+    pub(super) unplaced: bool,
 
     /// Skip a cell that needs more threads than this
     #[arg(long, value_name = "COUNT", value_parser = whole(1..=16_384))]
@@ -114,12 +127,12 @@ pub struct MergeArgs {
 impl MergeArgs {
     /// Fills in the defaults, and refuses flags that are absurd together.
     pub(super) fn settings(&self, trace: Option<&TraceSummary>) -> Result<Settings> {
-        let (sources, duration_ms, repeats, max_threads): (&[usize], _, _, _) = match self.preset {
-            Preset::Default => (&[2, 16, 256, 4_096], 30, 5, 1_024),
+        let (sources, duration_ms, budget_s, max_threads): (&[usize], _, _, _) = match self.preset {
+            Preset::Default => (&[2, 16, 256, 4_096], 10, 160, 1_024),
             Preset::Full => (
                 &[1, 2, 4, 16, 64, 256, 1_024, 4_096, 16_384, 65_536],
-                100,
-                8,
+                30,
+                2_400,
                 4_096,
             ),
         };
@@ -130,12 +143,24 @@ impl MergeArgs {
         let time_limit = self
             .time_limit
             .unwrap_or(Duration::from_secs(2) + 10 * duration);
+        let budget = match trace {
+            Some(_) => TRACE_BUDGET,
+            None => Duration::from_secs(budget_s),
+        };
+        let budget = self.budget.unwrap_or(budget);
+        let mut contenders = Contender::value_variants().to_vec();
+        contenders.retain(|&c| !c.is_control() && c != Contender::FuturesBufferedTachyonix);
+        let mut loads = Load::value_variants().to_vec();
+        // A command that names its source counts is after a quick look, or an earlier run's cells.
+        loads.retain(|load| {
+            self.sources.is_empty() || !matches!(load, Load::Working | Load::Tasks | Load::Churn)
+        });
         let mut settings = Settings {
-            contenders: sorted_or(&self.contenders, Contender::value_variants()),
-            sources: sorted_or(&self.sources, sources),
-            loads: sorted_or(&self.loads, Load::value_variants()),
+            contenders: sorted_or(&self.contenders, &contenders),
+            sources: sorted_or(&Counts::all(&self.sources), sources),
+            loads: sorted_or(&self.loads, &loads),
             rate: self.rate as u64,
-            sweep: sorted_or(&self.sweep, &[])
+            sweep: sorted_or(&Counts::all(&self.sweep), &[])
                 .into_iter()
                 .map(|rate| rate as u64)
                 .collect(),
@@ -143,7 +168,8 @@ impl MergeArgs {
             message_size: self.message_size,
             producers: self.producers.unwrap_or((machine::cores() / 2).clamp(1, 4)),
             duration_ns: duration.as_nanos() as u64,
-            repeats: self.repeats.unwrap_or(repeats),
+            repeats: self.repeats.unwrap_or(LEAST_ROUNDS),
+            budget_ns: self.repeats.is_none().then_some(budget.as_nanos() as u64),
             max_threads: self.max_threads.unwrap_or(max_threads),
             time_limit_ns: time_limit.as_nanos() as u64,
             consumer_pause_ns: self.consumer_pause.unwrap_or_default().as_nanos() as u64,
@@ -195,16 +221,14 @@ fn check_together(settings: &Settings) -> Result<()> {
             count(MAX_PLANNED as u64),
         );
     }
+    let first = settings.contenders[0];
     ensure!(
-        settings
+        !settings
             .contenders
             .iter()
-            .any(|contender| contender.team() != Team::Go)
-            || settings
-                .loads
-                .iter()
-                .any(|&load| super::entrant::go_load(load).is_some()),
-        "--contenders names only Go, which runs only the saturated, hot and short-lived loads"
+            .any(|contender| contender.is_control())
+            || !(first.is_control() || first.team() == Team::Go),
+        "--contenders names twin or slowed, and no Rust contender for them to copy"
     );
     Ok(())
 }
@@ -215,25 +239,6 @@ fn sorted_or<T: Copy + Ord>(given: &[T], defaults: &[T]) -> Vec<T> {
     values.sort();
     values.dedup();
     values
-}
-
-/// Parses a whole number within `range`, such as `4096`, `250k` or `1.5M`.
-fn whole(range: RangeInclusive<usize>) -> impl Fn(&str) -> Result<usize, String> + Clone {
-    move |text| {
-        let text = text.trim().replace('_', "");
-        let spelled_out = text.replace(['k', 'K'], "e3").replace('M', "e6");
-        let value = spelled_out
-            .parse::<f64>()
-            .ok()
-            .filter(|value| value.fract() == 0.0);
-        value
-            .map(|value| value as usize)
-            .filter(|value| range.contains(value))
-            .ok_or_else(|| {
-                let (least, most) = (range.start(), count(*range.end() as u64));
-                format!("must be a whole number from {least} to {most}")
-            })
-    }
 }
 
 fn message_size(text: &str) -> Result<usize, String> {

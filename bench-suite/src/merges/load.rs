@@ -1,13 +1,11 @@
-//! The loads, and the plans that producers follow to make them.
+//! The plans that producers follow to make the loads.
 
+use std::iter;
 use std::time::Duration;
-use std::{fmt, iter};
 
-use clap::ValueEnum;
 use fastrand::Rng;
-use serde::{Deserialize, Serialize};
 
-use super::record::Scenario;
+use crate::results::{Load, Scenario};
 
 /// How many messages a short-lived source sends before it closes.
 pub const SHORT_LIFE: usize = 10;
@@ -18,48 +16,6 @@ const BURST_LENGTH: usize = 100;
 /// How many Zipf draws are made ahead of time, and then repeated.
 const ZIPF_DRAWS: usize = 1 << 17;
 
-/// When messages are sent, and by which sources.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Load {
-    /// As fast as possible, to each source in turn
-    Saturated,
-    /// As fast as possible, to sources drawn from a Zipf distribution
-    Zipf,
-    /// As fast as possible, to one source while the rest stay idle
-    Hot,
-    /// Ten messages from each source, which then closes; set-up is counted
-    ShortLived,
-    /// Evenly spaced at --rate, to each source in turn
-    Steady,
-    /// Random gaps that average --rate, to random sources
-    Poisson,
-    /// 100 messages at once to a random source, averaging --rate
-    Bursts,
-    /// The arrivals in a trace file
-    #[value(skip)]
-    Trace,
-}
-
-impl Load {
-    /// Whether messages have planned send times. Such loads are judged on latency.
-    pub fn is_paced(self) -> bool {
-        matches!(
-            self,
-            Self::Steady | Self::Poisson | Self::Bursts | Self::Trace
-        )
-    }
-}
-
-impl fmt::Display for Load {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.to_possible_value() {
-            Some(value) => f.write_str(value.get_name()),
-            None => f.write_str("trace"),
-        }
-    }
-}
-
 /// One planned message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Arrival {
@@ -69,7 +25,8 @@ pub struct Arrival {
     pub source: u32,
 }
 
-/// What each producer does. Source `s` belongs to producer `s % producers`.
+/// What each producer does. Source `s` belongs to producer `s % producers`, and is known to it,
+/// and in its part of the plan, as outlet `s / producers`.
 #[derive(Debug)]
 pub enum Plan {
     /// Each producer goes round its list of sources without pausing.
@@ -92,9 +49,12 @@ impl Plan {
         let sources = scenario.sources as u32;
         let producers = producers.min(scenario.sources);
         let flat_out = |route: Vec<u32>| Self::FlatOut(deal(&route, producers, |source| source));
-        let paced = |all: &[Arrival]| Self::Paced(deal(all, producers, |arrival| arrival.source));
+        let paced =
+            |all: &[Arrival]| Self::Paced(deal(all, producers, |arrival| &mut arrival.source));
         match scenario.load {
-            Load::Saturated => flat_out((0..sources).collect()),
+            Load::Saturated | Load::Working | Load::Tasks | Load::Churn => {
+                flat_out((0..sources).collect())
+            }
             Load::Zipf => flat_out(zipf_draws(sources, rng)),
             Load::Hot => flat_out(vec![sources / 2]),
             Load::ShortLived => Self::ShortLived,
@@ -105,33 +65,35 @@ impl Plan {
         }
     }
 
-    /// How many producer threads it needs.
+    /// How many producers it needs.
     pub fn producers(&self) -> usize {
         match self {
             Self::FlatOut(routes) => routes.len(),
             Self::Paced(schedules) => schedules.len(),
-            Self::ShortLived => 0,
+            Self::ShortLived => 1,
         }
     }
 
-    /// How many messages `producer` sends when about `wanted` are asked of all producers together.
-    pub fn quota(&self, producer: usize, wanted: u64) -> u64 {
-        match self {
-            Self::FlatOut(routes) => {
-                let total: usize = routes.iter().map(Vec::len).sum();
-                (wanted * routes[producer].len() as u64).div_ceil(total as u64)
-            }
-            Self::Paced(schedules) => schedules[producer].len() as u64,
-            Self::ShortLived => 0,
-        }
+    /// When the last message of a paced plan is due.
+    pub fn last_due_ns(&self) -> Option<u64> {
+        let Self::Paced(schedules) = self else {
+            return None;
+        };
+        schedules
+            .iter()
+            .flat_map(|all| all.last())
+            .map(|last| last.at_ns)
+            .max()
     }
 }
 
-/// Hands each item to the producer that owns its source.
-fn deal<T: Copy>(items: &[T], producers: usize, source: impl Fn(T) -> u32) -> Vec<Vec<T>> {
+/// Hands each item to the producer that owns its source, and renumbers the source as its outlet.
+fn deal<T: Copy>(items: &[T], producers: usize, source: fn(&mut T) -> &mut u32) -> Vec<Vec<T>> {
     let mut hands = vec![Vec::new(); producers];
-    for &item in items {
-        hands[source(item) as usize % producers].push(item);
+    for mut item in items.iter().copied() {
+        let owner = *source(&mut item) as usize % producers;
+        *source(&mut item) /= producers as u32;
+        hands[owner].push(item);
     }
     hands
 }

@@ -4,21 +4,20 @@
 //! measured in several *samples*, taken in turn with those of the other contenders.
 
 mod args;
-mod contender;
-mod entrant;
-mod load;
+mod contest;
+mod ends;
+pub(crate) mod load;
 mod producer;
-mod record;
 mod run;
-mod sample;
-mod stage;
-mod strategy;
+pub(crate) mod sample;
 mod tally;
-mod verdict;
 
 pub use args::MergeArgs;
-pub use contender::{Contender, Team};
-pub use load::{Arrival, Load};
-pub use record::{Cell, Footprint, Measurements, MergeResults, Outcome, Scenario, Settings};
+pub use load::Arrival;
 pub use run::run;
-pub use verdict::{Criterion, Verdict};
+
+pub use crate::contenders::merges::{MergeContender as Contender, Team};
+pub use crate::results::{
+    Cell, Criterion, Footprint, Load, Measurements, MergeResults, Outcome, Scenario, Settings,
+    Verdict,
+};

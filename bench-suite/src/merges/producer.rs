@@ -1,130 +1,204 @@
 //! The producers' side of a sample.
 
+use std::sync::Arc;
 use std::time::Duration;
 use std::{hint, thread};
 
-use super::load::{Arrival, Plan};
-use super::strategy::Strategy;
-use super::tally::{Clock, Header, Payload};
+use super::ends::{AsyncOutlets, Outlets};
+use super::load::{Arrival, Plan, SHORT_LIFE};
+use super::tally::{Header, Replacements};
 use crate::cpu;
+use crate::harness::Window;
 
-/// Unpaced loads time one message in this many, so that the clock is not what they measure.
-/// It is prime, so as not to fall in step with a capacity or a source count.
+/// Unpaced loads time one message in this many, so that the clock is not what they measure. It is
+/// prime, so as not to fall in step with a capacity or a source count.
 const TIMED_ONE_IN: u64 = 61;
+
+/// The time that producer threads get to wake before the first paced message is due.
+const HEAD_START_NS: u64 = 500_000;
 
 /// A message is late if its send begins this long after it was due.
 const LATE_NS: u64 = 1_000_000;
 
-/// The send time to put in the `index`th message of an unpaced load.
-#[inline]
-pub fn occasional_stamp(index: u64, clock: Clock) -> u64 {
-    if index.is_multiple_of(TIMED_ONE_IN) {
-        clock.now_ns()
-    } else {
-        Header::UNTIMED
-    }
-}
-
-/// What one producer did.
+/// One producer, and what it has sent.
 #[derive(Debug)]
-pub struct Shift {
-    pub started_ns: u64,
-    pub late_messages: u64,
+pub struct Producer {
+    pub sent: u64,
+    pub timed: u64,
+    pub late: u64,
     /// The CPU time that went on keeping time, and is not the merge's cost.
     pub overhead: Duration,
-}
-
-/// One producer thread's sources.
-pub struct Producer<M: Payload, S: Strategy<M>> {
-    index: usize,
+    index: u32,
     producers: u32,
-    /// A sender and its next sequence number, for every `producers`th source.
-    outlets: Vec<(S::Sender, u32)>,
+    /// For each of its outlets.
+    next_sequence: Vec<u32>,
+    until_timed: u64,
 }
 
-impl<M: Payload, S: Strategy<M>> Producer<M, S> {
-    /// Shares out the senders among `producers`.
-    pub fn crew(senders: Vec<S::Sender>, producers: usize) -> Vec<Self> {
-        let mut crew: Vec<Self> = (0..producers)
-            .map(|index| Self {
-                index,
-                producers: producers as u32,
-                outlets: Vec::new(),
-            })
-            .collect();
-        for (source, sender) in senders.into_iter().enumerate() {
-            crew[source % producers].outlets.push((sender, 0));
+impl Producer {
+    pub fn new(index: usize, producers: usize, sources: usize) -> Self {
+        Self {
+            sent: 0,
+            timed: 0,
+            late: 0,
+            overhead: Duration::ZERO,
+            index: index as u32,
+            producers: producers as u32,
+            next_sequence: vec![0; sources.div_ceil(producers)],
+            until_timed: index as u64 % TIMED_ONE_IN,
         }
-        crew
     }
 
-    /// Does this producer's part of `plan`, from `origin_ns` on. It stops if the merge has gone.
-    pub fn work(&mut self, plan: &Plan, wanted: u64, clock: Clock, origin_ns: u64) -> Shift {
-        let started_ns = wait_until(clock, origin_ns);
-        let mut shift = Shift {
-            started_ns,
-            late_messages: 0,
-            overhead: cpu::thread_time(),
-        };
+    /// Moves its counts to the calling thread's part of the heap, away from anyone else's.
+    pub fn move_here(&mut self) {
+        self.next_sequence = self.next_sequence.clone();
+    }
+
+    /// Does a thread's part of `plan`. It stops early if the merge has gone.
+    pub fn work(&mut self, plan: &Plan, outlets: &mut dyn Outlets, window: &Window, alone: bool) {
         match plan {
             Plan::FlatOut(routes) => {
-                self.run_flat_out(&routes[self.index], plan.quota(self.index, wanted), clock);
+                let mut next = self.flat_out(&routes[self.index as usize], window);
+                while next().is_some_and(|(outlet, header)| outlets.send(outlet, header)) {}
             }
             Plan::Paced(schedules) => {
-                shift.late_messages = self.keep_pace(&schedules[self.index], clock, origin_ns);
-                shift.overhead = cpu::thread_time();
+                self.keep_pace(&schedules[self.index as usize], outlets, window, alone);
             }
-            Plan::ShortLived => {}
+            Plan::ShortLived => self.fill(outlets, window),
         }
-        shift
     }
 
-    fn run_flat_out(&mut self, route: &[u32], quota: u64, clock: Clock) {
-        for (index, &source) in (0..quota).zip(route.iter().cycle()) {
-            if !self.send(source, occasional_stamp(index, clock)) {
+    /// Does a task's part of a plan that runs flat out.
+    pub async fn work_async(
+        &mut self,
+        plan: &Plan,
+        outlets: &mut dyn AsyncOutlets,
+        window: &Window,
+    ) {
+        if let Plan::FlatOut(routes) = plan {
+            let mut next = self.flat_out(&routes[self.index as usize], window);
+            outlets.send_all(&mut next).await;
+        }
+    }
+
+    /// Goes round its sources, and closes one now and then. It passes over those whose
+    /// replacements have not come.
+    pub fn churn(&mut self, outlets: &mut dyn Outlets, new: Arc<Replacements>, window: &Window) {
+        let sources = (self.index as usize..new.len()).step_by(self.producers as usize);
+        let mut is_open = vec![true; sources.len()];
+        let mut open = is_open.len();
+        for (outlet, source) in sources.enumerate().cycle() {
+            if self.is_done(window) {
                 break;
+            } else if !is_open[outlet] {
+                let Some(sender) = new[source].try_lock().ok().and_then(|mut new| new.take())
+                else {
+                    if open == 0 {
+                        thread::yield_now();
+                    }
+                    continue;
+                };
+                outlets.replace(outlet, Some(sender));
+                (is_open[outlet], open) = (true, open + 1);
+            }
+            let is_last = self.until_timed == 1 && self.sent > 1;
+            let mut header = self.occasionally_timed(outlet, window);
+            if is_last {
+                header.sent_ns = Header::LAST;
+            }
+            if !outlets.send(outlet, header) {
+                break;
+            } else if is_last {
+                outlets.replace(outlet, None);
+                (is_open[outlet], open) = (false, open - 1);
             }
         }
     }
 
-    /// Returns how many messages were late.
-    fn keep_pace(&mut self, schedule: &[Arrival], clock: Clock, origin_ns: u64) -> u64 {
-        let mut late = 0;
-        for arrival in schedule {
-            let due_ns = origin_ns + arrival.at_ns;
-            late += u64::from(wait_until(clock, due_ns) - due_ns > LATE_NS);
+    /// Even the shortest sample has a timed and an untimed message.
+    #[inline(always)]
+    fn is_done(&self, window: &Window) -> bool {
+        window.is_over() && self.sent >= 2
+    }
+
+    fn flat_out(
+        &mut self,
+        route: &[u32],
+        window: &Window,
+    ) -> impl FnMut() -> Option<(usize, Header)> {
+        let mut outlets = route.iter().cycle();
+        move || {
+            let outlet = *outlets.next().filter(|_| !self.is_done(window))? as usize;
+            Some((outlet, self.occasionally_timed(outlet, window)))
+        }
+    }
+
+    fn fill(&mut self, outlets: &mut dyn Outlets, window: &Window) {
+        self.next_sequence.fill(0);
+        for outlet in 0..self.next_sequence.len() {
+            for _ in 0..SHORT_LIFE {
+                outlets.send(outlet, self.occasionally_timed(outlet, window));
+            }
+            outlets.replace(outlet, None);
+        }
+    }
+
+    fn keep_pace(
+        &mut self,
+        schedule: &[Arrival],
+        outlets: &mut dyn Outlets,
+        window: &Window,
+        alone: bool,
+    ) {
+        let origin_ns = window.opened_ns() + HEAD_START_NS;
+        for arrival in schedule.iter().take_while(|_| !window.is_over()) {
+            let (outlet, due_ns) = (arrival.source as usize, origin_ns + arrival.at_ns);
+            self.late += u64::from(wait_until(window, due_ns, alone) - due_ns > LATE_NS);
+            self.timed += 1;
             // The stamp is the planned time: a stall then counts against every message it delays.
-            if !self.send(arrival.source, due_ns) {
+            if !outlets.send(outlet, self.header(outlet, due_ns)) {
                 break;
             }
         }
-        late
+        self.overhead = cpu::thread_time();
     }
 
-    #[inline]
-    fn send(&mut self, source: u32, sent_ns: u64) -> bool {
-        let (sender, next) = &mut self.outlets[(source / self.producers) as usize];
-        let header = Header {
-            source,
-            sequence: *next,
+    #[inline(always)]
+    fn occasionally_timed(&mut self, outlet: usize, window: &Window) -> Header {
+        let mut sent_ns = Header::UNTIMED;
+        if self.until_timed == 0 {
+            (sent_ns, self.until_timed) = (window.now_ns(), TIMED_ONE_IN);
+            self.timed += 1;
+        }
+        self.until_timed -= 1;
+        self.header(outlet, sent_ns)
+    }
+
+    #[inline(always)]
+    fn header(&mut self, outlet: usize, sent_ns: u64) -> Header {
+        let sequence = self.next_sequence[outlet];
+        self.next_sequence[outlet] = sequence.wrapping_add(1);
+        self.sent += 1;
+        Header {
+            source: outlet as u32 * self.producers + self.index,
+            sequence,
             sent_ns,
-        };
-        *next = next.wrapping_add(1);
-        S::send(sender, M::new(header))
+        }
     }
 }
 
-/// Waits until `due_ns`, and returns the time.
-fn wait_until(clock: Clock, due_ns: u64) -> u64 {
-    // A sleep overshoots, so it ends early. Yielding lets in a consumer woken on this core.
-    const SLEEP_MARGIN_NS: u64 = if cfg!(windows) { 20_000_000 } else { 300_000 };
+/// Waits until `due_ns`, and returns the time. Unless it is `alone` on its CPU it yields, to let in
+/// a consumer that was woken there.
+fn wait_until(window: &Window, due_ns: u64, alone: bool) -> u64 {
+    // A sleep overshoots, so it ends early.
+    const SLEEP_MARGIN_NS: u64 = if cfg!(windows) { 20_000_000 } else { 2_000_000 };
     const SPIN_NS: u64 = 2_000;
     loop {
-        let now_ns = clock.now_ns();
+        let now_ns = window.now_ns();
         match due_ns.saturating_sub(now_ns) {
             0 => return now_ns,
-            1..SPIN_NS => hint::spin_loop(),
-            SPIN_NS..=SLEEP_MARGIN_NS => thread::yield_now(),
+            SPIN_NS..=SLEEP_MARGIN_NS if !alone => thread::yield_now(),
+            1..=SLEEP_MARGIN_NS => hint::spin_loop(),
             left => thread::sleep(Duration::from_nanos(left - SLEEP_MARGIN_NS)),
         }
     }

@@ -1,33 +1,25 @@
-//! Runs the comparison, a scenario at a time.
+//! Runs the comparison, from the flags to the reports.
 
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
-use fastrand::Rng;
-use signal_hook::consts::{SIGINT, SIGTERM};
+use anyhow::{Result, ensure};
 
-use super::entrant::{Compiled, Entrant, go_load};
+use super::contest::{Bench, MergeContest};
 use super::load::Plan;
-use super::sample::Job;
-use super::stage::{self, Stage};
-use super::{
-    Arrival, Cell, Contender, Footprint, Load, MergeArgs, MergeResults, Outcome, Scenario,
-    Settings, Team,
-};
+use super::{Footprint, Load, MergeArgs, MergeResults, Scenario, Settings, Team, Verdict};
 use crate::go::GoProgram;
-use crate::output::{OutputDir, print};
-use crate::progress::Progress;
-use crate::report;
-use crate::results::Results;
+use crate::harness::rounds::{Effort, Heat, Referee, Sampling};
+use crate::harness::{Placement, interrupt};
+use crate::output::print;
+use crate::session::Session;
 use crate::stats::rounded;
 use crate::trace::Trace;
-use crate::units::nanoseconds;
+use crate::units::{count, nanoseconds};
 
-/// What shells report for a program that Ctrl-C ended.
-const INTERRUPTED_STATUS: u8 = 130;
+/// The most rounds that close rivals get, however much of the budget is left.
+const MOST_ROUNDS: usize = 200;
 
 /// Measures what `args` ask for, prints the verdict and writes the reports.
 pub fn run(args: &MergeArgs) -> Result<ExitCode> {
@@ -39,104 +31,94 @@ pub fn run(args: &MergeArgs) -> Result<ExitCode> {
         .transpose()?;
     let (arrivals, summary) = trace.map(|trace| (trace.arrivals, trace.summary)).unzip();
     let settings = args.settings(summary.as_ref())?;
-    let scenarios = scenarios(&settings);
-    let cells: usize = scenarios
-        .iter()
-        .map(|&s| contenders_in(s, &settings).count())
-        .sum();
+    let scenarios = scenarios(&settings)?;
     if let Some(summary) = &summary {
         print(&format!("The trace has {summary}\n"));
     }
-    let sampling = (cells * settings.repeats) as f64 * settings.duration_ns as f64;
-    print(&format!(
-        "Cells: {cells}. Samples in each: {}. Sampling takes {}, and set-up some more.\n",
-        settings.repeats,
-        nanoseconds(sampling),
-    ));
     if args.dry_run {
+        print(&outline(&scenarios, &settings));
         return Ok(ExitCode::SUCCESS);
     }
 
-    let out = OutputDir::create(&args.out)?;
-    let mut results = Results::begin();
-    if !results.toolchain.optimized {
-        eprintln!("warning: this is a debug build, whose timings mean little; use --release");
-    }
-    let runtime = stage::runtime().context("cannot start a tokio runtime")?;
+    let mut session = Session::begin(&args.out)?;
+    eprint!("{}", outline(&scenarios, &settings));
     let bench = Bench {
         started: Instant::now(),
         go: build_go(&scenarios, &settings),
         settings: &settings,
         trace: arrivals.as_deref().unwrap_or_default(),
-        stage: Stage::new(&runtime),
-        interrupted: catch_interrupts()?,
-        progress: Progress::new((cells * settings.repeats) as u64),
+        placement: match args.unplaced {
+            true => Placement::default(),
+            false => Placement::new(settings.producers),
+        },
     };
-    results.toolchain.go = bench.go.as_ref().ok().map(|go| go.version().to_owned());
-    let mut merges = MergeResults {
-        settings: settings.clone(),
-        trace: summary,
-        cells: Vec::new(),
-        memory: bench.footprints(),
+    session.results.toolchain.go = bench.go.as_ref().ok().map(|go| go.version().to_owned());
+    let mut referee = Referee::new(&bench.placement);
+    let memory = footprints(&bench);
+    let record = |session: &mut Session, heats: &[Heat<MergeContest<'_>>], sampling: Sampling| {
+        let cells = heats
+            .iter()
+            .flat_map(|heat| heat.contest.cells(&heat.records));
+        let mut merges = MergeResults {
+            settings: settings.clone(),
+            trace: summary.clone(),
+            verdicts: Vec::new(),
+            cells: cells.collect(),
+            memory: memory.clone(),
+        };
+        merges.verdicts = merges.judge().iter().map(Verdict::ruling).collect();
+        session.results.merges = Some(merges);
+        session.results.sampling = Some(sampling);
     };
-    for cells in scenarios
-        .iter()
-        .map_while(|&scenario| bench.measure(scenario))
-    {
-        merges.cells.extend(cells);
-        results.complete = merges.scenarios().count() == scenarios.len();
-        results.merges = Some(merges.clone());
-        results.save(&out)?;
-    }
-    drop(bench);
-    // A consumer that hung must not keep the program from ending.
-    runtime.shutdown_background();
-    finish(&results, &out)
+    let mut heats = Vec::from_iter(scenarios.iter().map(|&s| MergeContest::heat(&bench, s)));
+    let complete = referee.run(&mut heats, effort(&settings), |heats, sampling| {
+        record(&mut session, heats, sampling);
+        session.save()
+    })?;
+    record(&mut session, &heats, referee.sampling());
+    session.end(complete)
 }
 
-fn finish(results: &Results, out: &OutputDir) -> Result<ExitCode> {
-    let Some(merges) = &results.merges else {
-        eprintln!("interrupted before the first cell was finished; nothing was written");
-        return Ok(ExitCode::from(INTERRUPTED_STATUS));
-    };
-    report::write_all(results, out)?;
-    print(&report::terminal(results));
-    print(&format!(
-        "Charts and all figures: {}\n",
-        out.path().join("index.html").display()
-    ));
-    let mut status = ExitCode::SUCCESS;
-    for cell in &merges.cells {
-        if let Outcome::Failed { reason } = &cell.outcome {
-            eprintln!(
-                "error: {} failed on {}: {reason}",
-                cell.contender, cell.scenario
-            );
-            status = ExitCode::FAILURE;
+fn effort(settings: &Settings) -> Effort {
+    Effort {
+        least_rounds: settings.repeats,
+        most_rounds: settings.budget_ns.map_or(settings.repeats, |_| MOST_ROUNDS),
+        time: settings
+            .budget_ns
+            .map_or(Duration::MAX, Duration::from_nanos),
+        seed: settings.seed.into(),
+    }
+}
+
+/// What will be measured, and for how long.
+fn outline(scenarios: &[Scenario], settings: &Settings) -> String {
+    let entered = |scenario: &Scenario| settings.contenders_under(scenario.load).count();
+    let cells: usize = scenarios.iter().map(entered).sum();
+    let sources = Vec::from_iter(
+        settings
+            .sources
+            .iter()
+            .map(|&sources| count(sources as u64)),
+    );
+    let (sources, repeats) = (sources.join("; "), settings.repeats);
+    let sampling = nanoseconds((cells * repeats) as f64 * settings.duration_ns as f64);
+    let length = match settings.budget_ns {
+        None => {
+            format!("Samples in each: {repeats}. Sampling takes {sampling}, and set-up some more.")
         }
-    }
-    Ok(if results.complete {
-        status
-    } else {
-        ExitCode::from(INTERRUPTED_STATUS)
-    })
-}
-
-/// The first signal sets the flag, so that the run can write its reports. A second ends it at once.
-fn catch_interrupts() -> Result<Arc<AtomicBool>> {
-    let flag = Arc::<AtomicBool>::default();
-    for signal in [SIGINT, SIGTERM] {
-        let status = INTERRUPTED_STATUS.into();
-        signal_hook::flag::register_conditional_shutdown(signal, status, flag.clone())?;
-        signal_hook::flag::register(signal, flag.clone())?;
-    }
-    Ok(flag)
+        Some(budget_ns) => format!(
+            "The first {repeats} rounds sample for up to {sampling}. Close rivals then go on until \
+             the run has taken {}.",
+            nanoseconds(budget_ns as f64)
+        ),
+    };
+    format!("Sources: {sources}. Cells: {cells}. {length}\n")
 }
 
 fn build_go(scenarios: &[Scenario], settings: &Settings) -> Result<GoProgram, String> {
     let mut entered = scenarios
         .iter()
-        .flat_map(|&scenario| contenders_in(scenario, settings));
+        .flat_map(|scenario| settings.contenders_under(scenario.load));
     if entered.any(|contender| contender.team() == Team::Go) {
         GoProgram::build()
     } else {
@@ -144,7 +126,7 @@ fn build_go(scenarios: &[Scenario], settings: &Settings) -> Result<GoProgram, St
     }
 }
 
-fn scenarios(settings: &Settings) -> Vec<Scenario> {
+fn scenarios(settings: &Settings) -> Result<Vec<Scenario>> {
     let mut scenarios = Vec::new();
     for &load in &settings.loads {
         let rate = (load.is_paced() && load != Load::Trace).then_some(settings.rate);
@@ -166,110 +148,34 @@ fn scenarios(settings: &Settings) -> Vec<Scenario> {
         };
         scenarios.extend(settings.sweep.iter().map(at));
     }
-    scenarios.retain(|&scenario| contenders_in(scenario, settings).next().is_some());
-    scenarios
+    scenarios.retain(|scenario| settings.contenders_under(scenario.load).next().is_some());
+    ensure!(
+        !scenarios.is_empty(),
+        "--contenders names only Go, which runs only the saturated, hot and short-lived loads, or \
+         merges whose sources are fixed, which cannot run the churn load"
+    );
+    Ok(scenarios)
 }
 
-fn contenders_in(scenario: Scenario, settings: &Settings) -> impl Iterator<Item = Contender> {
-    let go_runs_it = go_load(scenario.load).is_some();
-    let all = settings.contenders.iter().copied();
-    all.filter(move |contender| go_runs_it || contender.team() != Team::Go)
-}
-
-/// What every measurement of a run shares.
-struct Bench<'a> {
-    settings: &'a Settings,
-    trace: &'a [Arrival],
-    stage: Stage,
-    go: Result<GoProgram, String>,
-    progress: Progress,
-    started: Instant,
-    interrupted: Arc<AtomicBool>,
-}
-
-impl Bench<'_> {
-    /// The cells of one scenario, or `None` if the run was interrupted.
-    fn measure(&self, scenario: Scenario) -> Option<Vec<Cell>> {
-        let settings = self.settings;
-        // Seeded afresh, so that a scenario's load does not depend on which others were chosen.
-        let mut rng = Rng::with_seed(settings.seed.into());
-        let mut entrants: Vec<Entrant<'_>> = contenders_in(scenario, settings)
-            .map(|contender| Entrant::new(contender, scenario, settings, &self.stage, &self.go))
-            .collect();
-        let mut order_rng = rng.fork();
-        for round in 0..settings.repeats {
-            let duration = Duration::from_nanos(settings.duration_ns);
-            let plan = Plan::new(scenario, settings.producers, duration, self.trace, &mut rng);
-            let job = self.job(scenario.sources, plan);
-            order_rng.shuffle(&mut entrants);
-            for entrant in &mut entrants {
-                self.progress
-                    .step(&format!("{scenario}: {}", entrant.contender));
-                if round == 0 && !scenario.load.is_paced() {
-                    entrant.warm_up(&job);
-                }
-                entrant.take_sample(&job, self.started.elapsed().as_secs_f64());
-                // Checked afterwards, since Ctrl-C also kills a Go sample, which is no failure.
-                if self.is_interrupted() {
-                    return None;
-                }
-            }
-        }
-        entrants.sort_by_key(|entrant| entrant.contender);
-        let cell = |entrant: Entrant<'_>| Cell {
-            scenario,
-            contender: entrant.contender,
-            outcome: entrant.outcome(),
-        };
-        Some(entrants.into_iter().map(cell).collect())
-    }
-
-    fn footprints(&self) -> Vec<Footprint> {
-        let mut footprints = Vec::new();
-        for &sources in &self.settings.sources {
-            let job = self.job(sources, Plan::FlatOut(Vec::new()));
-            let contenders = self
-                .settings
-                .contenders
-                .iter()
-                .take_while(|_| !self.is_interrupted());
-            footprints.extend(contenders.filter_map(|&contender| {
-                let compiled = Compiled::find(contender, sources, self.settings).ok()?;
-                let bytes = (compiled.footprint)(&job, &self.stage)?;
-                let bytes_per_source = rounded(bytes as f64 / sources as f64);
-                Some(Footprint {
-                    contender,
-                    sources,
-                    bytes_per_source,
-                })
-            }));
-        }
-        footprints
-    }
-
-    fn job(&self, sources: usize, plan: Plan) -> Job {
-        // A Poisson plan can run well past its nominal length when it has few messages.
-        let last_due_ns = match &plan {
-            Plan::Paced(schedules) => schedules
-                .iter()
-                .flat_map(|s| s.last())
-                .map(|a| a.at_ns)
-                .max(),
-            Plan::FlatOut(_) | Plan::ShortLived => None,
-        };
-        Job {
+fn footprints(bench: &Bench<'_>) -> Vec<Footprint> {
+    let mut footprints = Vec::new();
+    for &sources in &bench.settings.sources {
+        let idle = Scenario {
+            load: Load::Hot,
             sources,
-            capacity: self.settings.capacity,
-            plan: Arc::new(plan),
-            messages: 0,
-            consumer_pause: Duration::from_nanos(self.settings.consumer_pause_ns),
-            duration: Duration::from_nanos(last_due_ns.unwrap_or(self.settings.duration_ns)),
-            time_limit: Duration::from_nanos(self.settings.time_limit_ns),
-        }
+            rate: None,
+        };
+        let contenders = bench.settings.contenders.iter();
+        let contenders = contenders.take_while(|_| !interrupt::is_requested());
+        footprints.extend(contenders.filter_map(|&contender| {
+            let plan = Arc::new(Plan::FlatOut(vec![Vec::new()]));
+            let bytes = bench.job(contender, idle, plan).ok()?.footprint()?;
+            Some(Footprint {
+                contender,
+                sources,
+                bytes_per_source: rounded(bytes as f64 / sources as f64),
+            })
+        }));
     }
-
-    fn is_interrupted(&self) -> bool {
-        // Ordering: Relaxed; its partner is the signal handler's store, and it guards no data.
-        self.interrupted.load(Ordering::Relaxed)
-    }
+    footprints
 }

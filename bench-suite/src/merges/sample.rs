@@ -1,434 +1,403 @@
-//! One timed run of one contender.
+//! One timed run of one merge.
 
-use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread;
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
+use futures::executor::block_on;
+use futures::future::BoxFuture;
+
+pub use super::ends::{Compiled, MESSAGE_SIZES};
+use super::ends::{Consumer, Producers, Senders};
 use super::load::{Plan, SHORT_LIFE};
-use super::producer::{Producer, Shift, occasional_stamp};
-use super::stage::Stage;
-use super::strategy::{Shape, Strategy};
-use super::tally::{Event, Header, Payload, Reading, StopFlag, Tally};
+use super::producer::Producer;
+use super::tally::{Arrived, Ending, Header, Replacements, Tally};
 use crate::allocation::AllocationCounter;
-use crate::latency::Histogram;
-use crate::units::nanoseconds;
+use crate::contenders::merges::Layout;
+use crate::harness::{Budget, Crew, HANG_LIMIT, Phase, Place, Placement, Setback, interrupt};
+use crate::latency::Delays;
+use crate::results::Load;
+use crate::{cpu, machine};
 
-/// The time that producer threads get to start before the first message is due.
-const HEAD_START_NS: u64 = 1_000_000;
-
-/// How long a merge is watched for surplus messages once its sources have closed.
-const AFTERMATH: Duration = Duration::from_millis(5);
+/// The most workers in a sample's runtime. One consumer cannot keep more busy.
+const MOST_WORKERS: usize = 8;
 
 /// What to run.
-#[derive(Clone, Debug)]
-pub struct Job {
+#[derive(Clone)]
+pub struct Job<'a> {
+    pub merge: Arc<Compiled>,
+    pub placement: &'a Placement,
+    /// The plan has the routes. This says who sends, and what the consumer does.
+    pub load: Load,
+    pub plan: Arc<Plan>,
     pub sources: usize,
     pub capacity: usize,
-    pub plan: Arc<Plan>,
-    /// About how many messages to send, unless the plan is paced.
-    pub messages: u64,
     pub consumer_pause: Duration,
-    /// How long the sample should take.
+    /// How long the producers send.
     pub duration: Duration,
-    /// How much longer it may take.
+    /// How much longer the sample may take.
     pub time_limit: Duration,
+    /// The factor on every time: 1, but for the planted slowdown.
+    pub clock_rate: f64,
 }
 
 /// What one run measured.
 #[derive(Debug)]
 pub struct Sample {
+    /// Delivered and checked.
     pub messages: u64,
-    pub elapsed_ns: u64,
+    pub ns_per_message: f64,
     /// Absent for Go.
     pub detail: Option<Detail>,
 }
 
 #[derive(Debug)]
 pub struct Detail {
-    pub cpu: Duration,
-    pub latencies: Histogram,
+    pub cpu_ns_per_message: Option<f64>,
+    pub delays: Delays,
     pub fairness: Option<f64>,
-    pub late_messages: u64,
+    pub late_share: f64,
 }
 
-/// Why a run gave no sample.
-#[derive(Debug, PartialEq)]
-pub enum Setback {
-    Skipped(String),
-    Failed(String),
+enum Report {
+    /// A producer hands back its senders unclosed: closing is the subject of other loads.
+    Producer(Producer, Option<Senders>),
+    Consumer(Box<Tally>),
+    Refusal(String),
 }
 
-impl Setback {
-    pub fn too_slow(time_limit: Duration) -> Self {
-        let limit = nanoseconds(time_limit.as_nanos() as f64);
-        Self::Skipped(format!(
-            "too slow: a sample overran by more than --time-limit ({limit})"
-        ))
-    }
+/// A sample that is being set up or run.
+struct Run<'a> {
+    job: &'a Job<'a>,
+    crew: Crew<Report>,
+    on_tokio: bool,
+    producers: Producers,
 }
 
-/// Runs `job` once.
-pub fn sample<M: Payload, S: Strategy<M>>(job: &Job, stage: &Stage) -> Result<Sample, Setback> {
-    let result = match *job.plan {
-        Plan::ShortLived => sample_short_lived::<M, S>(job, stage),
-        Plan::FlatOut(_) | Plan::Paced(_) => sample_long_lived::<M, S>(job, stage),
-    };
-    stage.clear();
-    result
-}
-
-/// The heap bytes of an idle merge and its sources, if they can be counted.
-pub fn footprint<M: Payload, S: Strategy<M>>(job: &Job, stage: &Stage) -> Option<i64> {
-    let (consumer, tally) = Consumer::new(job, 0);
-    let counter = AllocationCounter::start()?;
-    let senders = start_merge::<M, S>(job, stage, &consumer, tally).ok()?;
-    let bytes = counter.live_bytes();
-    drop(counter);
-    consumer.stop.raise();
-    drop(senders);
-    consumer.ended_within(consumer.patience);
-    stage.clear();
-    Some(bytes)
-}
-
-fn sample_long_lived<M: Payload, S: Strategy<M>>(
-    job: &Job,
-    stage: &Stage,
-) -> Result<Sample, Setback> {
-    let producers = job.plan.producers();
-    let expected = (0..producers)
-        .map(|index| job.plan.quota(index, job.messages))
-        .sum();
-    let (consumer, tally) = Consumer::new(job, expected);
-    let clock = tally.clock;
-    let senders = start_merge::<M, S>(job, stage, &consumer, tally)?;
-    let crew = Producer::<M, S>::crew(senders, producers);
-
-    // Producers hand their senders back unclosed: closing is the short-lived load's subject.
-    let (clock_out, clocked_out) = mpsc::channel();
-    let mut start = Reading::take(clock);
-    let origin_ns = start.wall_ns + HEAD_START_NS;
-    for mut producer in crew {
-        let (plan, messages, clock_out) = (job.plan.clone(), job.messages, clock_out.clone());
-        spawn(move || {
-            let shift = producer.work(&plan, messages, clock, origin_ns);
-            clock_out.send((shift, producer)).ok();
-        })?;
-    }
-    drop(clock_out);
-
-    match consumer.events.recv_timeout(consumer.patience) {
-        Ok(Event::AllArrived) => {}
-        Ok(Event::Ended(tally)) => return Err(shortfall(&tally)),
-        _ => return Err(consumer.call_off(job, clocked_out)),
-    }
-    let (shifts, crew): (Vec<Shift>, Vec<_>) = clocked_out.iter().unzip();
-    drop(crew);
-    let tally = consumer.ended_within(AFTERMATH).or_else(|| {
-        consumer.stop.raise();
-        consumer.ended_within(consumer.patience)
-    });
-    let tally = tally.ok_or(Setback::Failed(
-        "the merge did not end with its sources".into(),
-    ))?;
-    start.wall_ns = shifts
-        .iter()
-        .map(|shift| shift.started_ns)
-        .min()
-        .unwrap_or(origin_ns);
-    conclude(*tally, start, &shifts)
-}
-
-/// Opens a merge, starts its consumer, and waits until a first message has come through.
-fn start_merge<M: Payload, S: Strategy<M>>(
-    job: &Job,
-    stage: &Stage,
-    consumer: &Consumer,
-    mut tally: Tally,
-) -> Result<Vec<S::Sender>, Setback> {
-    let shape = Shape {
-        sources: job.sources,
-        capacity: job.capacity,
-        prefilled: false,
-    };
-    let (senders, merge) = S::open(shape, stage).map_err(Setback::Skipped)?;
-    launch(S::ON_TOKIO, stage, async move {
-        merge.drain(&mut tally).await;
-        tally.hand_in();
-    })?;
-    S::send(&senders[job.sources - 1], M::new(Header::PRIMER));
-    if !matches!(
-        consumer.events.recv_timeout(consumer.patience),
-        Ok(Event::Primed)
-    ) {
-        return Err(consumer.call_off(job, senders));
-    }
-    stage.settle();
-    Ok(senders)
-}
-
-fn sample_short_lived<M: Payload, S: Strategy<M>>(
-    job: &Job,
-    stage: &Stage,
-) -> Result<Sample, Setback> {
-    let per_merge = (job.sources * SHORT_LIFE) as u64;
-    let (consumer, mut tally) = Consumer::new(job, job.messages.next_multiple_of(per_merge));
-    let shape = Shape {
-        sources: job.sources,
-        capacity: SHORT_LIFE,
-        prefilled: true,
-    };
-    let (refuse, refusal) = mpsc::channel();
-    let own_stage = stage.clone();
-    launch(S::ON_TOKIO, stage, async move {
-        if let Err(reason) = merge_short_lives::<M, S>(shape, &own_stage, &mut tally).await {
-            refuse.send(reason).ok();
+impl Job<'_> {
+    /// Runs it once.
+    pub fn sample(&self) -> Result<Sample, Setback> {
+        let (run, tally) = Run::new(self);
+        match *self.plan {
+            Plan::ShortLived => run.short_lived(tally),
+            Plan::FlatOut(_) | Plan::Paced(_) => run.long_lived(tally),
         }
-        tally.hand_in();
-    })?;
-    let Some(tally) = consumer.ended_within(consumer.patience) else {
-        return Err(consumer.call_off(job, ()));
-    };
-    match (refusal.try_recv(), tally.started) {
-        (Ok(reason), _) => Err(Setback::Skipped(reason)),
-        (_, Some(start)) => conclude(*tally, start, &[]),
-        (_, None) => Err(shortfall(&tally)),
+    }
+
+    /// The heap bytes of an idle merge and its sources, if they can be counted.
+    pub fn footprint(&self) -> Option<i64> {
+        let (mut run, tally) = Run::new(self);
+        // The runtime's workers allocate as they start.
+        run.crew.settle().ok()?;
+        let counter = AllocationCounter::start()?;
+        let senders = run.start_merge(tally).ok()?;
+        let bytes = counter.live_bytes();
+        drop(counter);
+        run.crew.window.enter(Phase::Late);
+        drop(senders);
+        run.crew.finish().ok().map(|_| bytes)
     }
 }
 
-/// Builds, fills, closes and drains one merge after another.
-async fn merge_short_lives<M: Payload, S: Strategy<M>>(
-    shape: Shape,
-    stage: &Stage,
-    tally: &mut Tally,
-) -> Result<(), String> {
-    tally.started = Some(Reading::take(tally.clock));
-    let mut sent = 0;
-    while sent < tally.expected && sent == tally.received && tally.fault.is_none() {
-        let (senders, merge) = S::open(shape, stage)?;
-        for (source, sender) in (0..).zip(senders) {
-            for sequence in 0..SHORT_LIFE as u32 {
-                let sent_ns = occasional_stamp(sent, tally.clock);
-                S::send(
-                    &sender,
-                    M::new(Header {
-                        source,
-                        sequence,
-                        sent_ns,
-                    }),
-                );
-                sent += 1;
+impl<'a> Run<'a> {
+    fn new(job: &'a Job<'a>) -> (Self, Box<Tally>) {
+        let mut crew = Crew::new(job.placement);
+        let are_tasks = job.load == Load::Tasks;
+        let on_tokio = match job.merge.consumer {
+            Consumer::Thread => false,
+            Consumer::Either => are_tasks,
+            Consumer::Task => true,
+        };
+        // The runtime has the CPUs of whoever runs on it.
+        let place = match (are_tasks, on_tokio) {
+            (true, true) => Some(Place::Pinned),
+            (true, false) => Some(Place::Sender),
+            (false, true) => Some(Place::Receiver),
+            (false, false) => None,
+        };
+        if let Some(place) = place {
+            let workers = match job.placement.cpus(place).len() {
+                0 => machine::cores(),
+                cpus => cpus,
+            };
+            crew.start_runtime(workers.min(MOST_WORKERS), place, Budget::Off);
+        }
+        let prefilled = matches!(*job.plan, Plan::ShortLived);
+        let layout = Layout {
+            // One more stays open and idle, so that the merge cannot end between two sources.
+            sources: job.sources + usize::from(job.load == Load::Churn),
+            capacity: if prefilled { SHORT_LIFE } else { job.capacity },
+            prefilled,
+            stage: crew.stage.clone(),
+        };
+        let mut tally = Box::new(Tally::new(layout, crew.window.clone()));
+        tally.works = job.load == Load::Working;
+        tally.pause =
+            Some((job.duration / 2, job.consumer_pause)).filter(|(_, length)| !length.is_zero());
+        let producers = Producers {
+            count: job.plan.producers(),
+            are_tasks,
+        };
+        let run = Self {
+            job,
+            crew,
+            on_tokio,
+            producers,
+        };
+        (run, tally)
+    }
+
+    fn start_consumer(
+        &mut self,
+        work: BoxFuture<'static, Report>,
+        phase: Phase,
+    ) -> Result<(), Setback> {
+        if self.on_tokio {
+            self.crew.task(work);
+        } else {
+            self.crew.thread(Place::Receiver, |_| block_on(work));
+        }
+        self.crew.start(phase)
+    }
+
+    /// Opens the merge, starts its consumer, and waits until a first message has come through.
+    fn start_merge(&mut self, mut tally: Box<Tally>) -> Result<Vec<Senders>, Setback> {
+        let opened = (self.job.merge.open)(&tally.layout, self.producers);
+        let (mut senders, output) = opened.map_err(Setback::Skipped)?;
+        let (last, arrived) = (tally.layout.sources - 1, tally.arrived.clone());
+        let consume = async move {
+            let _ending = Ending(tally.arrived.clone());
+            tally.move_here();
+            output.consume(&mut tally).await;
+            Report::Consumer(tally)
+        };
+        self.start_consumer(Box::pin(consume), Phase::WarmUp)?;
+        let outlet = last / self.producers.count;
+        match &mut senders[last % self.producers.count] {
+            Senders::Thread(outlets) => _ = outlets.send(outlet, Header::PRIMER),
+            Senders::Task(outlets) => {
+                let mut primer = Some((outlet, Header::PRIMER));
+                block_on(outlets.send_all(&mut || primer.take()));
             }
         }
-        tally.renew_sources();
-        merge.drain(tally).await;
+        if !interrupt::poll(self.job.time_limit, || arrived.is_at_least(1))? {
+            return Err(
+                match interrupt::poll(HANG_LIMIT, || arrived.is_at_least(1))? {
+                    true => Setback::too_slow(self.job.time_limit),
+                    false => Setback::Failed("its first message never arrived".into()),
+                },
+            );
+        }
+        self.crew.settle()?;
+        Ok(senders)
     }
-    // The last merge's end counts too.
-    tally.finished = Some(Reading::take(tally.clock));
-    Ok(())
+
+    fn start_producers(
+        &mut self,
+        senders: Vec<Senders>,
+        new: Option<Arc<Replacements>>,
+    ) -> Result<(), Setback> {
+        let (job, count) = (self.job, self.producers.count);
+        let alone = count <= job.placement.cpus(Place::Sender).len();
+        for (index, senders) in senders.into_iter().enumerate() {
+            let mut producer = Producer::new(index, count, job.sources);
+            let (plan, window, new) = (job.plan.clone(), self.crew.window.clone(), new.clone());
+            match senders {
+                Senders::Thread(mut outlets) => self.crew.thread(Place::Sender, move |window| {
+                    producer.move_here();
+                    match new {
+                        Some(new) => producer.churn(&mut *outlets, new, window),
+                        None => producer.work(&plan, &mut *outlets, window, alone),
+                    }
+                    Report::Producer(producer, Some(Senders::Thread(outlets)))
+                }),
+                Senders::Task(mut outlets) => self.crew.task(Box::pin(async move {
+                    producer.move_here();
+                    producer.work_async(&plan, &mut *outlets, &window).await;
+                    Report::Producer(producer, Some(Senders::Task(outlets)))
+                })),
+            }
+        }
+        self.crew.start(Phase::Timed)
+    }
+
+    /// Waits for at most `limit` until the producers are done and their timed messages are in.
+    fn catch_up(&mut self, arrived: &Arrived, limit: Duration) -> Result<bool, Setback> {
+        let start = std::time::Instant::now();
+        if !self.crew.wait_for_all_but(1, limit)? {
+            return Ok(false);
+        }
+        let timed: u64 = producers_of(&self.crew.reports).map(|p| p.timed).sum();
+        let left = limit.saturating_sub(start.elapsed());
+        interrupt::poll(left, || arrived.is_at_least(1 + timed))
+    }
+
+    fn long_lived(mut self, mut tally: Box<Tally>) -> Result<Sample, Setback> {
+        let (job, arrived) = (self.job, tally.arrived.clone());
+        let empty_places = || (0..job.sources).map(|_| Mutex::new(None)).collect();
+        let new: Option<Arc<Replacements>> = (job.load == Load::Churn).then(empty_places);
+        tally.replacements = new.as_ref().map(Arc::downgrade);
+        let senders = self.start_merge(tally)?;
+
+        let cpu_before = cpu_of_other_threads();
+        let own_before = cpu::thread_time();
+        self.start_producers(senders, new)?;
+        let (mut length, mut was_late) = (job.duration + job.consumer_pause, false);
+        if let Plan::FlatOut(_) = *job.plan {
+            interrupt::sleep(std::mem::take(&mut length))?;
+            self.crew.window.enter(Phase::Over);
+            was_late = !self.catch_up(&arrived, job.duration / 2)?;
+            self.crew.window.enter(Phase::Late);
+        }
+        let in_time = self.catch_up(&arrived, length + job.time_limit)?;
+        // The system adds up a running thread's time only now and then, so all must have parked.
+        interrupt::sleep(Duration::from_micros(100))?;
+        let cpu_used = cpu_of_other_threads().saturating_sub(cpu_before);
+
+        self.crew.window.enter(if in_time {
+            Phase::Late
+        } else {
+            Phase::Abandoned
+        });
+        self.crew.wait_for_all_but(1, job.time_limit)?;
+        for report in &mut self.crew.reports {
+            if let Report::Producer(_, senders) = report {
+                *senders = None;
+            }
+        }
+        let mut reports = self.crew.finish()?;
+        let tally = tally_of(&mut reports)?;
+        let overhead = producers_of(&reports)
+            .map(|producer| producer.overhead)
+            .sum();
+        let span = match tally.cut.filter(|_| was_late) {
+            Some((mark, cpu)) => Span {
+                mark,
+                cpu: (cpu.saturating_sub(cpu_before + own_before), mark.received),
+            },
+            None => Span {
+                mark: tally.latest,
+                cpu: (cpu_used.saturating_sub(overhead), tally.received),
+            },
+        };
+        conclude(job, &tally, &reports, span, in_time)
+    }
+
+    /// The consumer builds, fills, closes and drains one merge after another.
+    fn short_lived(mut self, mut tally: Box<Tally>) -> Result<Sample, Setback> {
+        let job = self.job;
+        let (merge, plan, producers) = (job.merge.clone(), job.plan.clone(), self.producers);
+        let producer = Arc::new(Mutex::new(Producer::new(0, 1, job.sources)));
+        let (filler, length) = (producer.clone(), job.duration + job.consumer_pause);
+        let cpu_before = cpu::process_time();
+        let merge_again_and_again = async move {
+            let window = tally.window.clone();
+            tally.first_sent_ns = window.now_ns();
+            loop {
+                let (mut senders, output) = match (merge.open)(&tally.layout, producers) {
+                    Ok(opened) => opened,
+                    Err(reason) => return Report::Refusal(reason),
+                };
+                let sent = {
+                    let mut filler = filler.lock().expect("nobody else has it");
+                    if let Some(Senders::Thread(mut outlets)) = senders.pop() {
+                        filler.work(&plan, &mut *outlets, &window, true);
+                    }
+                    filler.sent
+                };
+                tally.renew_sources();
+                output.consume(&mut tally).await;
+                // The merge's end counts too.
+                tally.latest = tally.mark();
+                let elapsed = Duration::from_nanos(tally.latest.at_ns - tally.first_sent_ns);
+                if elapsed >= length || sent != tally.received || tally.fault.is_some() {
+                    return Report::Consumer(tally);
+                }
+            }
+        };
+        self.start_consumer(Box::pin(merge_again_and_again), Phase::Timed)?;
+        // Enough for one merge by anyone whose cost for a message does not grow with the sources.
+        let ample = 2 * length + Duration::from_micros(10) * job.sources as u32;
+        self.crew.wait_for_all_but(0, ample)?;
+        self.crew.window.enter(Phase::Late);
+        let in_time = self.crew.wait_for_all_but(0, job.time_limit)?;
+        self.crew.window.enter(Phase::Abandoned);
+        let mut reports = self.crew.finish()?;
+        let tally = tally_of(&mut reports)?;
+        let (mark, cpu) = tally.cut.unwrap_or((tally.latest, cpu::process_time()));
+        let span = Span {
+            mark,
+            cpu: (cpu.saturating_sub(cpu_before), mark.received),
+        };
+        let producer = Arc::into_inner(producer).and_then(|producer| producer.into_inner().ok());
+        reports.extend(producer.map(|producer| Report::Producer(producer, None)));
+        conclude(job, &tally, &reports, span, in_time)
+    }
 }
 
-fn conclude(tally: Tally, start: Reading, shifts: &[Shift]) -> Result<Sample, Setback> {
-    let end = match tally.finished {
-        Some(end) if tally.fault.is_none() && tally.received == tally.expected => end,
-        _ => return Err(shortfall(&tally)),
-    };
-    let overhead: Duration = shifts.iter().map(|shift| shift.overhead).sum();
+/// The part of a sample that its figures come from.
+struct Span {
+    mark: super::tally::Mark,
+    /// A CPU time, and the messages that it was spent on.
+    cpu: (Duration, u64),
+}
+
+/// The CPU time of the process, less that of this thread, which only directs.
+fn cpu_of_other_threads() -> Duration {
+    let own = cpu::thread_time();
+    cpu::process_time().saturating_sub(own)
+}
+
+fn producers_of(reports: &[Report]) -> impl Iterator<Item = &Producer> {
+    reports.iter().filter_map(|report| match report {
+        Report::Producer(producer, _) => Some(producer),
+        _ => None,
+    })
+}
+
+fn tally_of(reports: &mut Vec<Report>) -> Result<Box<Tally>, Setback> {
+    let place = reports
+        .iter()
+        .position(|report| !matches!(report, Report::Producer(..)));
+    match place.map(|place| reports.swap_remove(place)) {
+        Some(Report::Consumer(tally)) => Ok(tally),
+        Some(Report::Refusal(reason)) => Err(Setback::Skipped(reason)),
+        _ => unreachable!("a crew that finishes has heard from everyone"),
+    }
+}
+
+/// Checks the delivery, and tells a slow merge, which still delivers, from a broken one.
+fn conclude(
+    job: &Job<'_>,
+    tally: &Tally,
+    reports: &[Report],
+    span: Span,
+    in_time: bool,
+) -> Result<Sample, Setback> {
+    let sent: u64 = producers_of(reports).map(|producer| producer.sent).sum();
+    let late: u64 = producers_of(reports).map(|producer| producer.late).sum();
+    if let Some(fault) = &tally.fault {
+        return Err(Setback::Failed(fault.clone()));
+    } else if tally.received != sent && !tally.gave_up {
+        let received = tally.received;
+        return Err(Setback::Failed(format!(
+            "{received} of {sent} messages arrived"
+        )));
+    } else if !in_time {
+        return Err(Setback::too_slow(job.time_limit));
+    }
+    let elapsed_ns = span.mark.at_ns.saturating_sub(tally.first_sent_ns).max(1);
+    let (cpu, worked_on) = span.cpu;
     Ok(Sample {
-        messages: tally.received,
-        elapsed_ns: end.wall_ns.saturating_sub(start.wall_ns).max(1),
+        messages: sent,
+        ns_per_message: job.clock_rate * elapsed_ns as f64 / span.mark.received.max(1) as f64,
         detail: Some(Detail {
-            cpu: end.cpu.saturating_sub(start.cpu + overhead),
+            cpu_ns_per_message: cpu::trusted_ns(cpu).map(|ns| ns / worked_on.max(1) as f64),
+            delays: Delays::of(&tally.latencies).times(job.clock_rate),
             fairness: tally.fairness(),
-            late_messages: shifts.iter().map(|shift| shift.late_messages).sum(),
-            latencies: tally.latencies,
+            late_share: late as f64 / sent.max(1) as f64,
         }),
     })
 }
 
-fn shortfall(tally: &Tally) -> Setback {
-    let count = || format!("{} of {} messages arrived", tally.received, tally.expected);
-    Setback::Failed(tally.fault.clone().unwrap_or_else(count))
-}
-
-fn launch(
-    on_tokio: bool,
-    stage: &Stage,
-    consumer: impl Future<Output = ()> + Send + 'static,
-) -> Result<(), Setback> {
-    if on_tokio {
-        stage.tokio.spawn(consumer);
-        Ok(())
-    } else {
-        spawn(|| futures::executor::block_on(consumer))
-    }
-}
-
-/// Threads are never joined, so that a merge that hangs fails its cell and not the whole run.
-fn spawn(work: impl FnOnce() + Send + 'static) -> Result<(), Setback> {
-    match thread::Builder::new().spawn(work) {
-        Ok(_) => Ok(()),
-        Err(error) => Err(Setback::Skipped(format!("cannot start a thread: {error}"))),
-    }
-}
-
-/// The line to a consumer that runs elsewhere.
-struct Consumer {
-    events: mpsc::Receiver<Event>,
-    stop: Arc<StopFlag>,
-    patience: Duration,
-}
-
-impl Consumer {
-    fn new(job: &Job, expected: u64) -> (Self, Tally) {
-        let (tell, events) = mpsc::channel();
-        let stop = Arc::<StopFlag>::default();
-        let tally = Tally::new(
-            job.sources,
-            expected,
-            job.consumer_pause,
-            stop.clone(),
-            tell,
-        );
-        let patience = job.duration + job.consumer_pause + job.time_limit;
-        (
-            Self {
-                events,
-                stop,
-                patience,
-            },
-            tally,
-        )
-    }
-
-    fn ended_within(&self, wait: Duration) -> Option<Box<Tally>> {
-        let deadline = Instant::now() + wait;
-        loop {
-            match self
-                .events
-                .recv_timeout(deadline.saturating_duration_since(Instant::now()))
-            {
-                Ok(Event::Ended(tally)) => return Some(tally),
-                Ok(Event::Primed | Event::AllArrived) => {}
-                Err(RecvTimeoutError::Timeout | RecvTimeoutError::Disconnected) => return None,
-            }
-        }
-    }
-
-    /// Ends a sample that has overrun, and tells a slow merge from a broken one.
-    fn call_off(&self, job: &Job, senders: impl Sized) -> Setback {
-        // A slow merge still delivers, and so its consumer sees the flag.
-        self.stop.raise();
-        let grace = job.time_limit.max(Duration::from_secs(2));
-        if let Some(tally) = self.ended_within(grace) {
-            return tally
-                .fault
-                .map_or(Setback::too_slow(job.time_limit), Setback::Failed);
-        }
-        drop(senders);
-        match self.ended_within(grace) {
-            Some(tally) => shortfall(&tally),
-            None => Setback::Failed("the merge hung, or its consumer panicked".into()),
-        }
-    }
-}
-
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::merges::stage::runtime;
-    use crate::merges::strategy::Opened;
-    use crate::merges::tally::Message;
-
-    const SOUND: u8 = 0;
-    const LOSES_ONE: u8 = 1;
-    const LOSES_THE_LAST: u8 = 2;
-    const REPEATS_THE_LAST: u8 = 3;
-    const CRAWLS: u8 = 4;
-
-    /// A merge of one source's ten messages, with a `FAULT`.
-    struct Faulty<const FAULT: u8>(mpsc::Receiver<Message<0>>);
-
-    impl<const FAULT: u8> Strategy<Message<0>> for Faulty<FAULT> {
-        type Sender = mpsc::Sender<Message<0>>;
-
-        fn open(_: Shape, _: &Stage) -> Opened<Self::Sender, Self> {
-            let (sender, receiver) = mpsc::channel();
-            Ok((vec![sender], Self(receiver)))
-        }
-
-        fn send(sender: &Self::Sender, message: Message<0>) -> bool {
-            let copies = match (FAULT, message.open().sequence) {
-                (LOSES_ONE, 4) | (LOSES_THE_LAST, 9) => 0,
-                (REPEATS_THE_LAST, 9) => 2,
-                _ => 1,
-            };
-            (0..copies).all(|_| sender.send(message).is_ok())
-        }
-
-        async fn drain(self, tally: &mut Tally) {
-            // The stop flag is ignored where a busy machine could raise it before the repeat.
-            while self
-                .0
-                .recv()
-                .is_ok_and(|m| tally.accept(m) || FAULT == REPEATS_THE_LAST)
-            {
-                if FAULT == CRAWLS {
-                    thread::sleep(Duration::from_millis(400));
-                }
-            }
-        }
-    }
-
-    fn run<const FAULT: u8>(plan: Plan) -> Result<u64, Setback> {
-        let waits_it_out = matches!(FAULT, LOSES_THE_LAST | CRAWLS);
-        let job = Job {
-            sources: 1,
-            capacity: 1,
-            plan: Arc::new(plan),
-            messages: 10,
-            consumer_pause: Duration::ZERO,
-            duration: Duration::ZERO,
-            time_limit: Duration::from_secs(if waits_it_out { 2 } else { 60 }),
-        };
-        let runtime = runtime().unwrap();
-        sample::<_, Faulty<FAULT>>(&job, &Stage::new(&runtime)).map(|sample| sample.messages)
-    }
-
-    fn plans() -> [Plan; 2] {
-        [Plan::FlatOut(vec![vec![0]]), Plan::ShortLived]
-    }
-
-    fn assert_fails<const FAULT: u8>(reason: &str) {
-        for plan in plans() {
-            assert_eq!(run::<FAULT>(plan), Err(Setback::Failed(reason.into())));
-        }
-    }
-
-    #[test]
-    fn a_sound_merge_passes() {
-        assert_eq!(plans().map(run::<SOUND>), [Ok(10), Ok(10)]);
-    }
-
-    #[test]
-    fn a_gap_fails() {
-        assert_fails::<LOSES_ONE>("source 0 delivered message 5 when 4 was due");
-    }
-
-    #[test]
-    fn a_lost_last_message_fails() {
-        assert_fails::<LOSES_THE_LAST>("9 of 10 messages arrived");
-    }
-
-    #[test]
-    fn a_repeated_last_message_fails() {
-        assert_fails::<REPEATS_THE_LAST>("source 0 delivered message 9 when 10 was due");
-    }
-
-    #[test]
-    fn a_slow_merge_is_skipped_and_not_failed() {
-        let result = run::<CRAWLS>(Plan::FlatOut(vec![vec![0]]));
-        assert_eq!(result, Err(Setback::too_slow(Duration::from_secs(2))));
-    }
-}
+mod tests;

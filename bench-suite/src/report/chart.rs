@@ -7,8 +7,9 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use super::answer::label;
 use super::axis::{Axis, Scale};
-use crate::merges::{Contender, Team};
+use crate::contenders::merges::{MergeContender as Contender, Team};
 
 /// About the width of a phone, so that the text keeps its size there.
 const PANEL_SIZE: (u32, u32) = (370, 320);
@@ -16,7 +17,7 @@ const PANEL_SIZE: (u32, u32) = (370, 320);
 const INK: RGBColor = RGBColor(0x24, 0x29, 0x2f);
 const GRID: RGBColor = RGBColor(0xe3, 0xe6, 0xea);
 
-type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
 /// A value and its spread.
 #[derive(Clone, Copy, Debug)]
@@ -48,10 +49,17 @@ pub struct Panel {
 pub fn colour(contender: Contender) -> RGBColor {
     let [_, red, green, blue] = u32::to_be_bytes(match contender {
         Contender::Select => 0x0057d9,
+        Contender::SelectOnTokio => 0x4fa3ff,
         Contender::TasksOnTokio => 0xe66100,
         Contender::TasksOnThreads => 0xc4007a,
         Contender::Tree => 0x00913f,
         Contender::SharedChannel => 0x24292f,
+        Contender::SharedCrossbeam => 0x5b3a9e,
+        Contender::SharedTokio => 0x47505a,
+        Contender::FlumeSelector => 0xe0a100,
+        Contender::FuturesBufferedTachyonix => 0x006b76,
+        Contender::Twin => 0x7a1f5c,
+        Contender::Slowed => 0xb5651d,
         Contender::CrossbeamSelect => 0x8a5cd6,
         Contender::CrossfireMultiplex => 0xd92b2b,
         Contender::FuturesSelectAll => 0x8c5a2b,
@@ -86,7 +94,7 @@ pub fn swatch(contender: Contender) -> String {
     )
 }
 
-fn font(size: u32) -> TextStyle<'static> {
+pub fn font(size: u32) -> TextStyle<'static> {
     // plotters draws text at about four fifths of the size that it is given.
     ("sans-serif", size * 5 / 4).into_font().color(&INK)
 }
@@ -94,7 +102,12 @@ fn font(size: u32) -> TextStyle<'static> {
 impl Panel {
     /// This panel alone, without a legend.
     pub fn svg(&self) -> Result<String> {
-        render(PANEL_SIZE, |area| self.draw(area))
+        let (width, height) = PANEL_SIZE;
+        // A ranking has a row for each contender.
+        render(
+            (width, height.max(90 + 17 * self.series.len() as u32)),
+            |area| self.draw(area),
+        )
     }
 
     fn points(&self) -> impl Iterator<Item = &Point> {
@@ -182,11 +195,11 @@ impl Panel {
             .margin_top(30)
             .margin_right(22)
             .x_label_area_size(40)
-            .y_label_area_size(128)
-            .build_cartesian_2d(self.time_axis().with_at_most(4), -1..rows.len() as i32)?;
+            .y_label_area_size(168)
+            .build_cartesian_2d(self.time_axis().with_at_most(3), -1..rows.len() as i32)?;
         let name = |&row: &i32| {
             rows.get(row as usize)
-                .map(|row| row.0.to_string())
+                .map(|row| label(row.0))
                 .unwrap_or_default()
         };
         chart
@@ -218,37 +231,13 @@ pub fn contenders_of(panels: &[Panel]) -> BTreeSet<Contender> {
         .collect()
 }
 
-/// Panels side by side, with a legend and a caption: a picture that stands alone.
-pub fn poster(panels: &[Panel], caption: &str) -> Result<String> {
-    const LEGEND_WIDTH: u32 = 170;
-    const CAPTION_HEIGHT: u32 = 28;
-    let (panel_width, height) = (PANEL_SIZE.0, PANEL_SIZE.1 + 20);
-    let charts_width = panel_width * panels.len() as u32;
-    render(
-        (charts_width + LEGEND_WIDTH, height + CAPTION_HEIGHT),
-        |area| {
-            let (upper, lower) = area.split_vertically(height);
-            let (charts, legend) = upper.split_horizontally(charts_width);
-            for (panel, area) in panels.iter().zip(charts.split_evenly((1, panels.len()))) {
-                panel.draw(&area)?;
-            }
-            let left = |size| font(size).pos(Pos::new(HPos::Left, VPos::Center));
-            for (y, contender) in (38..).step_by(19).zip(contenders_of(panels)) {
-                legend.draw(&PathElement::new([(0, y), (26, y)], line_style(contender)))?;
-                legend.draw_text(&contender.to_string(), &left(12), (33, y))?;
-            }
-            Ok(lower.draw_text(caption, &left(12), (8, CAPTION_HEIGHT as i32 / 2))?)
-        },
-    )
-}
-
 /// plotters has only whole widths, and draws each dash as an element of its own. So a line's
 /// width here is a code for its team, which [`render`] replaces with the real stroke.
 fn line_style(contender: Contender) -> ShapeStyle {
     colour(contender).stroke_width(100 + contender.team() as u32)
 }
 
-fn render(size: (u32, u32), draw: impl FnOnce(&Area<'_>) -> Result<()>) -> Result<String> {
+pub fn render(size: (u32, u32), draw: impl FnOnce(&Area<'_>) -> Result<()>) -> Result<String> {
     let mut svg = String::new();
     {
         let area = SVGBackend::with_string(&mut svg, size).into_drawing_area();

@@ -10,8 +10,8 @@ use hdrhistogram::serialization::V2DeflateSerializer;
 use hdrhistogram::serialization::interval_log::{IntervalLogWriterBuilder, Tag};
 
 use crate::latency::{Histogram, Latency};
-use crate::merges::{Cell, MergeResults};
 use crate::output::OutputDir;
+use crate::results::{Cell, MergeResults};
 
 const FOLDER: &str = "hgrm";
 const LOG: &str = "latency.hlog";

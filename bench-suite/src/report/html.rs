@@ -1,15 +1,16 @@
 //! `index.html`: one page that needs no other file, no script and no network.
 
 use anyhow::Result;
-use plotters::style::RGBColor;
 
-use super::chart::{colour, swatch};
-use super::merge_tables::{self, DETAILS_KEY, WinnerMap};
-use super::panels::{Gallery, galleries};
+use super::answer::{label, sentences};
+use super::chart::{Panel, swatch};
+use super::map::LeaderMap;
+use super::merge_tables::{self, DETAILS_KEY};
+use super::panels::{self, Gallery, galleries};
 use super::table::escape_html;
-use super::{METHOD, Table, conditions, warnings};
-use crate::merges::{Contender, MergeResults};
-use crate::results::Results;
+use super::{METHOD, Table, conditions, title, warnings};
+use crate::contenders::merges::MergeContender as Contender;
+use crate::results::{MergeResults, Results};
 
 const STYLE: &str = include_str!("style.css");
 
@@ -23,8 +24,17 @@ pub fn page(results: &Results) -> Result<String> {
     for warning in warnings(results) {
         html += &format!("<p class=warning>{}</p>\n", escape_html(&warning));
     }
-    if let Some(merges) = &results.merges {
-        html += &merge_sections(merges)?;
+    html += "<div class=top><section class=answer>";
+    html.extend(title(results).map(|title| format!("<h2>{title}</h2>\n")));
+    html.extend(
+        sentences(results)
+            .iter()
+            .map(|text| format!("<p>{}</p>\n", escape_html(text))),
+    );
+    html += "</section>\n";
+    match &results.merges {
+        Some(merges) => html += &(headline(merges)? + "</div>\n" + &merge_sections(merges)?),
+        None => html += "</div>\n",
     }
     html.extend(results.tables().iter().map(Table::html));
     html += &prose(&conditions(results));
@@ -36,10 +46,31 @@ pub fn page(results: &Results) -> Result<String> {
     Ok(html + "</html>\n")
 }
 
+fn headline(merges: &MergeResults) -> Result<String> {
+    const TITLE: &str = "Every merge, the best first";
+    Ok(
+        match (LeaderMap::of_all(merges), panels::headline(merges)) {
+            (Some(map), _) => map.html(),
+            (_, Some(panel)) => format!(
+                "<section class=lone><h2>{TITLE}</h2>\n{}</section>\n",
+                image(TITLE, &panel)?
+            ),
+            _ => String::new(),
+        },
+    )
+}
+
 fn merge_sections(merges: &MergeResults) -> Result<String> {
-    let verdicts = merge_tables::verdicts(merges).html();
-    let mut html = format!("<section class=verdict>{verdicts}</section>\n");
-    html.extend(merge_tables::winner_maps(merges).iter().map(winner_map));
+    let mut html = slowdowns(merges);
+    for table in [
+        merge_tables::flat_out_verdicts(merges),
+        merge_tables::paced_verdicts(merges),
+    ] {
+        if !table.rows.is_empty() {
+            html += &table.html();
+        }
+    }
+    html.extend(LeaderMap::of_ringway(merges).map(|map| map.html()));
     for gallery in galleries(merges)? {
         html += &charts(&gallery)?;
     }
@@ -72,12 +103,28 @@ fn prose(table: &Table) -> String {
     format!("<section class=prose>{}</section>\n", table.html())
 }
 
-fn winner_map(map: &WinnerMap) -> String {
-    let table = map.table.html_tinted(|row, column| {
-        let RGBColor(red, green, blue) = colour(*map.winners.get(&(row, column))?);
-        Some(format!("rgba({red},{green},{blue},.28)"))
-    });
-    format!("<section class=map>{table}</section>\n")
+/// Green where a merge is level with the best, and ever redder from twice as slow on.
+fn slowdowns(merges: &MergeResults) -> String {
+    let (table, means) = merge_tables::slowdowns(merges);
+    let tint = |row: usize, column: usize| {
+        Some(match means[row][column.checked_sub(1)?]? {
+            ..1.25 => "rgba(30,160,80,.3)".into(),
+            ..2.0 => "rgba(30,160,80,.1)".into(),
+            mean => format!("rgba(220,60,40,{:.2})", (mean.ln() / 10.0).min(0.45)),
+        })
+    };
+    if table.rows.is_empty() {
+        String::new()
+    } else {
+        table.html_tinted(tint)
+    }
+}
+
+fn image(heading: &str, panel: &Panel) -> Result<String> {
+    let name = escape_html(&format!("{heading}: {}", panel.title));
+    Ok(panel
+        .svg()?
+        .replacen("<svg", &format!("<svg role=img aria-label=\"{name}\""), 1))
 }
 
 fn charts(gallery: &Gallery) -> Result<String> {
@@ -86,7 +133,7 @@ fn charts(gallery: &Gallery) -> Result<String> {
         note,
         panels,
     } = gallery;
-    let entry = |contender: Contender| format!("<li>{}{contender}", swatch(contender));
+    let entry = |contender: Contender| format!("<li>{}{}", swatch(contender), label(contender));
     let legend: String = super::chart::contenders_of(panels)
         .into_iter()
         .map(entry)
@@ -95,10 +142,7 @@ fn charts(gallery: &Gallery) -> Result<String> {
         "<section><h2>{title}</h2>\n<p>{note}</p>\n<ul class=legend>{legend}</ul>\n<div class=panels>\n"
     );
     for panel in panels {
-        let label = escape_html(&format!("{title}: {}", panel.title));
-        html += &panel
-            .svg()?
-            .replacen("<svg", &format!("<svg role=img aria-label=\"{label}\""), 1);
+        html += &image(title, panel)?;
     }
     Ok(html + "</div></section>\n")
 }

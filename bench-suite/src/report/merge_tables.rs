@@ -1,12 +1,14 @@
 //! The tables of a merge comparison.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::Table;
-use crate::merges::{Cell, Contender, Criterion, MergeResults, Outcome, Team, Verdict};
-use crate::stats::Summary;
-use crate::units::{count, nanoseconds, number, short_count, time_unit_for};
+use super::answer::{factor, label};
+use crate::contenders::merges::MergeContender as Contender;
+use crate::harness::decision;
+use crate::results::{Cell, Criterion, Load, MergeResults, Outcome, Verdict};
+use crate::stats::{Ratio, geometric_mean};
+use crate::units::{count, nanoseconds, number, short_count};
 
 /// Marks the figures of a cell whose generator fell behind.
 const BEHIND: &str = "†";
@@ -24,185 +26,134 @@ fn behind_mark(cell: &Cell) -> &'static str {
     }
 }
 
-/// The winner of each scenario.
-pub fn verdicts(merges: &MergeResults) -> Table {
-    let mut table = Table::new(
-        "Which merge is fastest?",
-        "Lower is better. A figure is the median of the samples, with their spread in brackets. \
-         A merge wins only if its spread is clear of every other's. A tie names the lowest median \
-         first. The shared channel and Go are for reference, and cannot win.",
-        [
-            "load",
-            "sources",
-            "verdict",
-            "lowest median",
-            "judged on",
-            "next",
-        ],
-    );
-    for cells in merges.scenarios() {
-        let scenario = cells[0].scenario;
-        let verdict = Verdict::among(cells, Verdict::RUST_MERGES);
-        let mut row = vec![scenario.load_label(), count(scenario.sources as u64)];
-        row.extend(match verdict {
-            Some(verdict) => {
-                let (cell, best) = verdict.ranking[0];
-                let next = verdict
-                    .ranking
-                    .get(1)
-                    .map_or(NOTHING.into(), |(cell, figure)| {
-                        format!(
-                            "{} ×{}",
-                            cell.contender,
-                            number(figure.median / best.median)
-                        )
-                    });
-                let figure = time_with_spread(best) + behind_mark(cell);
-                [
-                    verdict.to_string(),
-                    figure,
-                    verdict.criterion.name().into(),
-                    next,
-                ]
-            }
-            None => ["no Rust merge ran", NOTHING, NOTHING, NOTHING].map(String::from),
-        });
-        table.rows.push(row);
-    }
-    if table
-        .rows
+/// The leaders of each scenario that runs flat out.
+pub fn flat_out_verdicts(merges: &MergeResults) -> Table {
+    let note = "The next is the best contender that is ruled out, with its time over the first \
+        leader's and the 98% interval of that ratio.";
+    let header = ["load", "sources", "leaders", "time per message", "next"];
+    let mut table = Table::new("Loads that run flat out", note, header);
+    for verdict in merges
+        .judge()
         .iter()
-        .flatten()
-        .any(|cell| cell.ends_with(BEHIND))
+        .filter(|verdict| verdict.criterion == Criterion::Cost)
     {
-        table.note += " † The generator could not keep to the plan.";
-    }
-    if let Some(answer) = trace_answer(merges).or_else(|| overall(merges)) {
-        table.note = format!("{answer} {}", table.note);
+        let mut others = verdict.ranking.iter().zip(&verdict.ratios);
+        let next = others.find(|((cell, _), _)| !verdict.leaders().contains(&cell.contender));
+        let next = next.map(|((cell, _), ratio)| format!("{} ×{ratio}", cell.contender));
+        table
+            .rows
+            .push([verdict_row(verdict), vec![next.unwrap_or(NOTHING.into())]].concat());
     }
     table
 }
 
-fn time_with_spread(figure: &Summary) -> String {
-    let (scale, unit) = time_unit_for(figure.median);
-    let [median, low, high] = [figure.median, figure.low, figure.high].map(|ns| number(ns / scale));
-    format!("{median} {unit} ({low}–{high})")
-}
-
-/// Names the best merge for a user's trace, in a sentence.
-fn trace_answer(merges: &MergeResults) -> Option<String> {
-    merges.trace.as_ref()?;
-    let verdict = Verdict::among(&merges.cells, Verdict::RUST_MERGES)?;
-    let leaders: Vec<String> = verdict.leaders().iter().map(ToString::to_string).collect();
-    Some(match &leaders[..] {
-        [best] => format!("The best merge for this trace is {best}."),
-        _ => format!(
-            "These merges tie for this trace, lowest median first: {}.",
-            leaders.join(", ")
-        ),
-    })
-}
-
-/// The whole comparison in a sentence, if it had several scenarios.
-fn overall(merges: &MergeResults) -> Option<String> {
-    let verdicts: Vec<Verdict<'_>> = merges
-        .scenarios()
-        .filter_map(|cells| Verdict::among(cells, Verdict::RUST_MERGES))
-        .collect();
-    let scores = merges.settings.contenders.iter().map(|&contender| {
-        let lowest = verdicts
-            .iter()
-            .filter(|v| v.ranking[0].0.contender == contender)
-            .count();
-        let wins = verdicts
-            .iter()
-            .filter(|v| v.winner() == Some(contender))
-            .count();
-        (lowest, wins, contender)
-    });
-    let mut scores: Vec<_> = scores.filter(|&(lowest, ..)| lowest > 0).collect();
-    scores.sort_by_key(|&(lowest, wins, _)| Reverse((lowest, wins)));
-    let scores: Vec<String> = scores
+/// The leaders of each paced scenario, and what their low delay cost.
+pub fn paced_verdicts(merges: &MergeResults) -> Table {
+    let note = "Judged on median delay. The three figures are the first leader's, and CPU time is \
+        for one message. † The generator could not keep to the plan.";
+    let header = [
+        "load",
+        "sources",
+        "leaders",
+        "median",
+        "p99",
+        "CPU",
+        "best p99",
+        "least CPU",
+    ];
+    let mut table = Table::new("Paced loads", note, header);
+    for verdict in merges
+        .judge()
         .iter()
-        .map(|(lowest, wins, who)| format!("{who} {lowest} ({wins})"))
-        .collect();
-    (verdicts.len() > 1).then(|| {
-        let (all, scores) = (verdicts.len(), scores.join(", "));
-        format!("Lowest medians in {all} scenarios, with clear wins in brackets: {scores}.")
+        .filter(|verdict| verdict.criterion != Criterion::Cost)
+    {
+        let (best, mut row) = (verdict.ranking[0].0, verdict_row(verdict));
+        row.extend([best.p99_ns(), best.cpu_ns()].map(|ns| ns.map_or(NOTHING.into(), nanoseconds)));
+        row.extend([verdict.best_p99(), verdict.least_cpu()].map(|lowest| {
+            lowest.map_or(NOTHING.into(), |(who, ns)| {
+                format!("{who} {}", nanoseconds(ns))
+            })
+        }));
+        table.rows.push(row);
+    }
+    table
+}
+
+fn verdict_row(verdict: &Verdict<'_>) -> Vec<String> {
+    let (scenario, (best, figure)) = (verdict.scenario(), verdict.ranking[0]);
+    vec![
+        scenario.load_label(),
+        count(scenario.sources as u64),
+        verdict.to_string(),
+        nanoseconds(figure.median) + behind_mark(best),
+    ]
+}
+
+/// A cell's figure over that of its scenario's first leader.
+fn over_best(cell: &Cell, verdict: &Verdict<'_>) -> Option<Ratio> {
+    let (figure, (best, bests)) = (verdict.criterion.figure(cell)?, verdict.ranking[0]);
+    Some(match cell.contender == best.contender {
+        true => Ratio::ONE,
+        false => decision::ratio(&figure.samples, &bests.samples),
     })
 }
 
-/// A grid of verdicts, with a row for each load and a column for each source count.
-pub struct WinnerMap {
-    pub table: Table,
-    /// The clear winners, by row and column.
-    pub winners: BTreeMap<(usize, usize), Contender>,
-}
-
-/// The map of all Rust merges, and that of ringway's alone. A map that adds nothing is left out.
-pub fn winner_maps(merges: &MergeResults) -> Vec<WinnerMap> {
-    let entered = |team| {
-        merges
-            .settings
-            .contenders
-            .iter()
-            .filter(|c| c.team() == team)
-            .count()
-    };
-    let mut maps = Vec::new();
-    if entered(Team::Peer) > 0 && merges.scenarios().count() > 1 {
-        maps.push(winner_map(
-            merges,
-            "The winner by load and source count",
-            Verdict::RUST_MERGES,
-        ));
-    }
-    if entered(Team::Ringway) > 1 {
-        maps.push(winner_map(
-            merges,
-            "The best of ringway's own merges",
-            &[Team::Ringway],
-        ));
-    }
-    maps
-}
-
-fn winner_map(merges: &MergeResults, title: &str, teams: &[Team]) -> WinnerMap {
-    let counts = &merges.settings.sources;
-    let header = counts.iter().map(|&sources| count(sources as u64));
-    let mut table = Table::new(
-        title,
-        "",
-        ["load / sources".into()].into_iter().chain(header),
-    );
-    let mut winners = BTreeMap::new();
+/// A row for each contender and a column for each load, with the values behind the text.
+pub fn slowdowns(merges: &MergeResults) -> (Table, Vec<Vec<Option<f64>>>) {
+    let mut ratios: BTreeMap<Contender, Vec<(Load, f64)>> = BTreeMap::new();
     for cells in merges
         .scenarios()
-        .filter(|cells| !merges.is_sweep(cells[0].scenario))
+        .filter(|_| merges.scenarios().nth(1).is_some())
     {
-        let scenario = cells[0].scenario;
-        let label = scenario.load_label();
-        if table.rows.last().is_none_or(|row| row[0] != label) {
-            table
-                .rows
-                .push([vec![label], vec![NOTHING.into(); counts.len()]].concat());
-        }
-        let column = counts
-            .iter()
-            .position(|&sources| sources == scenario.sources);
-        if let (Some(column), Some(verdict)) = (column, Verdict::among(cells, teams)) {
-            let (row, column) = (table.rows.len() - 1, column + 1);
-            table.rows[row][column] = verdict.to_string();
-            winners.extend(verdict.winner().map(|winner| ((row, column), winner)));
+        let Some(verdict) = Verdict::among(cells, Verdict::RUST_MERGES) else {
+            continue;
+        };
+        for cell in cells {
+            let ratio = over_best(cell, &verdict).map(|ratio| (cell.scenario.load, ratio.value));
+            ratios.entry(cell.contender).or_default().extend(ratio);
         }
     }
-    WinnerMap { table, winners }
+    let loads = || {
+        [None]
+            .into_iter()
+            .chain(merges.settings.loads.iter().copied().map(Some))
+    };
+    let mut rows: Vec<(Contender, Vec<Option<f64>>)> = Vec::new();
+    for (contender, ratios) in ratios.into_iter().filter(|(_, ratios)| !ratios.is_empty()) {
+        let mean = |load: Option<Load>| {
+            let under = ratios
+                .iter()
+                .filter(|ratio| load.is_none_or(|load| load == ratio.0));
+            geometric_mean(under.map(|ratio| ratio.1))
+        };
+        rows.push((contender, loads().map(mean).collect()));
+    }
+    let can_win = |contender: Contender| Verdict::RUST_MERGES.contains(&contender.team());
+    let order = |row: &(Contender, Vec<Option<f64>>)| (!can_win(row.0), row.1[0].map(f64::to_bits));
+    rows.sort_by_key(order);
+    let header = loads().map(|load| load.map_or("all".into(), |load| load.to_string()));
+    let mut table = Table::new(
+        "Slowdown by load",
+        "Each contender's figure over that of the scenario's first leader, as a geometric mean over \
+         the source counts at which it ran. The shared channels and Go are for reference, and \
+         cannot lead.",
+        ["contender".into()].into_iter().chain(header),
+    );
+    for (contender, means) in &rows {
+        let means = means.iter().map(|mean| mean.map_or(NOTHING.into(), factor));
+        table
+            .rows
+            .push([label(*contender)].into_iter().chain(means).collect());
+    }
+    (table, rows.into_iter().map(|(_, means)| means).collect())
 }
 
 /// Every figure of one scenario, the best first.
 pub fn details(cells: &[Cell]) -> Table {
     let header = [
         "contender",
+        "over the best",
+        "samples",
         "messages/s",
         "ns/message",
         "CPU ns",
@@ -213,10 +164,10 @@ pub fn details(cells: &[Cell]) -> Table {
         "max",
     ];
     let criterion = Criterion::of(cells);
-    let note = Verdict::among(cells, Verdict::RUST_MERGES).map(|verdict| {
-        let leaders: Vec<String> = verdict.leaders().iter().map(ToString::to_string).collect();
-        format!("Best on {}: {}.", criterion.name(), leaders.join(", "))
-    });
+    let verdict = Verdict::among(cells, Verdict::RUST_MERGES);
+    let note = verdict
+        .as_ref()
+        .map(|verdict| format!("Best on {}: {verdict}.", criterion.name()));
     let mut table = Table::new(
         cells[0].scenario.to_string(),
         note.unwrap_or_default(),
@@ -231,6 +182,16 @@ pub fn details(cells: &[Cell]) -> Table {
     ranked.sort_by(|a, b| median(a).total_cmp(&median(b)));
     for cell in ranked {
         let mut row = vec![format!("{}{}", cell.contender, behind_mark(cell))];
+        if let Some(figure) = criterion.figure(cell) {
+            let ratio = verdict
+                .as_ref()
+                .and_then(|verdict| over_best(cell, verdict));
+            row.push(match ratio {
+                Some(ratio) if ratio == Ratio::ONE => "1".into(),
+                ratio => ratio.map_or(NOTHING.into(), |ratio| ratio.to_string()),
+            });
+            row.push(figure.samples.len().to_string());
+        }
         row.extend(figures(cell));
         row.resize(header.len(), NOTHING.into());
         table.rows.push(row);
@@ -239,7 +200,8 @@ pub fn details(cells: &[Cell]) -> Table {
 }
 
 /// How to read the tables that [`details`] makes.
-pub const DETAILS_KEY: &str = "The percentiles are of all samples together. Under loads that run \
+pub const DETAILS_KEY: &str = "A ratio has its 98% interval, and a time the 90% interval of its \
+    median. The percentiles are of all samples together. Under loads that run \
     flat out they mostly show time spent in full queues. Fairness is 1 when all sources wait \
     equally long. † The generator could not keep to the plan. ? Fewer than ten values lie beyond \
     this percentile.";
@@ -362,7 +324,13 @@ pub fn settings(merges: &MergeResults) -> Vec<(&'static str, String)> {
     let mut facts = vec![
         (
             "samples",
-            format!("{} of {length} in each cell, interleaved", settings.repeats),
+            match settings.budget_ns {
+                None => format!("{} of {length} in each cell, interleaved", settings.repeats),
+                Some(budget_ns) => format!(
+                    "of {length}, interleaved; close rivals went on for up to {}",
+                    nanoseconds(budget_ns as f64)
+                ),
+            },
         ),
         ("producer threads", settings.producers.to_string()),
         ("channel capacity", count(settings.capacity as u64)),

@@ -1,70 +1,124 @@
 //! Turns results into the files that people read.
 
+mod answer;
 mod axis;
+mod channel_tables;
 mod chart;
 mod histograms;
 mod html;
+mod map;
+mod memory_tables;
 mod merge_tables;
 mod panels;
+mod stall_tables;
 mod table;
 
 use anyhow::Result;
 
+use self::map::LeaderMap;
 pub use self::table::Table;
-use self::table::escape_markdown;
-use crate::merges::Outcome;
-use crate::output::OutputDir;
-use crate::results::Results;
+use self::table::{escape_markdown, wrapped};
+use crate::cpu;
+use crate::output::{OutputDir, print};
+use crate::results::{ChannelResults, MemoryResults, Outcome, Results, StallResults};
 use crate::stats::MIN_SAMPLES_FOR_VERDICT;
+use crate::units::nanoseconds;
 
 /// The method of the merge comparison in brief. `docs/method.md` has it in full.
 const METHOD: [&str; 4] = [
-    "Producer threads feed the sources, and one consumer takes one message at a time from the \
-     merge. It checks that every message arrives once, in its source's order.",
-    "In each round every contender gives one sample, in a shuffled order. A spread is the 90% \
-     confidence interval of the median by the sign test: up to seven samples, their whole range.",
-    "Loads that run flat out are judged on time per message. Paced loads are judged on the 99th \
-     percentile of latency, counted from the planned send time, so that a stall counts against \
-     every message that it delays.",
+    "Producers feed the sources, and one consumer takes one message at a time from the merge. It \
+     checks that every message arrives once, in its source's order. When threads are placed, the \
+     producers have CPUs of their own, and the consumer shares the rest with the merge's tasks.",
+    "In each round every contender gives one sample, in a shuffled order. A sample is retaken if \
+     the host stole a CPU or moved one. Contenders are compared round by round, and the leaders \
+     are those that a 98% interval does not put more than 2% behind another.",
+    "Loads that run flat out are judged on time per message. Paced loads are judged on the median \
+     latency, counted from the planned send time, so that a stall counts against every message \
+     that it delays.",
     "The figures hold for this machine. With few cores, the producers, the consumer and a merge's \
-     own tasks compete for them. The consumer does no work on a message. Go's producers are \
-     goroutines, and Rust's are threads.",
+     own tasks compete for them. No task has tokio's cooperative budget. Go's producers are \
+     goroutines, and its threads are not placed.",
 ];
+
+impl Results {
+    /// The tables of the sections that have no charts.
+    pub fn tables(&self) -> Vec<Table> {
+        let channels = self.channels.iter().flat_map(ChannelResults::tables);
+        let stall = self.stall.iter().flat_map(StallResults::tables);
+        let memory = self.memory.iter().flat_map(MemoryResults::tables);
+        channels.chain(stall).chain(memory).collect()
+    }
+}
+
+/// Writes the reports, and prints the verdict.
+pub(crate) fn publish(results: &Results, out: &OutputDir) -> Result<()> {
+    write_all(results, out)?;
+    let page = out.path().join("index.html");
+    print(&format!(
+        "{}Charts and all figures: {}\n",
+        terminal(results),
+        page.display()
+    ));
+    Ok(())
+}
 
 /// Writes every report that `results` has data for. `results.json` itself is [`Results::save`]'s job.
 pub fn write_all(results: &Results, out: &OutputDir) -> Result<()> {
     if let Some(merges) = &results.merges {
         histograms::write(merges, &results.started, out)?;
-        let panels = panels::headline(merges);
-        if !panels.is_empty() {
-            let caption = format!("Lower is better. {}", results.machine);
-            out.write("headline.svg", chart::poster(&panels, &caption)?)?;
+        if let Some(picture) = headline(results)? {
+            out.write("headline.svg", picture)?;
         }
     }
     out.write("report.md", markdown(results))?;
     out.write("index.html", html::page(results)?)
 }
 
+fn headline(results: &Results) -> Result<Option<String>> {
+    let Some(merges) = &results.merges else {
+        return Ok(None);
+    };
+    match LeaderMap::of_all(merges) {
+        Some(map) => map.svg(&results.machine.to_string()).map(Some),
+        None => panels::headline(merges)
+            .map(|panel| panel.svg())
+            .transpose(),
+    }
+}
+
+/// The question that the opening sentences answer.
+fn title(results: &Results) -> Option<&'static str> {
+    let of_merges = results.merges.as_ref().map(|_| "Which merge is fastest?");
+    of_merges.or(results.channels.as_ref().map(|_| "How fast is ringway?"))
+}
+
 /// The verdict, for a terminal.
 pub fn terminal(results: &Results) -> String {
+    let mut text = String::from_iter(title(results).map(|title| format!("\n{title}\n\n")));
+    text.extend(
+        answer::sentences(results)
+            .iter()
+            .map(|sentence| wrapped(sentence) + "\n"),
+    );
     let mut tables = Vec::new();
     if let Some(merges) = &results.merges {
         if merges.scenarios().count() == 1 {
             let mut details = merge_tables::details(&merges.cells);
             details.note = merge_tables::DETAILS_KEY.into();
             tables.push(details);
+        } else {
+            tables.extend(LeaderMap::of_all(merges).map(|map| map.table()));
+            tables.push(merge_tables::paced_verdicts(merges));
         }
-        tables.extend([
-            merge_tables::not_measured(merges),
-            merge_tables::verdicts(merges),
-        ]);
+        tables.push(merge_tables::not_measured(merges));
     }
     tables.extend(results.tables());
-    let mut text: String = tables
-        .iter()
-        .filter(|t| !t.rows.is_empty())
-        .map(Table::text)
-        .collect();
+    text.extend(
+        tables
+            .iter()
+            .filter(|table| !table.rows.is_empty())
+            .map(Table::text),
+    );
     text.push('\n');
     text.extend(warnings(results).into_iter().map(|warning| warning + "\n"));
     text
@@ -80,19 +134,29 @@ fn markdown(results: &Results) -> String {
             .iter()
             .map(|warning| format!("\n**{warning}**\n")),
     );
+    text.extend(title(results).map(|title| format!("\n## {title}\n\n")));
+    let sentences = answer::sentences(results);
+    text.extend(
+        sentences
+            .iter()
+            .map(|sentence| format!("- {}\n", escape_markdown(sentence))),
+    );
     let mut tables = Vec::new();
     if let Some(merges) = &results.merges {
-        tables.push(merge_tables::verdicts(merges));
-        tables.extend(
-            merge_tables::winner_maps(merges)
-                .into_iter()
-                .map(|map| map.table),
-        );
+        if panels::headline(merges).is_some() {
+            text += "\n![The leaders, as the tables below give them](headline.svg)\n";
+        }
+        tables.extend([
+            merge_tables::slowdowns(merges).0,
+            merge_tables::flat_out_verdicts(merges),
+            merge_tables::paced_verdicts(merges),
+        ]);
+        tables.extend(LeaderMap::of_ringway(merges).map(|map| map.table()));
         tables.extend([
             merge_tables::memory(merges),
             merge_tables::not_measured(merges),
+            merge_tables::contenders(merges),
         ]);
-        tables.push(merge_tables::contenders(merges));
     }
     tables.extend(results.tables());
     tables.push(conditions(results));
@@ -117,23 +181,31 @@ fn markdown(results: &Results) -> String {
 /// What a reader must know before trusting the figures.
 fn warnings(results: &Results) -> Vec<String> {
     let merges = results.merges.as_ref();
-    let mut cells = merges.iter().flat_map(|merges| &merges.cells);
+    let cells = merges.iter().flat_map(|merges| &merges.cells);
     [
         (
             !results.complete,
-            "The run was interrupted: these are its finished cells.",
+            "The run was interrupted: these are its finished rounds.",
         ),
         (
             !results.toolchain.optimized,
             "This was a debug build, whose timings mean little.",
         ),
         (
-            cells.any(|cell| matches!(cell.outcome, Outcome::Failed { .. })),
+            cells
+                .clone()
+                .any(|cell| matches!(cell.outcome, Outcome::Failed { .. })),
             "A merge failed its delivery check: see the cells that were not measured.",
         ),
         (
             merges.is_some_and(|merges| merges.settings.repeats < MIN_SAMPLES_FOR_VERDICT),
             "There were too few samples to name any winner.",
+        ),
+        (
+            cells
+                .clone()
+                .any(|cell| cell.latency().is_some() && cell.cpu_ns().is_none()),
+            &format!("Some CPU times are left out: {}.", cpu::TOO_COARSE),
         ),
     ]
     .into_iter()
@@ -160,6 +232,16 @@ fn conditions(results: &Results) -> Table {
         ),
         ("peers", peers.join(", ")),
     ];
+    facts.extend(toolchain.commit.clone().map(|commit| ("commit", commit)));
+    facts.extend(
+        results
+            .machine
+            .kernel
+            .clone()
+            .map(|release| ("kernel", release)),
+    );
+    let round_trip = results.sampling.and_then(|sampling| sampling.round_trip_ns);
+    facts.extend(round_trip.map(|ns| ("a cache line's round trip", nanoseconds(ns))));
     facts.extend(toolchain.go.clone().map(|version| ("Go", version)));
     facts.extend(results.merges.iter().flat_map(merge_tables::settings));
     let mut table = Table::new("Machine and settings", "", ["what", "value"]);

@@ -6,10 +6,14 @@ use anyhow::Result;
 
 use super::axis::Scale;
 use super::chart::{Panel, Point, Series};
+use crate::contenders::merges::MergeContender as Contender;
 use crate::latency;
-use crate::merges::{Cell, Contender, Criterion, Load, MergeResults};
-use crate::stats::Summary;
+use crate::results::{Cell, Criterion, Load, MergeResults, Verdict};
+use crate::stats::{Summary, geometric_mean};
 use crate::units::count;
+
+/// The most lines in a chart. The tables have everyone.
+const MOST_LINES: usize = 5;
 
 /// Charts that share a heading and a legend.
 #[derive(Debug)]
@@ -25,9 +29,9 @@ pub fn galleries(merges: &MergeResults) -> Result<Vec<Gallery>> {
     let mut galleries = vec![
         Gallery {
             title: "Cost against source count",
-            note: "Wall-clock time for one message, under the loads that run flat out. Both axes \
-                   are logarithmic, lower is better, and pale bars are spreads. Lines \
-                   are nudged sideways to keep their bars apart.",
+            note: "Wall-clock time for one message, under the loads that run flat out. Each chart \
+                   has the five best merges under its load. Both axes are logarithmic, lower is \
+                   better, and pale bars are spreads.",
             panels: loads()
                 .filter(|l| !l.is_paced())
                 .filter_map(|l| judged(merges, l))
@@ -67,15 +71,33 @@ pub fn galleries(merges: &MergeResults) -> Result<Vec<Gallery>> {
     Ok(galleries)
 }
 
-/// The one or two panels that say the most.
-pub fn headline(merges: &MergeResults) -> Vec<Panel> {
-    let mut loads = merges.settings.loads.clone();
-    loads.sort_by_key(|load| !matches!(load, Load::Saturated | Load::Hot));
-    loads
-        .into_iter()
-        .filter_map(|load| judged(merges, load))
-        .take(2)
-        .collect()
+/// The chart of a run that has no map: that of its first load.
+pub fn headline(merges: &MergeResults) -> Option<Panel> {
+    merges
+        .settings
+        .loads
+        .iter()
+        .find_map(|&load| judged(merges, load))
+}
+
+/// The cells of `load`, of its best few merges if they are to be drawn as lines.
+fn charted(
+    merges: &MergeResults,
+    load: Load,
+    as_lines: bool,
+) -> impl Iterator<Item = &Cell> + Clone {
+    let mut verdicts = merges.judge();
+    verdicts.retain(|verdict| verdict.scenario().load == load);
+    let slowdown = |who: Contender| {
+        let ratio = |verdict: &Verdict<'_>| verdict.of(who).map_or(1e6, |(_, ratio)| ratio.value);
+        geometric_mean(verdicts.iter().map(ratio)).unwrap_or(1.0)
+    };
+    let mut best = merges.settings.contenders.clone();
+    best.sort_by(|&a, &b| slowdown(a).total_cmp(&slowdown(b)));
+    best.truncate(if as_lines { MOST_LINES } else { usize::MAX });
+    let is_wanted =
+        move |cell: &&Cell| cell.scenario.load == load && best.contains(&cell.contender);
+    merges.cells.iter().filter(is_wanted)
 }
 
 /// The figure that `load` is judged on, against source count.
@@ -102,10 +124,9 @@ fn against_sources<'a>(
     y_name: &'static str,
     figure: impl Fn(&'a Cell) -> Option<&'a Summary>,
 ) -> Option<Panel> {
-    let is_wanted = |cell: &&Cell| cell.scenario.load == load && !merges.is_sweep(cell.scenario);
-    let cells = merges.cells.iter().filter(is_wanted);
-    let scenario = cells.clone().next()?.scenario;
     let one_count = merges.settings.sources.len() == 1;
+    let cells = charted(merges, load, !one_count).filter(|cell| !merges.is_sweep(cell.scenario));
+    let scenario = cells.clone().next()?.scenario;
     Some(Panel {
         title: if one_count {
             scenario.to_string()
@@ -130,10 +151,8 @@ fn against_rate(merges: &MergeResults, criterion: Criterion) -> Option<Panel> {
         .iter()
         .find(|cell| merges.is_sweep(cell.scenario))?
         .scenario;
-    let cells = merges
-        .cells
-        .iter()
-        .filter(|cell| (cell.scenario.load, cell.scenario.sources) == (sweep.load, sweep.sources));
+    let cells =
+        charted(merges, sweep.load, true).filter(|cell| cell.scenario.sources == sweep.sources);
     Some(Panel {
         title: format!(
             "{}, {} sources",
@@ -160,7 +179,7 @@ fn percentile_curves(merges: &MergeResults) -> Result<Vec<Panel>> {
             continue;
         }
         let mut points = Vec::new();
-        for cell in cells {
+        for cell in charted(merges, scenario.load, true).filter(|cell| cell.scenario == scenario) {
             // A curve needs its first two points, which lie below the 60th percentile.
             let Some(latency) = cell.latency().filter(|l| latency::supports(l.count, 0.6)) else {
                 continue;

@@ -125,8 +125,15 @@ impl Table {
     }
 }
 
+pub(super) fn table(title: &str, note: &str, header: &[&str], rows: Vec<Vec<String>>) -> Table {
+    Table {
+        rows,
+        ..Table::new(title, note, header.iter().copied())
+    }
+}
+
 /// Breaks a paragraph into lines that fit a terminal.
-fn wrapped(paragraph: &str) -> String {
+pub(super) fn wrapped(paragraph: &str) -> String {
     const WIDTH: usize = 96;
     let mut lines = vec![String::new()];
     for word in paragraph.split(' ') {

@@ -69,13 +69,59 @@ fn a_failed_delivery_check_is_a_regression() {
 }
 
 #[test]
+fn a_cell_that_has_become_too_slow_is_a_regression_and_one_that_was_left_out_is_not() {
+    for (reason, status) in [
+        (
+            "too slow: a sample overran by more than --time-limit (2.30 s)",
+            1,
+        ),
+        (
+            "too many threads: one for each source, and --max-threads is 1",
+            0,
+        ),
+    ] {
+        let mut after = costing([100.0; 3]);
+        after.merges.as_mut().unwrap().cells[0].outcome = Outcome::Skipped {
+            reason: reason.into(),
+        };
+        assert_eq!(
+            compare_with(&after, "--fail-on-regression").status,
+            Some(status)
+        );
+        compare_with(&after, "--fail-on-regression --contenders tasks-on-threads").succeeded();
+    }
+}
+
+#[test]
+fn channels_that_fail_or_are_timed_differently_are_noticed() {
+    let folder = Folder::new();
+    let flags = "--cells uncontended --contenders ringway,flume --repeats 1 --duration 1ms";
+    folder
+        .run(&format!("channels --out out {flags}"))
+        .succeeded();
+    for entry in 0..2 {
+        let mut after = folder.results();
+        let channels = after.channels.as_mut().unwrap();
+        channels.sample_ms = 2;
+        let entry = &mut channels.cells[0].entries[entry];
+        (entry.summary, entry.failure) = (None, Some("wrong checksum".into()));
+        folder.write("b.json", serde_json::to_string(&after).unwrap());
+        let ending = folder.run("compare out b.json --fail-on-regression");
+        assert_eq!(ending.status, Some(1), "{ending:?}");
+        assert!(ending.stderr.contains("wrong checksum") && ending.stderr.contains("--duration"));
+    }
+}
+
+#[test]
 fn other_machines_and_settings_draw_a_warning() {
     let mut elsewhere = costing([100.0; 3]);
     elsewhere.machine.cores = 64;
     elsewhere.merges.as_mut().unwrap().settings.capacity = 7;
+    elsewhere.merges.as_mut().unwrap().settings.duration_ns *= 2;
     let ending = compare_with(&elsewhere, "").succeeded();
     assert!(ending.stderr.contains("the machines differ"));
     assert!(ending.stderr.contains("the settings differ"));
+    assert!(ending.stderr.contains("(--duration) differ"));
 }
 
 #[test]

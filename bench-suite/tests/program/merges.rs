@@ -45,6 +45,76 @@ fn every_rust_contender_delivers_under_every_load() {
 }
 
 #[test]
+fn the_later_contenders_and_loads_deliver_too_placed_or_not() {
+    let later =
+        "select-on-tokio,flume-selector,shared-crossbeam,shared-tokio,futures-buffered-tachyonix";
+    for (flags, cells) in [
+        (format!("--contenders {later} --sweep"), 5 * 7),
+        // Seven of the sixteen cannot take new sources.
+        (
+            format!("--contenders {RUST},{later} --loads working,tasks,churn"),
+            16 * 3 - 7,
+        ),
+        (
+            format!("--contenders {RUST} --loads zipf,tasks --unplaced --message-size 64"),
+            11 * 2,
+        ),
+    ] {
+        let folder = Folder::new();
+        let merges = folder.measure(&format!(
+            "{flags} --sources 1,5 --producers 2 --capacity 3 {BRIEFLY}"
+        ));
+        assert_eq!(merges.cells.len(), 2 * cells, "{flags}");
+        for cell in &merges.cells {
+            assert!(cell.measured().is_some(), "{cell:?}");
+        }
+        assert!(!(flags.contains("--unplaced") && folder.results().sampling.unwrap().placed));
+    }
+}
+
+#[test]
+fn the_results_name_the_leaders_the_kernel_and_the_retakes() {
+    let folder = Folder::new();
+    let flags = "--contenders select,twin,shared-channel --loads hot,steady --sources 2";
+    folder.measure(&format!("{flags} --duration 1ms --budget 1ms"));
+    let results: serde_json::Value =
+        serde_json::from_str(&folder.read("out/results.json")).unwrap();
+    let verdicts = results["merges"]["verdicts"].as_array().unwrap();
+    assert_eq!(verdicts.len(), 2);
+    for (verdict, load, rate) in [
+        (&verdicts[0], "hot", None),
+        (&verdicts[1], "steady", Some(100_000)),
+    ] {
+        assert!(verdict["load"] == load && verdict["sources"] == 2);
+        assert_eq!(verdict.get("rate").map(|rate| rate.as_u64().unwrap()), rate);
+        assert_eq!(
+            verdict.get("least_cpu").is_some(),
+            rate.is_some() && cfg!(unix)
+        );
+        let leaders = verdict["leaders"].as_array().unwrap();
+        assert!(!leaders.is_empty() && leaders.iter().all(|who| who == "select" || who == "twin"));
+    }
+    assert!(results["machine"]["kernel"].is_string() && results["sampling"]["retaken"].is_u64());
+    assert!(
+        folder
+            .read("out/report.md")
+            .contains("twin was told from select in")
+    );
+}
+
+#[test]
+fn counts_may_be_written_as_the_reports_print_them() {
+    let flags = "--contenders shared-channel --loads hot --sources 2,4,096 --capacity 1,024";
+    let settings = Folder::new()
+        .measure(&format!("{flags} {BRIEFLY}"))
+        .settings;
+    assert_eq!(
+        (&settings.sources[..], settings.capacity),
+        (&[2, 4_096][..], 1_024)
+    );
+}
+
+#[test]
 fn an_injected_consumer_pause_is_found_in_the_tail() {
     // The consumer stops for 100 ms after 1,000 of 2,000 messages, one every 100 µs. The channels
     // hold only a few, so the producer is soon blocked. Timed from their actual sends, only those
@@ -142,6 +212,9 @@ fn bad_flags_are_refused_by_name_before_anything_is_written() {
         ("--producers 100000", "--producers"),
         ("--contenders selct", "selct"),
         ("--contenders go-tree --loads zipf", "only Go"),
+        ("--contenders tree --loads churn", "churn"),
+        ("--contenders twin,slowed", "to copy"),
+        ("--repeats 3 --budget 1s", "--budget"),
         ("--loads trace", "--loads"),
         ("--speed 2", "--trace"),
         ("--trace t.csv --speed 0", "--speed"),
@@ -213,5 +286,38 @@ fn an_interrupted_run_keeps_its_finished_cells() {
             folder.run("report out").succeeded();
         }
         assert!(folder.read("out/report.md").contains("interrupted"));
+    }
+}
+
+/// Each run would take minutes, and its first finished round is saved at once.
+#[cfg(unix)]
+#[test]
+fn an_interrupt_leaves_a_report_in_every_command() {
+    use std::process::{Command, Stdio};
+
+    for flags in [
+        "--contenders select --loads steady --sources 2 --duration 300ms --repeats 1000",
+        "channels --cells uncontended --contenders ringway --duration 300ms --repeats 1000",
+        "stall --contenders ringway,crossbeam --scenarios try --capacities 4 --freezes 1 --peer-freezes 100M",
+    ] {
+        let folder = Folder::new();
+        let mut command = folder.command(&format!("{flags} --out out"));
+        let mut child = command
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        while !folder.path().join("out/results.json").exists() {
+            assert_eq!(child.try_wait().unwrap(), None);
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+        Ending::of(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]))
+            .succeeded();
+        assert_eq!(child.wait().unwrap().code(), Some(130), "{flags}");
+        assert!(!folder.results().complete);
+        assert!(
+            folder.read("out/report.md").contains("interrupted"),
+            "{flags}"
+        );
     }
 }

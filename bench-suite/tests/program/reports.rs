@@ -1,3 +1,4 @@
+use std::io::Read;
 use std::process::Command;
 
 use ringway_bench::results::Results;
@@ -19,6 +20,65 @@ fn redrawn(edit: impl FnOnce(&mut Value)) -> (Folder, Ending) {
 fn version_1_opens_whole() {
     let opened = serde_json::to_value(Results::from_json(VERSION_1).unwrap()).unwrap();
     assert_eq!(opened, serde_json::from_str::<Value>(VERSION_1).unwrap());
+}
+
+/// A `results.json` that the first release published.
+fn released(name: &str) -> String {
+    let file = std::fs::File::open(kept(&format!("fixtures/released-{name}.json.gz"))).unwrap();
+    let mut text = String::new();
+    flate2::read::GzDecoder::new(file)
+        .read_to_string(&mut text)
+        .unwrap();
+    text
+}
+
+#[test]
+fn the_released_results_open_whole_and_are_redrawn() {
+    for (name, heading) in [
+        ("merges", "Use select (ringway)."),
+        ("channels", "Channels: targets"),
+        ("stall", "Stalls"),
+        ("memory", "Memory: channels"),
+    ] {
+        let text = released(name);
+        let opened = serde_json::to_value(Results::from_json(&text).unwrap()).unwrap();
+        assert!(
+            opened == serde_json::from_str::<Value>(&text).unwrap(),
+            "{name}"
+        );
+        let folder = Folder::new();
+        folder.write("results.json", text);
+        assert!(
+            folder.run("report .").succeeded().stdout.contains(heading),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn every_form_opens_with_the_advice_and_then_the_map() {
+    let folder = Folder::new();
+    folder.write("results.json", released("merges"));
+    let terminal = folder.run("report .").succeeded().stdout;
+    for (text, picture) in [
+        (terminal, "The winner by load and source count"),
+        (
+            folder.read("index.html"),
+            "The winner by load and source count",
+        ),
+        (folder.read("report.md"), "(headline.svg)"),
+    ] {
+        let parts = [
+            "Use select (ringway).",
+            "Except ",
+            picture,
+            "The three figures",
+        ];
+        let places = parts.map(|part| text.find(part).expect(part));
+        assert!(places.is_sorted(), "{places:?}");
+    }
+    let picture = folder.read("headline.svg");
+    assert!(picture.contains("Which merge is fastest?") && picture.contains("ringway leads"));
 }
 
 #[test]

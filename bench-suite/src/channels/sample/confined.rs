@@ -8,8 +8,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::affinity;
-use crate::channels::contenders::Contender;
+use super::Figures;
+use crate::contenders::Contender;
+use crate::harness::{allowed_cpus, child, confine_this_thread};
 
 /// The hidden subcommand that the child processes run.
 const CHILD_COMMAND: &str = "channels-child";
@@ -34,14 +35,16 @@ pub fn sample(
     trial: &str,
     contender: Contender,
     timed: Duration,
-) -> Result<Vec<f64>> {
+) -> Result<Figures> {
     let (cpus, _neighbour) = match confinement {
         Confinement::SingleCpu => (1, None),
         Confinement::BusyNeighbour => (2, Some(Neighbour(spawn_on(2, &["spin"])?))),
     };
     let (contender, milliseconds) = (contender.to_string(), timed.as_millis().to_string());
-    let output =
-        spawn_on(cpus, &["sample", trial, &contender, &milliseconds])?.wait_with_output()?;
+    let output = child::output(spawn_on(
+        cpus,
+        &["sample", trial, &contender, &milliseconds],
+    )?)?;
     let complaint = String::from_utf8_lossy(&output.stderr);
     ensure!(
         output.status.success(),
@@ -81,9 +84,9 @@ fn spawn_on(cpus: usize, arguments: &[&str]) -> Result<Child> {
         .stderr(Stdio::piped());
     // A child inherits the CPUs of the thread that starts it.
     let starter = std::thread::spawn(move || {
-        let mut allowed = affinity::allowed();
+        let mut allowed = allowed_cpus();
         allowed.truncate(cpus);
-        affinity::confine_this_thread(&allowed).context("cannot choose CPUs")?;
+        confine_this_thread(&allowed).context("cannot choose CPUs")?;
         command.spawn().context("cannot start a child process")
     });
     starter

@@ -1,52 +1,46 @@
-//! One message at a time: round trips, and the delay of messages sent at a steady pace.
+//! One message at a time: round trips, the delay of paced messages, and the length of one call.
 
 use std::hint::spin_loop;
+use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use hdrhistogram::Histogram;
-
-use super::crew::{Checksum, Crew, Delays, Report, Tally, Window};
-use super::{Cores, only_pair};
-use crate::channels::contenders::{BlockingJob, Ends, Put, Take};
+use super::Crew;
+use super::ends::{Hidden, Rx, Tx, hide_rx, only_pair};
+use super::tally::{Report, Tally, first_value};
+use super::throughput::repeat;
+use crate::contenders::Message;
+use crate::contenders::libraries::{Library, LibraryJob};
 use crate::cpu::thread_time;
+use crate::harness::{Place, Window};
+use crate::latency::new_histogram;
 
-/// Sends a message and waits for it to come back, over and over.
-pub fn ping(mut tx: impl Put<u64>, mut rx: impl Take<u64>, window: &Window) -> Tally {
-    let (mut tally, mut next) = (Tally::default(), 0);
-    while !window.is_over() && tx.put(next) {
-        next += 1;
-        let Some(value) = rx.take() else { break };
-        tally.receive(value, window);
-    }
-    Tally {
-        sent: Checksum::of(0..next),
-        ..tally
-    }
+/// A thread that sends a message and waits for it to come back, over and over.
+pub fn start_pinging(crew: &mut Crew, mut tx: Box<dyn Tx>, mut rx: Box<dyn Rx>) {
+    crew.thread(Place::Sender, move |window| {
+        repeat(window, |value| {
+            tx.put(value, window).then(|| rx.take(window))?
+        })
+    });
 }
 
 /// Two threads and two channels, with one message going round.
-pub struct RoundTrip<'a>(pub &'a mut Crew, pub Cores);
-
-impl BlockingJob<u64> for RoundTrip<'_> {
-    type Output = ();
-
-    fn run<S: Put<u64>, R: Take<u64>>(self, open: impl Fn() -> Ends<S, R>) {
-        let (tx, mut rx) = only_pair(open());
-        let (mut reply_tx, reply_rx) = only_pair(open());
-        self.0.thread(self.1.receiver, move |_| {
-            while rx.take().is_some_and(|value| reply_tx.put(value)) {}
-            Tally::default()
-        });
-        self.0
-            .thread(self.1.sender, move |window| ping(tx, reply_rx, window));
-    }
+pub fn round_trip(crew: &mut Crew, there: Hidden, back: Hidden) {
+    let ((tx, mut rx), (mut reply_tx, reply_rx)) = (only_pair(there), only_pair(back));
+    crew.thread(Place::Receiver, move |window| {
+        while rx
+            .take(window)
+            .is_some_and(|value| reply_tx.put(value, window))
+        {}
+        Tally::default().into()
+    });
+    start_pinging(crew, tx, reply_rx);
 }
 
 /// The floor under any round trip: two threads take turns to write one word.
-pub fn start_cache_line(crew: &mut Crew, cores: Cores) {
+pub fn cache_line(crew: &mut Crew) {
     #[derive(Default)]
     #[repr(align(128))]
     struct Line(AtomicU64);
@@ -55,16 +49,16 @@ pub fn start_cache_line(crew: &mut Crew, cores: Cores) {
     // Ordering: the word is the whole message, so it is relaxed throughout.
     let line = Arc::new(Line::default());
     let echoed = line.clone();
-    crew.thread(cores.receiver, move |_| {
+    crew.thread(Place::Receiver, move |_| {
         loop {
             match echoed.0.load(Ordering::Relaxed) {
-                STOP => return Tally::default(),
+                STOP => return Tally::default().into(),
                 turn if turn % 2 == 1 => echoed.0.store(turn + 1, Ordering::Relaxed),
                 _ => spin_loop(),
             }
         }
     });
-    crew.thread(cores.sender, move |window| {
+    crew.thread(Place::Sender, move |window| {
         let (mut tally, mut turn) = (Tally::default(), 1);
         while !window.is_over() {
             line.0.store(turn, Ordering::Relaxed);
@@ -75,83 +69,125 @@ pub fn start_cache_line(crew: &mut Crew, cores: Cores) {
             turn += 2;
         }
         line.0.store(STOP, Ordering::Relaxed);
-        tally
+        tally.into()
     });
 }
 
-/// How a paced sender passes the time between messages.
-#[derive(Clone, Copy, Debug)]
-pub enum Pace {
-    Spin(Duration),
-    Sleep(Duration),
+/// When a paced sender sends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pace {
+    pub gap: Duration,
+    /// How many messages follow each gap.
+    pub burst: usize,
+    /// Whether it sleeps through a gap. Otherwise it spins.
+    pub sleeps: bool,
 }
 
-/// A sender that stamps each message with the time, and a receiver that records its age.
-pub struct Paced<'a>(pub &'a mut Crew, pub Cores, pub Pace);
-
-impl BlockingJob<u64> for Paced<'_> {
-    type Output = ();
-
-    fn run<S: Put<u64>, R: Take<u64>>(self, open: impl Fn() -> Ends<S, R>) {
-        let Self(crew, cores, pace) = self;
-        let (tx, rx) = only_pair(open());
-        let epoch = Instant::now();
-        crew.thread(cores.receiver, move |window| {
-            record_delays(rx, epoch, window)
-        });
-        crew.thread(cores.sender, move |window| {
-            send_stamps(tx, epoch, pace, window)
+/// A sender that stamps each message with the time, and receivers that record its age.
+pub fn paced(crew: &mut Crew, (mut senders, receivers): Hidden, pace: Pace) {
+    for mut rx in receivers {
+        crew.thread(Place::Receiver, move |window| {
+            record_delays(&mut *rx, window)
         });
     }
-}
-
-fn send_stamps(mut tx: impl Put<u64>, epoch: Instant, pace: Pace, window: &Window) -> Tally {
-    let mut tally = Tally::default();
-    let mut now = epoch.elapsed();
-    loop {
-        match pace {
-            Pace::Spin(interval) => {
-                let due = now + interval;
-                while now < due {
-                    now = epoch.elapsed();
+    let mut tx = senders.remove(0);
+    crew.thread(Place::Sender, move |window| {
+        let (mut tally, mut now_ns) = (Tally::default(), window.now_ns());
+        loop {
+            let due_ns = now_ns + pace.gap.as_nanos() as u64;
+            if pace.sleeps {
+                thread::sleep(pace.gap);
+            }
+            while now_ns < due_ns {
+                now_ns = window.now_ns();
+            }
+            // Looked at before the burst, so that even the shortest sample has a timed message.
+            let is_last = window.is_over();
+            for index in 0..pace.burst {
+                if index > 0 {
+                    now_ns = window.now_ns();
                 }
+                tally.sent.add(now_ns);
+                tx.put(now_ns, window);
             }
-            Pace::Sleep(interval) => {
-                thread::sleep(interval);
-                now = epoch.elapsed();
+            if is_last {
+                return tally.into();
             }
         }
-        let stamp = now.as_nanos() as u64;
-        tally.sent.add(stamp);
-        // The check comes last so that even the shortest sample has a message.
-        if !tx.put(stamp) || window.is_over() {
-            return tally;
-        }
-    }
+    });
 }
 
-fn record_delays(mut rx: impl Take<u64>, epoch: Instant, window: &Window) -> Report {
-    const LONGEST_DELAY_NS: u64 = 60_000_000_000;
-    let mut nanoseconds = Histogram::new_with_max(LONGEST_DELAY_NS, 3).expect("valid bounds");
-    let mut tally = Tally::default();
-    let mut cpu_at_start = thread_time();
-    while let Some(stamp) = rx.take() {
-        let delay = (epoch.elapsed().as_nanos() as u64).saturating_sub(stamp);
-        tally.receive(stamp, window);
-        if tally.timed > 0 || window.is_over() {
-            nanoseconds.saturating_record(delay);
-        } else {
-            // Reading this clock is a system call, so it is kept out of the timed window.
-            cpu_at_start = thread_time();
+fn record_delays(rx: &mut dyn Rx, window: &Window) -> Report {
+    let (mut tally, mut delays) = (Tally::default(), Box::new(new_histogram()));
+    let cpu_at_start = thread_time();
+    while let Some(stamp) = rx.take_run(1, &mut tally, window) {
+        let delay = window.now_ns().saturating_sub(stamp);
+        if window.is_timed() || window.is_over() {
+            delays.saturating_record(delay);
         }
     }
-    let cpu = thread_time().saturating_sub(cpu_at_start);
-    let cpu_ns_per_message = cpu.as_nanos() as f64 / nanoseconds.len().max(1) as f64;
     Report {
         tally,
-        delays: Some(Delays {
-            nanoseconds,
-            cpu_ns_per_message,
-        }),
+        delays: Some(delays),
+        cpu: thread_time().saturating_sub(cpu_at_start),
     }
+}
+
+/// Two threads that each time their `try_send` calls into one channel of the given capacity. Each
+/// fills a quarter of it, and then takes as many out again.
+pub struct RivalSenders<'a, M>(pub &'a mut Crew, pub usize, pub PhantomData<M>);
+
+impl<M: Message> LibraryJob for RivalSenders<'_, M> {
+    type Output = ();
+
+    fn run<L: Library>(self) {
+        let (tx, rx) = L::bounded::<M>(self.1);
+        for index in 0..2 {
+            let tx = tx.clone();
+            let timed_try = move |value: u64, window: &Window| {
+                let message = M::new(value);
+                let start_ns = window.now_ns();
+                (L::try_put(&tx, message), window.now_ns() - start_ns)
+            };
+            start_rival(
+                self.0,
+                index,
+                self.1 / 4,
+                Box::new(timed_try),
+                hide_rx(rx.clone()),
+            );
+        }
+    }
+}
+
+/// Says whether the value went in, and how many nanoseconds the call took.
+type TimedTry = Box<dyn FnMut(u64, &Window) -> (bool, u64) + Send>;
+
+fn start_rival(
+    crew: &mut Crew,
+    index: usize,
+    run: usize,
+    mut timed_try: TimedTry,
+    mut rx: Box<dyn Rx>,
+) {
+    crew.thread(Place::Pinned, move |window| {
+        let (mut tally, mut delays) = (Tally::default(), Box::new(new_histogram()));
+        while !window.is_over() || delays.is_empty() {
+            for _ in 0..run {
+                let value = first_value(index) + tally.sent.count;
+                let (sent, nanoseconds) = timed_try(value, window);
+                delays.saturating_record(nanoseconds);
+                if sent {
+                    tally.sent.add(value);
+                }
+            }
+            if let owed @ 1.. = tally.sent.count - tally.received.count {
+                rx.take_run(owed, &mut tally, window);
+            }
+        }
+        Report {
+            delays: Some(delays),
+            ..tally.into()
+        }
+    });
 }

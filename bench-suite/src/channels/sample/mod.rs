@@ -1,27 +1,41 @@
 //! Takes one time-bounded sample of one contender under one workload.
 
-mod affinity;
+mod applications;
 pub mod confined;
-mod crew;
+mod ends;
 mod latency;
-mod merge;
+mod tally;
+mod tasks;
 mod throughput;
 
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+pub use self::applications::Selecting;
+use self::applications::{OneUse, Requests, select_with_crossbeam, select_with_ringway};
+use self::ends::{Hidden, Hide};
+pub use self::latency::Pace;
+use self::latency::RivalSenders;
+use self::tally::Report;
+pub use self::tasks::{Crossing, Network};
+use self::tasks::{Mixed, Tasks};
+use self::throughput::{Unbounded, Uncontended, flood};
+use crate::contenders::libraries::with_library;
+use crate::contenders::merges::MergeContender;
+use crate::contenders::{Contender, Large, SOURCE_CAPACITY, Shape, with_async, with_blocking};
+use crate::contenders::{with_leading_async, with_leading_blocking};
+use crate::cpu;
+use crate::harness::{Budget, HANG_LIMIT, Place, Placement, Setback};
+use crate::merges::load::Plan;
+use crate::merges::sample::{Compiled, Job, MESSAGE_SIZES};
+use crate::results::Load;
 
-use super::contenders::{
-    Contender, Ends, Large, Shape, with_async, with_async_merge, with_blocking,
-    with_blocking_merge, with_task_merge,
-};
-pub use affinity::Cores;
-use crew::{Crew, Totals};
-use latency::{Pace, Paced, RoundTrip};
-pub use merge::Load;
-use merge::{MergeTasks, MergeThreads};
-pub use throughput::Crossing;
-use throughput::{Mixed, Tasks, Threads, Uncontended};
+type Crew = crate::harness::Crew<Report>;
+
+/// One for each cell of a trial. Lower is better. A CPU time is absent if its clock is too coarse.
+pub type Figures = Vec<Option<f64>>;
 
 /// The shape of the workloads that do not name one.
 pub const ONE_TO_ONE: Shape = Shape::new(1, 1, 1024);
@@ -29,15 +43,42 @@ pub const ONE_TO_ONE: Shape = Shape::new(1, 1, 1024);
 /// The source counts that [`Workload::Scaling`] compares.
 pub const SCALING_SOURCES: [usize; 2] = [2, 65_536];
 
-/// Warm-up for each source of a merge: time to touch its memory and to register with it.
-const WARM_UP_PER_SOURCE: Duration = Duration::from_micros(1);
-
 /// What the messages are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Payload {
     Word,
-    Large,
+    Words,
     Boxed,
+}
+
+impl fmt::Display for Payload {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Word => "u64",
+            Self::Words => "64B",
+            Self::Boxed => "box",
+        })
+    }
+}
+
+/// Evaluates `$body` with `$M` as the type of `$payload`.
+macro_rules! carrying {
+    ($payload:expr, $M:ident => $body:expr) => {
+        match $payload {
+            Payload::Word => {
+                type $M = u64;
+                $body
+            }
+            Payload::Words => {
+                type $M = [u64; 8];
+                $body
+            }
+            Payload::Boxed => {
+                type $M = Box<u64>;
+                $body
+            }
+        }
+    };
 }
 
 /// Who does the merging.
@@ -53,130 +94,205 @@ pub enum Merger {
 pub enum Workload {
     Uncontended,
     Threads(Shape, Payload),
-    /// Like `Threads`, but ringway moves batches.
+    /// Like `Threads`, one to one, with 256 bytes in a message.
+    LargeMessages,
+    /// Like `Threads`, with batch calls where there are any.
     Batches(Shape),
-    Tasks(Shape),
+    Tasks(Network, Payload, Budget),
     Mixed(Crossing),
     RoundTrip,
     /// A message every 2 µs. Yields the median and the 99th percentile of the delay.
     Paced,
     /// A message every millisecond. Yields the median delay and the receiver's CPU time.
     Quiet,
+    /// To this many receivers. Yields the median and p99 of the delay, and their CPU time.
+    Delay(Pace, usize, Payload),
+    /// At this capacity. Yields the 99th percentile of a call's length.
+    RivalSenders(usize, Payload),
+    Unbounded(Shape, Payload),
+    /// The number of workers, and the capacity of both channels.
+    Pool(usize, usize, Payload),
+    Requests(usize, Payload),
+    OneUse(Option<usize>, Payload),
+    Select(Selecting, Payload),
     Merge(Merger, usize, Load),
     /// One hot source among few and among many. Yields both costs and their ratio.
     Scaling(Merger),
 }
 
-/// `cores` for a one-to-one shape. Other shapes are not pinned.
-fn cores_for(shape: Shape, cores: Cores) -> Cores {
-    if (shape.senders, shape.receivers) == (1, 1) {
-        cores
-    } else {
-        Cores::default()
+impl Workload {
+    /// That of its channels, if some of its contenders might not take it.
+    pub fn shape(self) -> Option<Shape> {
+        match self {
+            Self::Threads(shape, _) | Self::Batches(shape) => Some(shape),
+            Self::Tasks(network, ..) => Some(network.shape()),
+            _ => None,
+        }
     }
 }
 
-/// Lets the libraries count the CPUs before any thread is pinned. Some count once, in the first
-/// thread that has to wait, and a pinned thread would tell them that there is only one.
-pub fn prepare_libraries() -> Result<()> {
-    crossfire::detect_backoff_cfg();
-    for contender in [Contender::Ringway, Contender::Kanal] {
-        let timed = Duration::from_millis(2);
-        sample(Workload::RoundTrip, contender, timed, Cores::default())
-            .with_context(|| format!("{contender} failed its warm-up"))?;
-    }
-    Ok(())
-}
-
-/// Runs `workload` for about `timed`, and gives its figures. Lower is better in all of them.
+/// Runs `workload` for about `timed`, after a tenth of that to warm up.
 pub fn sample(
     workload: Workload,
     contender: Contender,
     timed: Duration,
-    cores: Cores,
-) -> Result<Vec<f64>> {
-    if let Workload::Scaling(merger) = workload {
-        let cost = |sources: usize| -> Result<f64> {
-            Ok(sample(
-                Workload::Merge(merger, sources, Load::Hot),
-                contender,
-                timed,
-                cores,
-            )?[0])
-        };
-        let (few, many) = (cost(SCALING_SOURCES[0])?, cost(SCALING_SOURCES[1])?);
-        return Ok(vec![few, many, many / few]);
-    }
-    let mut crew = Crew::new(timed);
-    start(&mut crew, workload, contender, cores)
-        .with_context(|| format!("{contender} cannot run this workload"))?;
-    let Totals {
-        ns_per_message,
-        delays,
-    } = crew.finish()?;
-    let Some(delays) = delays else {
-        return Ok(vec![ns_per_message]);
+    placement: &Placement,
+) -> Result<Figures, Setback> {
+    let unable = || Setback::Failed(format!("{contender} cannot run this workload"));
+    let merge = |merger, sources, load| {
+        let job = merge_job(merger, contender, sources, load, timed, placement);
+        Ok::<_, Setback>(job.ok_or_else(unable)?.sample()?.ns_per_message)
     };
+    match workload {
+        Workload::Merge(merger, sources, load) => {
+            return Ok(vec![Some(merge(merger, sources, load)?)]);
+        }
+        Workload::Scaling(merger) => {
+            let few = merge(merger, SCALING_SOURCES[0], Load::Hot)?;
+            let many = merge(merger, SCALING_SOURCES[1], Load::Hot)?;
+            return Ok([few, many, many / few].map(Some).into());
+        }
+        _ => {}
+    }
+    let mut crew = Crew::new(placement);
+    start(&mut crew, workload, contender).ok_or_else(unable)?;
+    let elapsed = crew.time(timed / 10, timed)?;
+    let Report { tally, delays, cpu } = Report::total(crew.finish()?)?;
     // A figure of zero would make the ratios infinite.
-    let percentile = |quantile: f64| delays.nanoseconds.value_at_quantile(quantile).max(1) as f64;
+    let percentile = |quantile| Some(delays.as_ref()?.value_at_quantile(quantile).max(1) as f64);
+    let cpu = cpu::trusted_ns(cpu).map(|ns| (ns / tally.received.count.max(1) as f64).max(1.0));
     Ok(match workload {
-        Workload::Quiet => vec![percentile(0.5), delays.cpu_ns_per_message.max(1.0)],
-        _ => vec![percentile(0.5), percentile(0.99)],
+        Workload::Paced => vec![percentile(0.5), percentile(0.99)],
+        Workload::Quiet => vec![percentile(0.5), cpu],
+        Workload::Delay(..) => vec![percentile(0.5), percentile(0.99), cpu],
+        Workload::RivalSenders(..) => vec![percentile(0.99)],
+        _ => vec![Some(elapsed.as_nanos() as f64 / tally.timed.max(1) as f64)],
     })
 }
 
-fn start(crew: &mut Crew, workload: Workload, contender: Contender, cores: Cores) -> Option<()> {
-    match workload {
-        Workload::Uncontended => with_blocking(contender, ONE_TO_ONE, Uncontended(crew, cores)),
-        Workload::Threads(shape, payload) => {
-            let job = Threads(crew, cores_for(shape, cores));
-            match payload {
-                Payload::Word => with_blocking::<u64, _>(contender, shape, job),
-                Payload::Large => with_blocking::<Large, _>(contender, shape, job),
-                Payload::Boxed => with_blocking::<Box<u64>, _>(contender, shape, job),
-            }
-        }
-        Workload::Batches(shape) if contender == Contender::Ringway => {
-            throughput::start_batches(crew, shape, cores_for(shape, cores));
-            Some(())
-        }
-        Workload::Batches(shape) => start(
-            crew,
-            Workload::Threads(shape, Payload::Word),
-            contender,
-            cores,
-        ),
-        Workload::Tasks(shape) => with_async(contender, shape, Tasks(crew)),
-        Workload::Mixed(crossing) => with_async(contender, ONE_TO_ONE, Mixed(crew, crossing)),
-        Workload::RoundTrip if contender == Contender::CacheLine => {
-            latency::start_cache_line(crew, cores);
-            Some(())
-        }
-        Workload::RoundTrip => with_blocking(contender, ONE_TO_ONE, RoundTrip(crew, cores)),
-        Workload::Paced | Workload::Quiet => {
-            let pace = match workload {
-                Workload::Quiet => Pace::Sleep(Duration::from_millis(1)),
-                _ => Pace::Spin(Duration::from_micros(2)),
-            };
-            with_blocking(contender, ONE_TO_ONE, Paced(crew, cores, pace))
-        }
-        Workload::Merge(merger, sources, load) => {
-            crew.extend_warm_up(WARM_UP_PER_SOURCE * sources as u32);
-            match merger {
-                Merger::BlockingSelect => {
-                    with_blocking_merge(contender, sources, MergeThreads(crew, cores, load))
-                }
-                Merger::AsyncSelect => with_async_merge(contender, sources, MergeTasks(crew, load)),
-                Merger::Tasks => {
-                    let runtime = crew.runtime().clone();
-                    with_task_merge(contender, sources, &runtime, MergeTasks(crew, load))
-                }
-            }
-        }
-        Workload::Scaling(_) => None,
-    }
+/// The merge cells are samples of the merge benchmark, with one producer.
+fn merge_job(
+    merger: Merger,
+    contender: Contender,
+    sources: usize,
+    load: Load,
+    duration: Duration,
+    placement: &Placement,
+) -> Option<Job<'_>> {
+    let merge = match (merger, contender) {
+        (Merger::BlockingSelect, Contender::Ringway) => MergeContender::Select,
+        (Merger::AsyncSelect, Contender::Ringway) => MergeContender::SelectOnTokio,
+        (Merger::Tasks, Contender::Ringway) => MergeContender::TasksOnTokio,
+        (_, Contender::RingwayTree) => MergeContender::Tree,
+        (_, Contender::Crossbeam) => MergeContender::CrossbeamSelect,
+        (_, Contender::Crossfire) => MergeContender::CrossfireMultiplex,
+        (_, Contender::Tokio) => MergeContender::TokioMpscTasks,
+        (_, Contender::SelectAll) => MergeContender::FuturesSelectAll,
+        (_, Contender::FuturesBuffered) => MergeContender::FuturesBuffered,
+        (_, Contender::FuturesBufferedTachyonix) => MergeContender::FuturesBufferedTachyonix,
+        (_, Contender::StreamMap) => MergeContender::TokioStreamMap,
+        _ => return None,
+    };
+    let route = if load == Load::Hot {
+        sources / 2..sources / 2 + 1
+    } else {
+        0..sources
+    };
+    Some(Job {
+        merge: Arc::new(Compiled::find(merge, MESSAGE_SIZES[0], false)?),
+        placement,
+        load: if merger == Merger::BlockingSelect {
+            load
+        } else {
+            Load::Tasks
+        },
+        plan: Arc::new(Plan::FlatOut(vec![
+            route.map(|source| source as u32).collect(),
+        ])),
+        sources,
+        capacity: SOURCE_CAPACITY,
+        consumer_pause: Duration::ZERO,
+        duration,
+        time_limit: HANG_LIMIT + 10 * duration,
+        clock_rate: 1.0,
+    })
 }
 
-fn only_pair<S, R>((mut senders, mut receivers): Ends<S, R>) -> (S, R) {
-    (senders.remove(0), receivers.remove(0))
+fn start(crew: &mut Crew, workload: Workload, contender: Contender) -> Option<()> {
+    let open = |shape: Shape, payload: Payload| -> Option<Hidden> {
+        let leading =
+            carrying!(payload, M => with_leading_blocking::<M, _>(contender, shape, Hide));
+        leading.or_else(|| {
+            with_blocking::<u64, _>(contender, shape, Hide).filter(|_| payload == Payload::Word)
+        })
+    };
+    let pair = || open(ONE_TO_ONE, Payload::Word);
+    let every = |gap: Duration, sleeps: bool| Pace {
+        gap,
+        burst: 1,
+        sleeps,
+    };
+    match workload {
+        Workload::Uncontended => with_blocking(contender, ONE_TO_ONE, Uncontended(crew))?,
+        Workload::Threads(shape, payload) => flood(crew, open(shape, payload)?),
+        Workload::LargeMessages => flood(
+            crew,
+            with_blocking::<Large, _>(contender, ONE_TO_ONE, Hide)?,
+        ),
+        Workload::Batches(shape) => {
+            let ends = throughput::batched(contender, shape);
+            flood(crew, ends.or_else(|| open(shape, Payload::Word))?);
+        }
+        Workload::Tasks(network, payload, budget) => {
+            crew.start_runtime(2, Place::Pinned, budget);
+            let shape = network.shape();
+            match payload {
+                Payload::Word => {
+                    with_async(contender, shape, Tasks::<u64>(crew, network, PhantomData))
+                }
+                _ => {
+                    carrying!(payload, M => with_leading_async(contender, shape, Tasks::<M>(crew, network, PhantomData)))
+                }
+            }?;
+        }
+        Workload::Mixed(crossing) => {
+            crew.start_runtime(1, Place::Receiver, Budget::Off);
+            with_async(contender, ONE_TO_ONE, Mixed(crew, crossing))?;
+        }
+        Workload::RoundTrip if contender == Contender::CacheLine => latency::cache_line(crew),
+        Workload::RoundTrip => latency::round_trip(crew, pair()?, pair()?),
+        Workload::Paced => latency::paced(crew, pair()?, every(Duration::from_micros(2), false)),
+        Workload::Quiet => latency::paced(crew, pair()?, every(Duration::from_millis(1), true)),
+        Workload::Delay(pace, receivers, payload) => {
+            latency::paced(crew, open(Shape::new(1, receivers, 1024), payload)?, pace);
+        }
+        Workload::RivalSenders(capacity, payload) => {
+            carrying!(payload, M => with_library(contender, RivalSenders::<M>(crew, capacity, PhantomData)))?;
+        }
+        Workload::Unbounded(shape, payload) => {
+            let ends = carrying!(payload, M => with_library(contender, Unbounded::<M>(shape, PhantomData)));
+            throughput::flood_unbounded(crew, ends?);
+        }
+        Workload::Pool(workers, capacity, payload) => {
+            let jobs = open(Shape::new(1, workers, capacity), payload)?;
+            applications::pool(crew, jobs, open(Shape::new(workers, 1, capacity), payload)?);
+        }
+        Workload::Requests(clients, payload) => {
+            carrying!(payload, M => with_library(contender, Requests::<M>(crew, clients, PhantomData)))?;
+        }
+        Workload::OneUse(capacity, payload) => {
+            carrying!(payload, M => with_library(contender, OneUse::<M>(crew, capacity, PhantomData)))?;
+        }
+        Workload::Select(selecting, payload) => match contender {
+            Contender::Ringway => {
+                carrying!(payload, M => select_with_ringway::<M>(crew, selecting))
+            }
+            Contender::Crossbeam => {
+                carrying!(payload, M => select_with_crossbeam::<M>(crew, selecting))
+            }
+            _ => return None,
+        },
+        Workload::Merge(..) | Workload::Scaling(_) => return None,
+    }
+    Some(())
 }

@@ -1,179 +1,221 @@
-//! Senders that send as fast as they can, and receivers that count what arrives.
+//! Threads that send as fast as they can, and threads that count what arrives.
 
+use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread;
 
-use super::Cores;
-use super::crew::{Crew, Tally, Window};
-use crate::channels::contenders::{
-    AsyncJob, BlockingJob, Ends, Message, Outcome, Put, PutAsync, Shape, Take, TakeAsync,
-};
+use super::Crew;
+use super::ends::{Hidden, Rx, Tx, hide_rx, hide_tx, only_pair};
+use super::tally::{Checksum, Report, Tally, first_value};
+use crate::contenders::libraries::{Library, LibraryJob};
+use crate::contenders::{BlockingJob, Contender, Ends, Message, Put, Shape, Take};
+use crate::harness::{Place, Window};
 
 /// The number of messages in a batch.
-pub const BATCH: usize = 64;
+const BATCH: usize = 64;
 
-/// Gives each sender values of its own, so that one's loss is not hidden by another's duplicate.
-fn first_value(sender: usize) -> u64 {
-    (sender as u64) << 40
+/// Senders to an unbounded channel pause while it holds this many, and look once in each run.
+const BACKLOG: u64 = 1 << 16;
+const RUN: u64 = 1 << 10;
+
+/// Where the senders and the receivers go: one of each is pinned, and a crowd is not.
+pub fn places(senders: usize, receivers: usize) -> (Place, Place) {
+    match (senders, receivers) {
+        (1, 1) => (Place::Sender, Place::Receiver),
+        _ => (Place::Free, Place::Free),
+    }
 }
 
-pub fn send_all<M: Message>(mut tx: impl Put<M>, first: u64, window: &Window) -> Tally {
-    let mut value = first;
-    while !window.is_over() && tx.put(M::new(value)) {
-        value += 1;
-    }
-    Tally::of_sender(first..value)
+pub fn start_sender(crew: &mut Crew, place: Place, index: usize, mut tx: Box<dyn Tx>) {
+    let first = first_value(index);
+    crew.thread(place, move |window| {
+        Tally::of_sender(first..tx.put_run(first..u64::MAX, window)).into()
+    });
 }
 
-pub fn receive_all<M: Message, R: Take<M>>(mut rx: R, window: &Window) -> Tally {
-    let mut tally = Tally::default();
-    while let Some(message) = rx.take() {
-        tally.receive(message.value(), window);
-        if R::DRAINS_SLOWLY && window.is_over() {
-            break;
-        }
-    }
-    rx.drain(|message| tally.received.add(message.value()));
-    tally
+pub fn start_receiver(crew: &mut Crew, place: Place, mut rx: Box<dyn Rx>) {
+    crew.thread(place, move |window| {
+        let mut tally = Tally::default();
+        rx.take_run(u64::MAX, &mut tally, window);
+        tally.into()
+    });
 }
 
-pub async fn send_all_async(mut tx: impl PutAsync<u64>, first: u64, window: Arc<Window>) -> Tally {
-    let mut value = first;
-    while !window.is_over() && tx.put_async(value).await.success().is_some() {
-        value += 1;
+/// A thread for each end.
+pub fn flood(crew: &mut Crew, (senders, receivers): Hidden) {
+    let (sending, receiving) = places(senders.len(), receivers.len());
+    for rx in receivers {
+        start_receiver(crew, receiving, rx);
     }
-    Tally::of_sender(first..value)
+    for (index, tx) in senders.into_iter().enumerate() {
+        start_sender(crew, sending, index, tx);
+    }
 }
 
-pub async fn receive_all_async(mut rx: impl TakeAsync<u64>, window: Arc<Window>) -> Tally {
-    let mut tally = Tally::default();
-    while let Some(value) = rx.take_async().await.success() {
-        tally.receive(value, &window);
+/// The same, with a limit on the backlog. Without one, the figure would leave out the work that
+/// the senders had piled up, and a long sample would use all memory.
+pub fn flood_unbounded(crew: &mut Crew, (senders, receivers): Hidden) {
+    let (sending, receiving) = places(senders.len(), receivers.len());
+    // Ordering: a count that guards no data, so it is relaxed throughout.
+    let backlog = Arc::new(AtomicU64::new(0));
+    for mut rx in receivers {
+        let backlog = backlog.clone();
+        crew.thread(receiving, move |window| {
+            let mut tally = Tally::default();
+            while rx.take_run(RUN, &mut tally, window).is_some() {
+                backlog.fetch_sub(RUN, Ordering::Relaxed);
+            }
+            tally.into()
+        });
     }
-    tally
+    for (index, mut tx) in senders.into_iter().enumerate() {
+        let (backlog, first) = (backlog.clone(), first_value(index));
+        crew.thread(sending, move |window| {
+            let mut next = first;
+            while !window.is_over() {
+                if backlog.load(Ordering::Relaxed) < BACKLOG {
+                    backlog.fetch_add(RUN, Ordering::Relaxed);
+                    next = tx.put_run(next..next + RUN, window);
+                } else {
+                    thread::yield_now();
+                }
+            }
+            Tally::of_sender(first..next).into()
+        });
+    }
+}
+
+/// Opens an unbounded channel, whatever the shape's capacity.
+pub struct Unbounded<M>(pub Shape, pub std::marker::PhantomData<M>);
+
+impl<M: Message> LibraryJob for Unbounded<M> {
+    type Output = Hidden;
+
+    fn run<L: Library>(self) -> Hidden {
+        let (tx, rx) = L::unbounded::<M>();
+        let senders = (0..self.0.senders).map(|_| hide_tx(tx.clone()));
+        let receivers = (0..self.0.receivers).map(|_| hide_rx(rx.clone()));
+        (senders.collect(), receivers.collect())
+    }
 }
 
 /// One thread that sends a message and then receives it.
-pub struct Uncontended<'a>(pub &'a mut Crew, pub Cores);
+pub struct Uncontended<'a>(pub &'a mut Crew);
 
 impl BlockingJob<u64> for Uncontended<'_> {
     type Output = ();
 
     fn run<S: Put<u64>, R: Take<u64>>(self, open: impl Fn() -> Ends<S, R>) {
-        let (tx, rx) = super::only_pair(open());
-        self.0.thread(self.1.sender, move |window| {
-            super::latency::ping(tx, rx, window)
+        let (mut tx, mut rx) = only_pair(open());
+        self.0.thread(Place::Sender, move |window| {
+            repeat(window, |value| tx.put(value).then(|| rx.take())?)
         });
     }
 }
 
-/// A thread for each end.
-pub struct Threads<'a>(pub &'a mut Crew, pub Cores);
+/// Until the window is over, gives `trip` one value after another, and counts what comes back.
+#[inline(always)]
+pub fn repeat(window: &Window, mut trip: impl FnMut(u64) -> Option<u64>) -> Report {
+    let (mut tally, mut next) = (Tally::default(), 0);
+    while !window.is_over() {
+        next += 1;
+        let Some(value) = trip(next - 1) else { break };
+        tally.receive(value, window);
+    }
+    tally.sent = Checksum::of(0..next);
+    tally.into()
+}
 
-impl<M: Message> BlockingJob<M> for Threads<'_> {
-    type Output = ();
+/// An end, as a call that empties or fills a batch. It serves one whole flood.
+struct Batched<F>(F);
 
-    fn run<S: Put<M>, R: Take<M>>(self, open: impl Fn() -> Ends<S, R>) {
-        let (senders, receivers) = open();
-        for rx in receivers {
-            self.0
-                .thread(self.1.receiver, move |window| receive_all(rx, window));
+impl<F: FnMut(&mut Vec<u64>) -> bool + Send> Tx for Batched<F> {
+    fn put_run(&mut self, values: Range<u64>, window: &Window) -> u64 {
+        let (mut next, mut batch) = (values.start, Vec::with_capacity(BATCH));
+        while !window.is_over() {
+            batch.extend(next..next + BATCH as u64);
+            next += BATCH as u64;
+            if !self.0(&mut batch) {
+                break;
+            }
         }
-        for (index, tx) in senders.into_iter().enumerate() {
-            self.0.thread(self.1.sender, move |window| {
-                send_all(tx, first_value(index), window)
-            });
-        }
+        next
     }
 }
 
-/// A task for each end.
-pub struct Tasks<'a>(pub &'a mut Crew);
-
-impl AsyncJob<u64> for Tasks<'_> {
-    type Output = ();
-
-    fn run<S: PutAsync<u64>, R: TakeAsync<u64>>(self, open: impl Fn() -> Ends<S, R>) {
-        let (senders, receivers) = open();
-        for rx in receivers {
-            self.0.task(|window| receive_all_async(rx, window));
+impl<F: FnMut(&mut Vec<u64>) -> bool + Send> Rx for Batched<F> {
+    fn take_run(&mut self, _: u64, tally: &mut Tally, window: &Window) -> Option<u64> {
+        let (mut own, mut batch) = (*tally, Vec::with_capacity(BATCH));
+        while self.0(&mut batch) {
+            batch.drain(..).for_each(|value| own.receive(value, window));
         }
-        for (index, tx) in senders.into_iter().enumerate() {
-            self.0
-                .task(|window| send_all_async(tx, first_value(index), window));
-        }
+        *tally = own;
+        None
     }
 }
 
-/// Which way messages cross between a thread and a task.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Crossing {
-    ThreadToTask,
-    TaskToThread,
-    RoundTrip,
-}
-
-/// A thread at one end and a task at the other.
-pub struct Mixed<'a>(pub &'a mut Crew, pub Crossing);
-
-impl AsyncJob<u64> for Mixed<'_> {
-    type Output = ();
-
-    fn run<S: PutAsync<u64>, R: TakeAsync<u64>>(self, open: impl Fn() -> Ends<S, R>) {
-        let Self(crew, crossing) = self;
-        let (tx, mut rx) = super::only_pair(open());
-        match crossing {
-            Crossing::ThreadToTask => {
-                crew.task(|window| receive_all_async(rx, window));
-                crew.thread(None, move |window| send_all(tx.for_thread(), 0, window));
-            }
-            Crossing::TaskToThread => {
-                crew.thread(None, move |window| receive_all(rx.for_thread(), window));
-                crew.task(|window| send_all_async(tx, 0, window));
-            }
-            Crossing::RoundTrip => {
-                let (mut reply_tx, reply_rx) = super::only_pair(open());
-                crew.task(|_| async move {
-                    loop {
-                        let Some(value) = rx.take_async().await.success() else {
-                            break Tally::default();
-                        };
-                        reply_tx.put_async(value).await.success();
-                    }
-                });
-                crew.thread(None, move |window| {
-                    super::latency::ping(tx.for_thread(), reply_rx.for_thread(), window)
-                });
-            }
+/// Ends for a [`flood`] that use the contender's batch calls, if it has any.
+pub fn batched(contender: Contender, shape: Shape) -> Option<Hidden> {
+    fn copies<F: Clone>(call: F, count: usize) -> impl Iterator<Item = Box<Batched<F>>> {
+        std::iter::repeat_n(call, count).map(|call| Box::new(Batched(call)))
+    }
+    fn singly(tx: impl Put<u64> + Clone, shape: Shape) -> Vec<Box<dyn Tx>> {
+        std::iter::repeat_n(tx, shape.senders)
+            .map(hide_tx)
+            .collect()
+    }
+    Some(match contender {
+        Contender::Ringway => {
+            let (tx, rx) = ringway::bounded(shape.capacity);
+            let put = move |batch: &mut Vec<u64>| tx.send_many(batch).is_ok();
+            let take = move |batch: &mut Vec<u64>| rx.recv_many(batch, BATCH).is_ok();
+            let receivers = copies(take, shape.receivers).map(|rx| rx as _);
+            (
+                copies(put, shape.senders).map(|tx| tx as _).collect(),
+                receivers.collect(),
+            )
         }
-    }
-}
-
-/// ringway's `send_many` and `recv_many`, with a thread for each end.
-pub fn start_batches(crew: &mut Crew, shape: Shape, cores: Cores) {
-    let (tx, rx) = ringway::bounded::<u64>(shape.capacity);
-    for rx in vec![rx; shape.receivers] {
-        crew.thread(cores.receiver, move |window| {
-            let (mut tally, mut batch) = (Tally::default(), Vec::with_capacity(BATCH));
-            while rx.recv_many(&mut batch, BATCH).is_ok() {
-                batch
-                    .drain(..)
-                    .for_each(|value| tally.receive(value, window));
-            }
-            tally
-        });
-    }
-    for (index, tx) in vec![tx; shape.senders].into_iter().enumerate() {
-        crew.thread(cores.sender, move |window| {
-            let first = first_value(index);
-            let (mut next, mut batch) = (first, Vec::with_capacity(BATCH));
-            while !window.is_over() {
-                batch.extend(next..next + BATCH as u64);
-                next += BATCH as u64;
-                if tx.send_many(&mut batch).is_err() {
-                    break;
-                }
-            }
-            Tally::of_sender(first..next)
-        });
-    }
+        // These two can only take all that is there, once a first message has been waited for.
+        Contender::Kanal => {
+            let (tx, rx) = kanal::bounded(shape.capacity);
+            let take = move |batch: &mut Vec<u64>| {
+                rx.recv().map(|first| batch.push(first)).is_ok() && rx.drain_into(batch).is_ok()
+            };
+            (
+                singly(tx, shape),
+                copies(take, shape.receivers).map(|rx| rx as _).collect(),
+            )
+        }
+        Contender::Flume => {
+            let (tx, rx) = flume::bounded(shape.capacity);
+            let take = move |batch: &mut Vec<u64>| {
+                let first = rx.recv();
+                batch.extend(first.into_iter().chain(rx.drain()));
+                !batch.is_empty()
+            };
+            (
+                singly(tx, shape),
+                copies(take, shape.receivers).map(|rx| rx as _).collect(),
+            )
+        }
+        Contender::Tokio => {
+            let (tx, mut rx) = tokio::sync::mpsc::channel(shape.capacity);
+            let put = move |batch: &mut Vec<u64>| {
+                let permits = tx.try_reserve_many(batch.len()).ok();
+                let wait = || futures::executor::block_on(tx.reserve_many(batch.len())).ok();
+                let Some(permits) = permits.or_else(wait) else {
+                    return false;
+                };
+                permits
+                    .zip(batch.drain(..))
+                    .for_each(|(permit, value)| permit.send(value));
+                true
+            };
+            let take = move |batch: &mut Vec<u64>| rx.blocking_recv_many(batch, BATCH) > 0;
+            let senders = copies(put, shape.senders).map(|tx| tx as _);
+            (senders.collect(), vec![Box::new(Batched(take)) as _])
+        }
+        _ => return None,
+    })
 }

@@ -4,7 +4,7 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
-use crate::channels::contenders::Contender;
+use crate::contenders::Contender;
 
 /// Long enough to outlast a channel's spinning, so that a timed call registers and parks.
 const TIMEOUT: Duration = Duration::from_micros(100);

@@ -12,6 +12,7 @@ use super::calls::{Channel, Style};
 use super::observer::{Findings, Observer, Order};
 use super::signals::{self, Leash};
 use super::{Plan, Scenario, StallCell};
+use crate::harness::interrupt;
 
 /// How long a thread that nothing holds up may take, before it is said to hang.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -39,7 +40,7 @@ fn run_into(cell: &mut StallCell, plan: Plan, channel: &Channel) -> Result<()> {
     let _turn = signals::install().context("cannot install the signal handlers")?;
     let mut director = Director::new(plan, channel)?;
     let drifts = [Drift::ToEmpty, Drift::ToFull];
-    for round in 0..plan.freezes as usize {
+    for round in (0..plan.freezes).take_while(|_| !interrupt::is_requested()) {
         let (waited, findings) = director.freeze_once(drifts[round % 2], drifts[1 - round % 2])?;
         cell.freezes += 1;
         cell.faults.waits += u32::from(waited);
@@ -271,7 +272,7 @@ mod tests {
                 scenario,
                 capacity: CAPACITY,
                 frozen_threads: 1,
-                freezes,
+                freezes: freezes as usize,
             },
             channel,
         );

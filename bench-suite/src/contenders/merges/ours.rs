@@ -1,0 +1,111 @@
+//! ringway's merges, and the baseline that does without one.
+
+use std::future::poll_fn;
+use std::task::{Poll, ready};
+
+use ringway::{Receiver, Sender};
+use ringway_combinators::{Event, Merge, SelectSet, Spawner};
+use ringway_combinators::{merge, try_merge_tasks, try_merge_tree};
+
+use super::{Layout, Merged, Opened};
+use crate::contenders::{Outcome, Payload, Take, TakeAsync};
+
+pub fn select<M: Payload>(layout: &Layout) -> Opened<M, Merge<M>> {
+    let (senders, receivers) = layout.channels(ringway::bounded);
+    Ok((senders, merge(receivers)))
+}
+
+/// What `merge` is made of, and takes new sources.
+pub fn select_set<M: Payload>(layout: &Layout) -> Opened<M, SelectSet<M>> {
+    select(layout).map(|(senders, merged)| (senders, merged.into_set()))
+}
+
+pub fn tasks<M: Payload>(layout: &Layout) -> Opened<M, Receiver<M>> {
+    forwarded(layout, &layout.stage.tasks)
+}
+
+pub fn threads<M: Payload>(layout: &Layout) -> Opened<M, Receiver<M>> {
+    forwarded(layout, &layout.stage.threads)
+}
+
+fn forwarded<M: Payload>(layout: &Layout, spawner: &dyn Spawner) -> Opened<M, Receiver<M>> {
+    let (senders, receivers) = layout.channels(ringway::bounded);
+    let output = try_merge_tasks(receivers, layout.capacity, spawner);
+    Ok((senders, output.map_err(|error| error.to_string())?))
+}
+
+pub fn tree<M: Payload>(layout: &Layout) -> Opened<M, Receiver<M>> {
+    let (senders, receivers) = layout.channels(ringway::bounded);
+    let output = try_merge_tree(receivers, layout.capacity, &layout.stage.tasks);
+    Ok((senders, output.map_err(|error| error.to_string())?))
+}
+
+pub fn shared<M: Payload>(layout: &Layout) -> Opened<M, Receiver<M>> {
+    Ok(layout.shared(ringway::bounded))
+}
+
+impl<M: Payload> Merged<M> for Receiver<M> {
+    type Sender = Sender<M>;
+}
+
+impl<M: Payload> Merged<M> for Merge<M> {
+    type Sender = Sender<M>;
+}
+
+impl<M: Payload> Take<M> for Merge<M> {
+    #[inline(always)]
+    fn take(&mut self) -> Option<M> {
+        self.recv().ok()
+    }
+}
+
+impl<M: Payload> TakeAsync<M> for Merge<M> {
+    #[inline(always)]
+    fn take_async(&mut self) -> impl Future<Output = impl Outcome<M>> + Send {
+        self.recv_async()
+    }
+
+    fn for_thread(self) -> impl Take<M> {
+        self
+    }
+}
+
+impl<M: Payload> Merged<M> for SelectSet<M> {
+    type Sender = Sender<M>;
+
+    fn add(&mut self, layout: &Layout) -> Option<Sender<M>> {
+        let (sender, receiver) = ringway::bounded(layout.capacity);
+        self.insert(receiver);
+        Some(sender)
+    }
+}
+
+impl<M: Payload> Take<M> for SelectSet<M> {
+    #[inline(always)]
+    fn take(&mut self) -> Option<M> {
+        loop {
+            if let Event::Message(_, message) = self.recv().ok()? {
+                return Some(message);
+            }
+        }
+    }
+}
+
+impl<M: Payload> TakeAsync<M> for SelectSet<M> {
+    #[inline(always)]
+    fn take_async(&mut self) -> impl Future<Output = impl Outcome<M>> + Send {
+        poll_fn(|cx| {
+            loop {
+                match ready!(self.poll_recv(cx)) {
+                    Ok(Event::Message(_, message)) => return Poll::Ready(Some(message)),
+                    Ok(_) => {}
+                    Err(_) => return Poll::Ready(None),
+                }
+            }
+        })
+    }
+
+    fn for_thread(self) -> impl Take<M> {
+        self
+    }
+}

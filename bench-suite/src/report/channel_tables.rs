@@ -1,0 +1,174 @@
+//! The results of `channels`, as tables for people.
+
+use super::table::{Table, table};
+use crate::results::{
+    ChannelCell as Cell, ChannelResults, Entry, Finding, Role, TargetVerdict as Verdict,
+};
+use crate::units::number;
+
+const BEST_PEER: &str = "best peer";
+
+impl ChannelResults {
+    /// The targets, then one table for each group, then whatever was skipped or failed.
+    pub fn tables(&self) -> Vec<Table> {
+        let groups = self.cells.chunk_by(|a, b| a.group == b.group);
+        let mut tables = vec![self.targets_table()];
+        tables.extend(groups.map(group_table));
+        tables.push(self.gaps_table());
+        tables.retain(|table| !table.rows.is_empty());
+        tables
+    }
+
+    fn gaps_table(&self) -> Table {
+        let mut rows: Vec<Vec<String>> = Vec::new();
+        for (cell, entry) in self.entries() {
+            let (place, reason) = match (&entry.failure, &entry.skipped) {
+                (Some(why), _) => (
+                    format!("{} {}", cell.group, cell.name),
+                    format!("failed: {why}"),
+                ),
+                (_, Some(why)) => (cell.group.clone(), format!("skipped: {why}")),
+                _ => continue,
+            };
+            let row = vec![place, entry.contender.clone(), reason];
+            if !rows.contains(&row) {
+                rows.push(row);
+            }
+        }
+        table(
+            "Channels: not measured",
+            "",
+            &["where", "contender", "why"],
+            rows,
+        )
+    }
+
+    fn targets_table(&self) -> Table {
+        let note = format!(
+            "Ratios are the rival's median over ringway's, so above 1 ringway is ahead. Up to {} \
+             interleaved samples of {} ms. \"partial\" marks a target with cells or rivals left out.",
+            self.repeats, self.sample_ms
+        );
+        let header = [
+            "group",
+            "cells",
+            "against",
+            "geometric mean",
+            "minimum",
+            "weakest cell",
+            "target",
+        ];
+        table(
+            "Channels: targets",
+            &note,
+            &header,
+            self.targets.iter().map(verdict_row).collect(),
+        )
+    }
+}
+
+fn verdict_row(verdict: &Verdict) -> Vec<String> {
+    let beside = |value: f64, floor: Option<f64>| match floor {
+        Some(floor) => format!("{value:.2} (needs {floor})"),
+        None => format!("{value:.2}"),
+    };
+    let outcome = if verdict.met { "met" } else { "MISSED" };
+    vec![
+        verdict.group.clone(),
+        verdict.cells.len().to_string(),
+        verdict.against.clone(),
+        beside(verdict.geometric_mean, verdict.required_geometric_mean),
+        beside(verdict.minimum, verdict.required_minimum),
+        verdict.weakest_cell.clone(),
+        if verdict.complete {
+            outcome.into()
+        } else {
+            format!("{outcome}, partial")
+        },
+    ]
+}
+
+fn group_table(cells: &[Cell]) -> Table {
+    let mut columns: Vec<&Entry> = Vec::new();
+    for entry in cells.iter().flat_map(|cell| &cell.entries) {
+        if columns
+            .iter()
+            .all(|column| column.contender != entry.contender)
+        {
+            columns.push(entry);
+        }
+    }
+    let mut rivals: Vec<&str> = Vec::new();
+    for margin in cells.iter().flat_map(|cell| &cell.margins) {
+        if margin.against != BEST_PEER && !rivals.contains(&&*margin.against) {
+            rivals.push(&margin.against);
+        }
+    }
+    let rows = cells.iter().map(|cell| {
+        let mut row = vec![
+            cell.name.clone(),
+            cell.unit.clone(),
+            ratio_text(cell, BEST_PEER),
+            cell.best_peer.clone().unwrap_or("-".into()),
+        ];
+        row.extend(rivals.iter().map(|rival| ratio_text(cell, rival)));
+        row.extend(
+            columns
+                .iter()
+                .map(|column| figure_text(cell.entry(&column.contender))),
+        );
+        row
+    });
+    let mut table = table(
+        &format!("Channels: {}", cells[0].group),
+        "Medians, ± half the spread; lower is better. A ratio is the best peer's median, or \
+         the named rival's, over ringway's. ≈ within 10%. ? not enough data to say who is ahead.",
+        &["cell", "unit", "ratio", "best peer"],
+        rows.collect(),
+    );
+    table
+        .header
+        .extend(rivals.iter().map(|rival| format!("vs {rival}")));
+    table
+        .header
+        .extend(columns.iter().map(|column| match column.role {
+            Role::Limit => format!("{} (limit)", column.contender),
+            _ => column.contender.clone(),
+        }));
+    table
+}
+
+fn ratio_text(cell: &Cell, rival: &str) -> String {
+    let margin = cell.margins.iter().find(|margin| margin.against == rival);
+    let mark = match margin.map(|margin| margin.finding) {
+        Some(Finding::Close) => "≈",
+        Some(Finding::NotEnoughData) => "?",
+        _ => "",
+    };
+    // The first release kept no margins.
+    let ratio = margin
+        .map(|margin| margin.ratio)
+        .or(cell.ratio.filter(|_| rival == BEST_PEER));
+    ratio.map_or("-".into(), |ratio| format!("{mark}{ratio:.2}"))
+}
+
+fn figure_text(entry: Option<&Entry>) -> String {
+    match entry {
+        None => "-".into(),
+        Some(Entry {
+            summary: Some(summary),
+            ..
+        }) if summary.samples.len() == 1 => number(summary.median),
+        Some(Entry {
+            summary: Some(summary),
+            ..
+        }) => {
+            let percent = 50.0 * (summary.high - summary.low) / summary.median;
+            format!("{} ±{percent:.0}%", number(summary.median))
+        }
+        Some(Entry {
+            failure: Some(_), ..
+        }) => "FAILED".into(),
+        Some(_) => "skipped".into(),
+    }
+}
