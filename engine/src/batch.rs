@@ -2,14 +2,11 @@
 
 use std::collections::VecDeque;
 use std::pin::Pin;
-use std::task::{Context, Poll, Waker, ready};
+use std::task::{Context, Poll};
 
-use futures_core::FusedFuture;
-
-use crate::channel::put_back;
+use crate::channel::Caller;
 use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
 use crate::handle::{Handle, opaque_debug};
-use crate::waiting::budget;
 use crate::{Receiver, RecvFuture, SendFuture, Sender};
 
 impl<T> Sender<T> {
@@ -60,10 +57,10 @@ impl<T> Receiver<T> {
     /// Blocks for one message, then appends it and those that are there with it to `messages`, up
     /// to `max` in all. Returns how many. A `max` of 0 returns `Ok(0)` at once.
     pub fn recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
-        match self.channel().and_then(|it| Some((it, it.ring()?))) {
+        match self.channel() {
             _ if max == 0 => Ok(0),
-            Some((channel, ring)) => channel.recv_many(ring, messages, max),
-            _ => self.recv().map(|first| self.append(first, messages, max)),
+            Some(channel) => channel.recv_many(messages, max),
+            None => self.recv().map(|_| unreachable!("`never` has no message")),
         }
     }
 
@@ -91,11 +88,6 @@ impl<T> Receiver<T> {
             messages,
             max,
         }
-    }
-
-    fn append(&self, first: T, messages: &mut Vec<T>, max: usize) -> usize {
-        let channel = self.channel().expect("`first` came from a channel");
-        channel.append_singly(first, messages, max)
     }
 }
 
@@ -130,36 +122,25 @@ impl<T> Drop for Unsent<'_, T> {
 #[must_use = "futures do nothing unless polled"]
 pub struct SendManyFuture<'a, T> {
     unsent: Unsent<'a, T>,
-    /// On a ring, only the wait. Elsewhere, the send of the first message that found no room.
+    /// The wait and, at capacity 0, the one message that is on offer.
     next: SendFuture<'a, T>,
-}
-
-impl<T> SendManyFuture<'_, T> {
-    fn poll_all(&mut self, waker: &Waker) -> Poll<Result<usize, SendError<()>>> {
-        let Self { unsent, next } = self;
-        let channel = &*next.sender.channel;
-        if let Some(ring) = channel.ring() {
-            ready!(channel.poll_send_many(ring, &mut next.wait, &mut unsent.queue, waker))?;
-            return Poll::Ready(Ok(unsent.sent()));
-        }
-        loop {
-            if next.is_terminated() {
-                let Some(message) = unsent.queue.pop_front() else {
-                    return Poll::Ready(Ok(unsent.sent()));
-                };
-                next.message = Some(message);
-            }
-            ready!(next.poll_send(waker))
-                .map_err(|refusal| put_back(&mut unsent.queue, refusal))?;
-        }
-    }
 }
 
 impl<T> Future for SendManyFuture<'_, T> {
     type Output = Result<usize, SendError<()>>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        budget::spend(cx, |waker| self.poll_all(waker))
+        let Self { unsent, next } = &mut *self;
+        let SendFuture {
+            sender,
+            message,
+            wait,
+            budget,
+        } = next;
+        let poll = budget.poll(cx, |cx| {
+            (sender.channel).poll_send_many(wait, message, &mut unsent.queue, cx.waker())
+        });
+        poll.map_ok(|()| unsent.sent())
     }
 }
 
@@ -190,15 +171,18 @@ impl<T> Future for RecvManyFuture<'_, T> {
         if this.max == 0 {
             return Poll::Ready(Ok(0));
         }
-        let RecvFuture { receiver, wait, .. } = &mut this.first;
-        if let Some(channel) = receiver.channel().filter(|it| it.ring().is_some()) {
-            return budget::spend(cx, |waker| {
-                channel.poll_recv_many(wait, this.messages, this.max, waker)
-            });
-        }
-        Pin::new(&mut this.first)
-            .poll(cx)
-            .map_ok(|first| this.first.receiver().append(first, this.messages, this.max))
+        let RecvFuture {
+            receiver,
+            wait,
+            budget,
+            ..
+        } = &mut this.first;
+        let Some(channel) = receiver.channel() else {
+            return Poll::Pending;
+        };
+        budget.poll(cx, |cx| {
+            channel.poll_recv_many(wait, Caller::Future, this.messages, this.max, cx.waker())
+        })
     }
 }
 

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::channel::{Channel, Flavor};
+use crate::channel::rendezvous::Rendezvous;
+use crate::channel::{Channel, Flavor, Settings};
 use crate::error::CapacityError;
 use crate::handle::deadline_after;
-use crate::storage::{List, Ring, Timer};
-use crate::waiting::{Rendezvous, WaitStrategy};
+use crate::storage::{List, MAX_CAPACITY, Ring, Timer};
+use crate::waiting::{SpinLimit, WaitStrategy};
 use crate::{Receiver, Sender};
 
 /// Makes a channel that holds exactly `capacity` messages.
@@ -72,8 +73,8 @@ pub fn at(when: Instant) -> Receiver<Instant> {
     timer(when, None)
 }
 
-/// Makes a receiver that gets a message `duration` after it was made, and `duration` after each
-/// receive. Missed ticks do not pile up.
+/// Makes a receiver that gets a message each `duration` after it was made: the time at which that
+/// was due. The ticks do not drift, and those that are missed are skipped.
 ///
 /// ```
 /// let ticks = ringway::tick(std::time::Duration::from_millis(1));
@@ -93,7 +94,8 @@ pub const fn never<T>() -> Receiver<T> {
 }
 
 fn timer(due: Instant, period: Option<Duration>) -> Receiver<Instant> {
-    let channel = Channel::new(Flavor::Timer(Timer::new(due, period)), WaitStrategy::Park);
+    let settings = Builder::new().wait(WaitStrategy::Park).settings();
+    let channel = Channel::new(Flavor::Timer(Timer::new(due, period)), settings);
     Receiver {
         channel: Some(Arc::new(channel)),
     }
@@ -112,6 +114,9 @@ fn timer(due: Instant, period: Option<Duration>) -> Receiver<Instant> {
 #[must_use]
 pub struct Builder {
     strategy: WaitStrategy,
+    spin_limit: Option<Duration>,
+    most_preallocated: Option<usize>,
+    ordered: bool,
 }
 
 impl Builder {
@@ -124,6 +129,50 @@ impl Builder {
     pub fn wait(mut self, strategy: WaitStrategy) -> Self {
         self.strategy = strategy;
         self
+    }
+
+    /// Sets how long a wait may spin before it sleeps, with [`WaitStrategy::Adaptive`]. The default
+    /// is 16 microseconds, and the most is 4 seconds. A poll spins for no more than 4 microseconds,
+    /// whatever the limit.
+    ///
+    /// A limit above the usual gap between messages gives the lowest delay, and keeps a core busy.
+    /// Zero is the same as [`WaitStrategy::Park`].
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let (tx, rx) = ringway::Builder::new().spin_limit(Duration::from_micros(200)).bounded(8);
+    /// tx.send(1).unwrap();
+    /// assert_eq!(rx.recv(), Ok(1));
+    /// ```
+    pub fn spin_limit(mut self, limit: Duration) -> Self {
+        self.spin_limit = Some(limit);
+        self
+    }
+
+    /// Lets the memory of a bounded channel follow its use, if allocating it all would take more
+    /// than `bytes`. Any capacity is then accepted, `usize::MAX` too.
+    ///
+    /// Such a channel is an [`unbounded`] one with an exact limit. It keeps every promise but two: a
+    /// call may wait for a preempted thread, and it allocates as it grows.
+    ///
+    /// ```
+    /// let builder = ringway::Builder::new().preallocate_up_to(64 * 1024);
+    /// let (tx, rx) = builder.bounded::<[u8; 300]>(usize::MAX);
+    /// tx.send([7; 300]).unwrap();
+    /// assert_eq!((rx.len(), rx.capacity()), (1, Some(usize::MAX)));
+    /// ```
+    pub fn preallocate_up_to(mut self, bytes: usize) -> Self {
+        self.most_preallocated = Some(bytes);
+        self
+    }
+
+    /// The settings of the facades whose originals serve senders in order, and allocate as they go.
+    pub(crate) fn ordered_and_lazy() -> Self {
+        Self {
+            ordered: true,
+            ..Self::new().preallocate_up_to(256 * 1024)
+        }
     }
 
     /// As [`bounded`], and panics as it does.
@@ -140,19 +189,32 @@ impl Builder {
         &self,
         capacity: usize,
     ) -> Result<(Sender<T>, Receiver<T>), CapacityError> {
+        let is_too_large = |most| capacity > MAX_CAPACITY.min(most / Ring::<T>::SLOT_BYTES);
         Ok(self.handles(match capacity {
-            0 => Flavor::Rendezvous(Rendezvous::new()),
+            0 => Flavor::Rendezvous(Box::new(Rendezvous::new())),
+            _ if self.most_preallocated.is_some_and(is_too_large) => {
+                Flavor::List(Box::new(List::new(Some(capacity))))
+            }
             _ => Flavor::Ring(Ring::new(capacity)?),
         }))
     }
 
     /// As [`unbounded`].
     pub fn unbounded<T>(&self) -> (Sender<T>, Receiver<T>) {
-        self.handles(Flavor::List(List::new()))
+        self.handles(Flavor::List(Box::new(List::new(None))))
     }
 
+    #[inline]
+    fn settings(&self) -> Settings {
+        Settings {
+            spin_limit: SpinLimit::new(self.strategy, self.spin_limit),
+            ordered: self.ordered,
+        }
+    }
+
+    #[inline]
     fn handles<T>(&self, flavor: Flavor<T>) -> (Sender<T>, Receiver<T>) {
-        let channel = Arc::new(Channel::new(flavor, self.strategy));
+        let channel = Arc::new(Channel::new(flavor, self.settings()));
         (
             Sender {
                 channel: Arc::clone(&channel),

@@ -106,22 +106,6 @@ impl<T> TrySendError<T> {
     pub fn is_disconnected(&self) -> bool {
         matches!(self, Self::Disconnected(_))
     }
-
-    /// The same error around another message, and the message that this one held.
-    #[inline]
-    pub(crate) fn replace<U>(self, message: U) -> (TrySendError<U>, T) {
-        match self {
-            Self::Full(held) => (TrySendError::Full(message), held),
-            Self::Disconnected(held) => (TrySendError::Disconnected(message), held),
-        }
-    }
-}
-
-impl TrySendError<()> {
-    #[inline]
-    pub(crate) fn with<T>(self, message: T) -> TrySendError<T> {
-        self.replace(message).0
-    }
 }
 
 impl<T> SendTimeoutError<T> {
@@ -201,7 +185,6 @@ macro_rules! texts {
         }
     };
 }
-#[cfg(not(ringway_loom))]
 pub(crate) use texts;
 
 const SEND_CLOSED: &str = "sending on a disconnected channel";

@@ -1,14 +1,14 @@
 //! The futures of one send, one receive, and the channel's end.
 
 use std::pin::Pin;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 
 use futures_core::FusedFuture;
 
-use crate::channel::{Channel, RecvWait, SendWait, Waiter};
+use crate::channel::{Caller, Channel, RecvWait, SendWait, hand_back};
 use crate::error::{RecvError, SendError};
 use crate::handle::{Handle, opaque_debug};
-use crate::waiting::{Seat, budget};
+use crate::waiting::{Budget, Registration};
 use crate::{Receiver, Sender};
 
 impl<T> Sender<T> {
@@ -44,7 +44,8 @@ impl<T> Sender<T> {
     pub fn closed(&self) -> Closed<'_, T> {
         Closed {
             channel: Some(&self.channel),
-            seat: None,
+            registration: None,
+            budget: Budget::default(),
         }
     }
 }
@@ -73,7 +74,8 @@ impl<T> Receiver<T> {
     pub fn closed(&self) -> Closed<'_, T> {
         Closed {
             channel: self.channel(),
-            seat: None,
+            registration: None,
+            budget: Budget::default(),
         }
     }
 }
@@ -84,6 +86,7 @@ pub struct SendFuture<'a, T> {
     pub(crate) sender: Handle<'a, Sender<T>>,
     pub(crate) message: Option<T>,
     pub(crate) wait: SendWait,
+    pub(crate) budget: Budget,
 }
 
 impl<'a, T> SendFuture<'a, T> {
@@ -93,6 +96,7 @@ impl<'a, T> SendFuture<'a, T> {
             sender,
             message,
             wait: SendWait::default(),
+            budget: Budget::default(),
         }
     }
 
@@ -119,46 +123,47 @@ impl<'a, T> SendFuture<'a, T> {
     #[cold]
     #[inline(never)]
     fn abandon(&mut self) {
-        self.sender.channel.cancel_send(&mut self.wait);
+        self.sender
+            .channel
+            .cancel_send(&mut self.wait, &mut self.message);
     }
 
     #[inline]
     pub(crate) fn withdraw(&mut self) -> Option<T> {
-        let offered = if self.wait.is_idle() {
-            None
-        } else {
-            self.sender.channel.cancel_send(&mut self.wait)
-        };
-        offered.or_else(|| self.message.take())
+        if !self.wait.is_idle() {
+            self.abandon();
+        }
+        self.message.take()
     }
 
-    #[inline(always)]
-    pub(crate) fn poll_send(&mut self, waker: &Waker) -> Poll<Result<(), SendError<T>>> {
-        let channel = &*self.sender.channel;
-        let mut miss = None;
-        if self.message.is_some() && self.wait.is_idle() {
-            match channel.claim_in_place() {
-                Ok(writing) => {
-                    let message = self.message.take().expect("checked above");
-                    return Poll::Ready(channel.fill_in_place(writing, message));
-                }
-                Err(why) => miss = Some(why),
-            }
-        }
-        channel.poll_send_slowly(&mut self.wait, &mut self.message, waker, miss)
+    /// Polls, with the error that a facade makes of a message that comes back.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_or<E>(
+        &mut self,
+        cx: &mut Context<'_>,
+        error: impl FnOnce(T) -> E,
+    ) -> Poll<Result<(), E>> {
+        let Self {
+            sender,
+            message,
+            wait,
+            budget,
+        } = self;
+        std::task::ready!(budget.poll(
+            cx,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |cx| sender.channel.poll_send(wait, message, cx.waker()),
+        ));
+        Poll::Ready(hand_back(message, error))
     }
 }
 
 impl<T> Future for SendFuture<'_, T> {
     type Output = Result<(), SendError<T>>;
 
-    #[inline(always)]
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        budget::spend(
-            cx,
-            #[inline(always)]
-            |waker| self.poll_send(waker),
-        )
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        self.get_mut().poll_or(cx, SendError)
     }
 }
 
@@ -169,7 +174,7 @@ impl<T> FusedFuture for SendFuture<'_, T> {
 }
 
 impl<T> Drop for SendFuture<'_, T> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn drop(&mut self) {
         if !self.wait.is_idle() {
             self.abandon();
@@ -185,6 +190,7 @@ impl<T> Unpin for SendFuture<'_, T> {}
 pub struct RecvFuture<'a, T> {
     pub(crate) receiver: Handle<'a, Receiver<T>>,
     pub(crate) wait: RecvWait,
+    pub(crate) budget: Budget,
     done: bool,
 }
 
@@ -194,6 +200,7 @@ impl<'a, T> RecvFuture<'a, T> {
         Self {
             receiver,
             wait: RecvWait::default(),
+            budget: Budget::default(),
             done: false,
         }
     }
@@ -209,21 +216,29 @@ impl<'a, T> RecvFuture<'a, T> {
     fn abandon(&mut self) {
         self.receiver.cancel(&mut self.wait);
     }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_as(
+        &mut self,
+        caller: Caller,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<T, RecvError>> {
+        let poll = self.budget.poll(
+            cx,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |cx| self.receiver.poll(&mut self.wait, cx.waker(), caller),
+        );
+        self.done = poll.is_ready();
+        poll
+    }
 }
 
 impl<T> Future for RecvFuture<'_, T> {
     type Output = Result<T, RecvError>;
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = self.get_mut();
-        let poll = budget::spend(
-            cx,
-            #[inline(always)]
-            |waker| this.receiver.poll(&mut this.wait, waker, Waiter::Task),
-        );
-        this.done = poll.is_ready();
-        poll
+        self.get_mut().poll_as(Caller::Future, cx)
     }
 }
 
@@ -234,7 +249,7 @@ impl<T> FusedFuture for RecvFuture<'_, T> {
 }
 
 impl<T> Drop for RecvFuture<'_, T> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn drop(&mut self) {
         if !self.wait.is_idle() {
             self.abandon();
@@ -246,7 +261,8 @@ impl<T> Drop for RecvFuture<'_, T> {
 #[must_use = "futures do nothing unless polled"]
 pub struct Closed<'a, T> {
     channel: Option<&'a Channel<T>>,
-    seat: Option<Seat>,
+    registration: Option<Registration>,
+    budget: Budget,
 }
 
 impl<T> Future for Closed<'_, T> {
@@ -256,14 +272,19 @@ impl<T> Future for Closed<'_, T> {
         let Some(channel) = self.channel else {
             return Poll::Pending;
         };
-        budget::spend(cx, |waker| channel.poll_closed(&mut self.seat, waker))
+        let Self {
+            registration,
+            budget,
+            ..
+        } = &mut *self;
+        budget.poll(cx, |cx| channel.poll_closed(registration, cx.waker()))
     }
 }
 
 impl<T> Drop for Closed<'_, T> {
     fn drop(&mut self) {
         if let Some(channel) = self.channel {
-            channel.cancel_closed(&mut self.seat);
+            channel.cancel_closed(&mut self.registration);
         }
     }
 }

@@ -59,7 +59,6 @@
 
 mod batch;
 mod channel;
-#[cfg(not(ringway_loom))]
 pub mod compat;
 mod create;
 mod error;
@@ -71,6 +70,7 @@ mod receiver;
 mod select;
 mod sender;
 mod sink;
+pub mod source;
 mod storage;
 mod stream;
 mod sync;
@@ -98,7 +98,7 @@ pub use weak::{WeakReceiver, WeakSender};
 /// What the macros expand to. It is not part of the API.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::select::{Arm, Patience, select};
+    pub use crate::select::{Arm, LendReceiver, LendSource, Lent, Timeout, select};
 }
 
 // `manual/` has links to the pages, so that `cargo package` takes them along.

@@ -4,10 +4,10 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use crate::Sender;
-use crate::channel::{Room, SendWait};
+use crate::channel::{Caller, Room, SendWait, Standing};
 use crate::error::{SendError, TrySendError};
 use crate::handle::{Handle, opaque_debug};
-use crate::waiting::budget;
+use crate::waiting::Budget;
 
 impl<T> Sender<T> {
     /// Reserves room for one message, blocking the thread until there is some.
@@ -32,7 +32,7 @@ impl<T> Sender<T> {
 
     /// Reserves room for one message if there is some now.
     pub fn try_reserve(&self) -> Result<Permit<'_, T>, TrySendError<()>> {
-        self.channel.try_reserve(None).map(|room| Permit {
+        self.channel.try_reserve(Standing::Try).map(|room| Permit {
             sender: self,
             room: Some(room),
         })
@@ -71,8 +71,8 @@ impl<T> Sender<T> {
 /// gives the room back.
 #[must_use = "dropping a permit gives its room back"]
 pub struct Permit<'a, T> {
-    sender: &'a Sender<T>,
-    room: Option<Room>,
+    pub(crate) sender: &'a Sender<T>,
+    pub(crate) room: Option<Room>,
 }
 
 /// As [`Permit`], but it counts as a sender, and borrows nothing.
@@ -132,7 +132,8 @@ impl<T> Drop for OwnedPermit<T> {
 /// A wait for room that cleans up after itself.
 pub(crate) struct Reserving<'a, T> {
     pub(crate) sender: Handle<'a, Sender<T>>,
-    wait: SendWait,
+    pub(crate) wait: SendWait,
+    pub(crate) budget: Budget,
 }
 
 impl<'a, T> Reserving<'a, T> {
@@ -140,18 +141,28 @@ impl<'a, T> Reserving<'a, T> {
         Self {
             sender,
             wait: SendWait::default(),
+            budget: Budget::default(),
         }
     }
 
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<Room, SendError<()>>> {
-        budget::spend(cx, |waker| {
-            self.sender.channel.poll_reserve(&mut self.wait, waker)
+    pub(crate) fn poll(
+        &mut self,
+        caller: Caller,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Room, SendError<()>>> {
+        let Self {
+            sender,
+            wait,
+            budget,
+        } = self;
+        budget.poll(cx, |cx| {
+            sender.channel.poll_reserve(wait, caller, cx.waker())
         })
     }
 
     pub(crate) fn cancel(&mut self) {
         if !self.wait.is_idle() {
-            self.sender.channel.cancel_send(&mut self.wait);
+            self.sender.channel.unregister_send(&mut self.wait);
         }
     }
 }
@@ -173,10 +184,12 @@ impl<'a, T> Future for ReserveFuture<'a, T> {
     type Output = Result<Permit<'a, T>, SendError<()>>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.reserving.poll(cx).map_ok(|room| Permit {
-            sender: self.sender,
-            room: Some(room),
-        })
+        self.reserving
+            .poll(Caller::Future, cx)
+            .map_ok(|room| Permit {
+                sender: self.sender,
+                room: Some(room),
+            })
     }
 }
 
@@ -188,7 +201,7 @@ impl<T> Future for ReserveOwnedFuture<'_, T> {
     type Output = Result<OwnedPermit<T>, SendError<()>>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.0.poll(cx).map_ok(|room| OwnedPermit {
+        self.0.poll(Caller::Future, cx).map_ok(|room| OwnedPermit {
             sender: Sender::clone(&self.0.sender),
             room: Some(room),
         })

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
-use crate::channel::{Channel, RecvWait, Waiter};
+use crate::channel::{Caller, Channel, RecvWait, Side};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::handle::{deadline_after, opaque_debug};
-use crate::waiting::{Parker, Side};
+use crate::waiting::{Parker, has_passed};
 
 /// The receiving end of a channel. Clone it or share it; each message goes to one receiver.
 ///
@@ -27,7 +27,7 @@ pub struct Receiver<T> {
 }
 
 impl<T> Receiver<T> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn channel(&self) -> Option<&Channel<T>> {
         self.channel.as_deref()
     }
@@ -61,14 +61,16 @@ impl<T> Receiver<T> {
         self.recv_until(|| Some(deadline))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn recv_until(
         &self,
         deadline: impl FnOnce() -> Option<Instant>,
     ) -> Result<T, RecvTimeoutError> {
         #[cold]
         fn sleep_until(deadline: Option<Instant>) -> RecvTimeoutError {
-            Parker::wait(deadline, |_| Poll::<()>::Pending);
+            while !has_passed(deadline) {
+                Parker::current().park(deadline);
+            }
             RecvTimeoutError::Timeout
         }
         match self.channel() {
@@ -77,23 +79,23 @@ impl<T> Receiver<T> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll(
         &self,
         wait: &mut RecvWait,
         waker: &Waker,
-        waiter: Waiter,
+        caller: Caller,
     ) -> Poll<Result<T, RecvError>> {
         match self.channel() {
-            Some(channel) => channel.poll_recv(wait, waker, waiter),
+            Some(channel) => channel.poll_recv(wait, waker, caller),
             None => Poll::Pending,
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn cancel(&self, wait: &mut RecvWait) {
         if let (false, Some(channel)) = (wait.is_idle(), self.channel()) {
-            channel.cancel_recv(wait);
+            channel.unregister_recv(wait);
         }
     }
 

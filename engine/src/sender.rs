@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::channel::Channel;
+use crate::channel::Side;
 use crate::error::{SendError, SendTimeoutError, TrySendError};
 use crate::handle::{deadline_after, opaque_debug};
-use crate::waiting::Side;
 
 /// The sending end of a channel. Clone it or share it; the channel closes when the last one drops.
 ///
@@ -62,7 +62,8 @@ impl<T> Sender<T> {
     ///
     /// If there is no room and nothing to remove, at capacity 0 or with all room held by permits,
     /// `message` is itself the oldest and comes back. If operations under way hold all the room, it
-    /// waits for one of them to end.
+    /// waits for one of them to end. A receive that a [`Select`](crate::Select) has chosen counts as
+    /// a permit only if this thread has one to complete, or it is left for over a second.
     ///
     /// ```
     /// let (tx, rx) = ringway::bounded(1);
@@ -71,7 +72,11 @@ impl<T> Sender<T> {
     /// assert_eq!(rx.recv(), Ok("fresh"));
     /// ```
     pub fn force_send(&self, message: T) -> Result<Option<T>, SendError<T>> {
-        self.channel.force_send(message)
+        let mut message = Some(message);
+        match (self.channel.force_send(&mut message), message) {
+            (Err(_), Some(unsent)) => Err(SendError(unsent)),
+            (_, displaced) => Ok(displaced),
+        }
     }
 
     /// The number of messages in the channel. At capacity 0 it is always 0.

@@ -6,8 +6,8 @@ use std::task::{Context, Poll, ready};
 use futures_sink::Sink;
 
 use crate::Sender;
-use crate::channel::Room;
-use crate::error::SendError;
+use crate::channel::{Caller, Room, Standing, hand_back};
+use crate::error::{SendError, TrySendError};
 use crate::handle::{Handle, opaque_debug};
 use crate::permit::Reserving;
 
@@ -20,7 +20,8 @@ impl<T> Sender<T> {
     /// # Cancel safety
     ///
     /// The sink holds no message. Room that it has reserved stays reserved until it is used, or the
-    /// sink is closed or dropped.
+    /// sink is closed or dropped. A sink that waits for room is woken as well as the next sender, not
+    /// instead of it, so it may be left unpolled.
     ///
     /// ```
     /// use futures::SinkExt;
@@ -62,6 +63,14 @@ impl<'a, T> SendSink<'a, T> {
         &self.reserving.sender
     }
 
+    fn poll_room(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        if !self.ready {
+            self.room = ready!(self.reserving.poll(Caller::Handle, cx)).ok();
+            self.ready = true;
+        }
+        Poll::Ready(())
+    }
+
     fn release(&mut self) {
         if let Some(room) = self.room.take() {
             self.sender().channel.release(room);
@@ -76,10 +85,7 @@ impl<T> Sink<T> for SendSink<'_, T> {
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Result<(), SendError<T>>> {
-        if !self.ready {
-            self.room = ready!(self.reserving.poll(cx)).ok();
-            self.ready = true;
-        }
+        ready!(self.poll_room(cx));
         Poll::Ready(Ok(()))
     }
 
@@ -88,16 +94,16 @@ impl<T> Sink<T> for SendSink<'_, T> {
     /// If the channel is full and `poll_ready` has not succeeded since the last message.
     fn start_send(mut self: Pin<&mut Self>, message: T) -> Result<(), SendError<T>> {
         self.ready = false;
-        match self.room.take() {
-            Some(room) => self.sender().channel.fill(room, message),
-            None => self.sender().try_send(message).map_err(|refusal| {
-                assert!(
-                    refusal.is_disconnected(),
-                    "`start_send` on a full channel without a successful `poll_ready`"
-                );
-                SendError(refusal.into_inner())
-            }),
+        let (room, channel, mut message) =
+            (self.room.take(), &self.sender().channel, Some(message));
+        match room {
+            Some(room) => channel.fill_from(room, &mut message),
+            None => assert!(
+                channel.try_send_from(&mut message, Standing::Try) != Err(TrySendError::Full(())),
+                "`start_send` on a full channel without a successful `poll_ready`"
+            ),
         }
+        hand_back(&mut message, SendError)
     }
 
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<(), SendError<T>>> {

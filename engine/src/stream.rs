@@ -1,13 +1,14 @@
 //! A receiver that is polled again and again.
 
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 
 use futures_core::{FusedStream, Stream};
 
-use crate::channel::{RecvWait, Waiter};
-use crate::error::RecvError;
+use crate::channel::{Caller, RecvWait, Side};
+use crate::error::{RecvError, TryRecvError};
 use crate::handle::{Handle, opaque_debug};
+use crate::source::{Source, Traffic};
 use crate::{Receiver, RecvFuture, never};
 
 impl<T> Receiver<T> {
@@ -15,7 +16,10 @@ impl<T> Receiver<T> {
     ///
     /// # Cancel safety
     ///
-    /// The stream holds no message, so dropping it, or a future of its next item, loses none.
+    /// The stream holds no message, so dropping it, or a future of its next item, loses none. It
+    /// is woken as well as the next receiver, not instead of it, so it may be left unpolled. Each
+    /// message so wakes every waiting stream: many consumers do better to loop on
+    /// [`recv_async`](Self::recv_async).
     ///
     /// ```
     /// use futures::StreamExt;
@@ -61,7 +65,7 @@ impl<T> Stream for RecvStream<'_, T> {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        let poll = Pin::new(&mut self.next).poll(cx).map(Result::ok);
+        let poll = self.next.poll_as(Caller::Handle, cx).map(Result::ok);
         self.ended |= matches!(poll, Poll::Ready(None));
         poll
     }
@@ -84,9 +88,8 @@ impl<T> Clone for RecvStream<'_, T> {
 
 /// A receiver for building selects over many channels.
 ///
-/// A message wakes one waiting future or stream, which is then expected to take it. A watcher is
-/// woken *as well*, so it may be left unpolled without holding up the channel's other
-/// receivers. It never spins, and does not spend tokio's budget.
+/// Like a [stream](Receiver::stream), it may be left unpolled without holding up the channel's other
+/// receivers. Unlike one, it never spins, and does not spend tokio's budget.
 ///
 /// ```
 /// use std::task::{Context, Poll, Waker};
@@ -99,8 +102,8 @@ impl<T> Clone for RecvStream<'_, T> {
 /// assert_eq!(watcher.poll_recv(&mut cx), Poll::Ready(Ok(5)));
 /// ```
 pub struct Watcher<T> {
-    receiver: Receiver<T>,
-    wait: RecvWait,
+    pub(crate) receiver: Receiver<T>,
+    pub(crate) wait: RecvWait,
 }
 
 impl<T> Watcher<T> {
@@ -116,7 +119,7 @@ impl<T> Watcher<T> {
     #[inline]
     pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
         self.receiver
-            .poll(&mut self.wait, cx.waker(), Waiter::Watcher)
+            .poll(&mut self.wait, cx.waker(), Caller::Watcher)
     }
 
     /// The receiver inside.
@@ -129,6 +132,30 @@ impl<T> Watcher<T> {
     pub fn into_receiver(mut self) -> Receiver<T> {
         self.receiver.cancel(&mut self.wait);
         std::mem::replace(&mut self.receiver, never())
+    }
+}
+
+impl<T> Source for Watcher<T> {
+    type Message = T;
+
+    #[inline]
+    fn try_recv(&mut self) -> Result<T, TryRecvError> {
+        let received = self.receiver.try_recv();
+        if received.is_ok() {
+            self.receiver.cancel(&mut self.wait);
+        }
+        received
+    }
+
+    #[inline]
+    fn recv_or_register(&mut self, waker: &Waker) -> Poll<Result<T, RecvError>> {
+        self.receiver.poll(&mut self.wait, waker, Caller::Watcher)
+    }
+
+    fn traffic(&self) -> Traffic {
+        let received = self.receiver.channel().map_or(0, |it| it.moved(Side::Recv));
+        Traffic::new(received, self.receiver.capacity().unwrap_or(usize::MAX))
+            .waiting_like(&self.receiver)
     }
 }
 

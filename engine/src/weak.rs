@@ -4,8 +4,8 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Weak};
 
 use crate::channel::Channel;
+use crate::channel::Side;
 use crate::handle::opaque_debug;
-use crate::waiting::Side;
 use crate::{Receiver, Sender, never};
 
 /// A sender that does not keep the channel open.
@@ -17,7 +17,7 @@ use crate::{Receiver, Sender, never};
 /// drop(tx);
 /// assert!(rx.is_closed() && weak.upgrade().is_none());
 /// ```
-pub struct WeakSender<T>(Weak<Channel<T>>);
+pub struct WeakSender<T>(pub(crate) Weak<Channel<T>>);
 
 /// A receiver that does not keep the channel open. See [`WeakSender`].
 pub struct WeakReceiver<T>(Option<Weak<Channel<T>>>);

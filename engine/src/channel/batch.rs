@@ -1,15 +1,15 @@
 //! Sending and receiving many messages, with one look for waiters.
 //!
-//! On a ring a batch also waits as a batch. Waiting for a single message would break up a run.
+//! A batch also waits as a batch. Waiting for a single message would break up a run of the ring.
 
 use std::collections::VecDeque;
 use std::task::{Poll, Waker, ready};
 
-use super::recv::outcome;
-use super::{Channel, Flavor, RecvWait, SendWait, Waiter};
+use super::recv::{Receive, Target};
+use super::{Caller, Channel, Flavor, RecvWait, SendWait, Side, Standing};
 use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
-use crate::storage::{Ring, send_first};
-use crate::waiting::{Parker, Role, Side};
+use crate::storage::{Miss, send_first};
+use crate::waiting::{back_off, wait_loop};
 
 /// `Ok` if every message has gone, and otherwise why the rest did not.
 type Sent = Result<(), TrySendError<()>>;
@@ -17,156 +17,210 @@ type Sent = Result<(), TrySendError<()>>;
 const FULL: Sent = Err(TrySendError::Full(()));
 
 impl<T> Channel<T> {
+    /// What a batch does on meeting a rival. If it `may_pause` it does, once.
+    fn yield_to_rival(&self, side: Side, may_pause: &mut bool) {
+        if std::mem::take(may_pause) {
+            back_off(self.spin(side, Caller::Thread));
+        }
+    }
+
     /// Sends from the front while there is room.
+    fn send_some(
+        &self,
+        messages: &mut VecDeque<T>,
+        standing: Standing,
+        may_pause: &mut bool,
+    ) -> Sent {
+        let before = messages.len();
+        let sent = match &self.flavor {
+            Flavor::Ring(ring) if self.sending.gate.is_open() => {
+                ring.push_many(messages, || self.yield_to_rival(Side::Send, may_pause))
+            }
+            Flavor::List(list) if self.sending.gate.is_open() => list.push_many(messages),
+            _ => {
+                let mut standing = standing;
+                return (0..before).try_for_each(|_| {
+                    let sent = send_first(messages, |first| self.try_send_from(first, standing));
+                    standing = standing.after_a_send();
+                    sent
+                });
+            }
+        };
+        self.sending.receivers.notify(before - messages.len());
+        sent
+    }
+
     pub(crate) fn try_send_many(&self, messages: &mut VecDeque<T>) -> Sent {
-        if let Some(ring) = self.ring() {
-            let before = messages.len();
-            let sent = ring.push_many(messages);
-            self.waiters.receivers.notify(before - messages.len());
-            return sent;
-        }
-        while !messages.is_empty() {
-            send_first(messages, |first| self.try_send(first))?;
-        }
-        Ok(())
+        self.send_some(messages, Standing::Try, &mut false)
     }
 
     pub(crate) fn send_many(&self, messages: &mut VecDeque<T>) -> Result<(), SendError<()>> {
-        let Some(ring) = self.ring() else {
-            // At capacity 0, `try_send` would settle for a soft receiver.
-            while let Some(message) = messages.pop_front() {
-                self.send(message, || None, SendError)
-                    .map_err(|refusal| put_back(messages, refusal))?;
-            }
-            return Ok(());
-        };
-        let mut sent = self.try_send_many(messages);
+        if self.rendezvous().is_some() {
+            return (0..messages.len()).try_for_each(|_| {
+                send_first(messages, |first| {
+                    self.send_from(first, Miss::Unusual, || None);
+                    first.is_none().then_some(()).ok_or(SendError(()))
+                })
+            });
+        }
+        let mut sent = self.send_some(messages, Standing::InTurn, &mut true);
         while sent == FULL {
-            let spun = self
-                .backoff(Side::Send)
-                .against_batches(ring.receivers_batch())
-                .spin(None, || self.attempt_send_some(messages));
-            sent = spun.unwrap_or_else(|| {
-                let mut wait = SendWait::default();
-                Parker::wait_forever(|waker| self.poll_send_some(ring, &mut wait, messages, waker))
+            // Each wait ends with some progress, as the spin policy expects.
+            self.wait_for_room(Miss::Blocked, &mut |_, standing| {
+                let before = messages.len();
+                sent = self.send_some(messages, standing, &mut true);
+                if messages.len() < before {
+                    Ok(())
+                } else {
+                    sent
+                }
             });
         }
         sent.map_err(|_| SendError(()))
     }
 
+    /// At capacity 0, `first` is the message that is being sent by itself.
     pub(crate) fn poll_send_many(
         &self,
-        ring: &Ring<T>,
         wait: &mut SendWait,
+        first: &mut Option<T>,
         messages: &mut VecDeque<T>,
         waker: &Waker,
     ) -> Poll<Result<(), SendError<()>>> {
-        let mut sent = match wait.is_idle() {
-            true => self.try_send_many(messages),
-            false => ready!(self.poll_send_some(ring, wait, messages, waker)),
-        };
+        while self.rendezvous().is_some() {
+            if wait.is_idle() {
+                *first = first.take().or_else(|| messages.pop_front());
+                if first.is_none() {
+                    return Poll::Ready(Ok(()));
+                }
+            }
+            ready!(self.poll_send_slowly(wait, first, waker, Miss::Unusual));
+            if let Some(unsent) = first.take() {
+                messages.push_front(unsent);
+                return Poll::Ready(Err(SendError(())));
+            }
+        }
+        let (mut sent, mut may_pause, mut caller) = (FULL, true, Caller::Future);
+        let mut miss = Miss::Unusual;
+        if wait.is_idle() && self.sending.gate.is_open() {
+            (sent, miss) = (
+                self.send_some(messages, Standing::InTurn, &mut may_pause),
+                Miss::Blocked,
+            );
+        }
         while sent == FULL {
-            sent = match self.linger(Side::Send, || self.attempt_send_some(messages)) {
-                Some(sent) => sent,
-                None => ready!(self.poll_send_some(ring, wait, messages, waker)),
-            };
+            ready!(
+                self.poll_for_room(wait, caller, waker, miss, &mut |_, standing| {
+                    let before = messages.len();
+                    sent = self.send_some(messages, standing, &mut may_pause);
+                    if messages.len() < before {
+                        Ok(())
+                    } else {
+                        sent
+                    }
+                })
+            );
+            (caller, miss) = (Caller::FutureThatHasSpun, Miss::Blocked);
         }
         Poll::Ready(sent.map_err(|_| SendError(())))
     }
 
-    /// `None` if there was no room at all.
-    fn attempt_send_some(&self, messages: &mut VecDeque<T>) -> Option<Sent> {
-        let before = messages.len();
-        Some(self.try_send_many(messages)).filter(|&sent| sent != FULL || messages.len() < before)
-    }
-
-    fn poll_send_some(
-        &self,
-        ring: &Ring<T>,
-        wait: &mut SendWait,
-        messages: &mut VecDeque<T>,
-        waker: &Waker,
-    ) -> Poll<Sent> {
-        let Some(vacant) = self.room_set_aside(ring, wait) else {
-            return self.poll_for_room(wait, waker, || self.attempt_send_some(messages));
-        };
-        let first = messages.pop_front().expect("a batch waits for a message");
-        Poll::Ready(match self.fill_vacant(ring, vacant, first) {
-            Ok(()) => self.try_send_many(messages),
-            Err(refusal) => Err(put_back(messages, refusal).into()),
-        })
-    }
-
     /// Appends from 1 to `max` messages, which is not 0.
+    fn recv_some(
+        &self,
+        messages: &mut Vec<T>,
+        max: usize,
+        may_pause: &mut bool,
+    ) -> Result<(), TryRecvError> {
+        let before = messages.len();
+        let stop = match &self.flavor {
+            // One lap at most, or a fast sender could keep this going, and its peers asleep.
+            Flavor::Ring(ring) => ring.pop_many(messages, max.min(ring.capacity()), || {
+                self.yield_to_rival(Side::Recv, may_pause)
+            }),
+            Flavor::List(list) => list.pop_many(messages, max),
+            _ => {
+                let mut first = None;
+                self.try_recv_into(&mut first)?;
+                self.append_singly(&mut first, messages, max);
+                return Ok(());
+            }
+        };
+        self.receiving.senders.notify(messages.len() - before);
+        if messages.len() > before {
+            Ok(())
+        } else {
+            stop
+        }
+    }
+
+    /// Appends `first`, if there is one, and the messages that are there with it, up to `max` in all.
+    fn append_singly(&self, first: &mut Option<T>, messages: &mut Vec<T>, max: usize) {
+        let Some(first) = first.take() else { return };
+        messages.push(first);
+        if let Some(rendezvous) = self.rendezvous() {
+            rendezvous.take_available(messages, max - 1);
+        }
+    }
+
+    /// `max` is not 0, here and below.
     pub(crate) fn try_recv_many(
         &self,
         messages: &mut Vec<T>,
         max: usize,
     ) -> Result<usize, TryRecvError> {
-        let Some(ring) = self.ring().filter(|_| !self.owes_room()) else {
-            return (self.try_recv()).map(|first| self.append_singly(first, messages, max));
-        };
         let before = messages.len();
-        // One lap at most, or a fast sender could keep this going, and its peers asleep.
-        let stop = ring.pop_many(messages, max.min(ring.capacity()));
-        let count = messages.len() - before;
-        self.waiters.senders.notify(count);
-        match stop {
-            Err(reason) if count == 0 => Err(reason),
-            _ => Ok(count),
+        self.recv_some(messages, max, &mut false)?;
+        Ok(messages.len() - before)
+    }
+
+    pub(crate) fn recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
+        let wait = &mut RecvWait::default();
+        let outcome = self.receive_batch(wait, Caller::Thread, messages, max, |receive| {
+            wait_loop::block(receive, Miss::Unusual, || None);
+            Poll::Ready(())
+        });
+        match outcome {
+            Poll::Ready(outcome) => outcome,
+            Poll::Pending => unreachable!("a thread waits until the end"),
         }
     }
 
-    /// `max` is not 0.
-    pub(crate) fn recv_many(
-        &self,
-        ring: &Ring<T>,
-        messages: &mut Vec<T>,
-        max: usize,
-    ) -> Result<usize, RecvError> {
-        let mut attempt = || outcome(self.try_recv_many(messages, max));
-        attempt()
-            .or_else(|| {
-                self.backoff(Side::Recv)
-                    .against_batches(ring.senders_batch())
-                    .spin(None, &mut attempt)
-            })
-            .unwrap_or_else(|| self.park_to_recv(None, attempt).map_err(|_| RecvError))
-    }
-
-    /// For a ring. `max` is not 0.
     pub(crate) fn poll_recv_many(
         &self,
         wait: &mut RecvWait,
+        caller: Caller,
         messages: &mut Vec<T>,
         max: usize,
         waker: &Waker,
     ) -> Poll<Result<usize, RecvError>> {
-        let mut attempt = || outcome(self.try_recv_many(messages, max));
-        if wait.is_idle() {
-            if let Some(result) = attempt().or_else(|| self.linger(Side::Recv, &mut attempt)) {
-                return Poll::Ready(result);
-            }
-        }
-        self.poll_with(wait, waker, Waiter::Task, Role::Taker, |_| attempt())
+        self.receive_batch(wait, caller, messages, max, |receive| {
+            wait_loop::poll(receive, Miss::Unusual, waker)
+        })
     }
 
-    /// Appends `first` and those that are there with it, up to `max` in all.
-    pub(crate) fn append_singly(&self, first: T, messages: &mut Vec<T>, max: usize) -> usize {
-        let before = messages.len();
-        messages.push(first);
-        match &self.flavor {
-            Flavor::Rendezvous(rendezvous) => {
-                rendezvous.take_available(messages, max - 1, &self.waiters)
-            }
-            _ => messages
-                .extend(std::iter::from_fn(|| self.try_recv().ok()).take(self.len().min(max - 1))),
-        }
-        messages.len() - before
+    #[inline]
+    fn receive_batch(
+        &self,
+        wait: &mut RecvWait,
+        caller: Caller,
+        messages: &mut Vec<T>,
+        max: usize,
+        run: impl FnOnce(&mut Receive<'_, T>) -> Poll<()>,
+    ) -> Poll<Result<usize, RecvError>> {
+        let (before, mut first, mut may_pause) = (messages.len(), None, true);
+        let attempt = &mut || self.recv_some(messages, max, &mut may_pause);
+        ready!(run(&mut Receive::new(
+            self,
+            wait,
+            caller,
+            Target::Many(&mut first, attempt)
+        )));
+        self.append_singly(&mut first, messages, max);
+        Poll::Ready(
+            Some(messages.len() - before)
+                .filter(|&count| count > 0)
+                .ok_or(RecvError),
+        )
     }
-}
-
-pub(crate) fn put_back<T>(messages: &mut VecDeque<T>, refusal: SendError<T>) -> SendError<()> {
-    messages.push_front(refusal.0);
-    SendError(())
 }

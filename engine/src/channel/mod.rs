@@ -1,58 +1,162 @@
 //! What the handles share: one kind of storage, joined to the lists of those who wait on it.
 
 mod batch;
+mod close;
+mod force;
+mod gate;
 mod recv;
+pub(crate) mod rendezvous;
 mod room;
+#[cfg(feature = "tokio")]
+mod rooms;
+mod selected;
 mod send;
-mod stash;
 
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::PoisonError;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
-use std::task::{Poll, Waker};
 
-pub(crate) use batch::put_back;
-pub(crate) use recv::{Claim, RecvWait, Waiter};
-pub(crate) use room::{Room, SendWait};
+pub(crate) use gate::Standing;
+pub(crate) use recv::RecvWait;
+pub(crate) use room::Room;
+#[cfg(feature = "tokio")]
+pub(crate) use rooms::Rooms;
+pub(crate) use selected::Claim;
+pub(crate) use send::{SendWait, hand_back};
 
 use crate::storage::{List, Ring, Timer};
-use crate::sync::{AtomicUsize, RwLock};
-use crate::waiting::{Backoff, Rendezvous, Role, Seat, Side, WaitStrategy, Waiters};
-use stash::Stash;
+use crate::sync::{AtomicU16, AtomicU32, AtomicU64, AtomicUsize, CacheAligned, OnceBox, RwLock};
+use crate::waiting::{Role, Spin, SpinLimit, WaitList};
+use gate::Gate;
+use rendezvous::Rendezvous;
+use selected::Stash;
 
+/// One end of a channel.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Side {
+    Send,
+    Recv,
+}
+
+/// Who is waiting.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Caller {
+    /// A blocking call.
+    Thread,
+    /// It is polled when it is woken, or else dropped.
+    Future,
+    /// The same, in a poll that has spun already.
+    FutureThatHasSpun,
+    /// A stream or a sink. It outlives the call that polled it, and may never be polled again.
+    Handle,
+    /// The same, and it never spins.
+    Watcher,
+}
+
+impl Caller {
+    pub(crate) fn role(self) -> Role {
+        match self {
+            Self::Thread | Self::Future | Self::FutureThatHasSpun => Role::Exclusive,
+            Self::Handle | Self::Watcher => Role::Observer,
+        }
+    }
+}
+
+/// The larger flavours are boxed, so that they do not grow every ring.
 pub(crate) enum Flavor<T> {
     Ring(Ring<T>),
-    List(List<T>),
-    Rendezvous(Rendezvous<T>),
+    List(Box<List<T>>),
+    Rendezvous(Box<Rendezvous<T>>),
     Timer(Timer<T>),
 }
 
+#[repr(C)]
 pub(crate) struct Channel<T> {
+    sending: CacheAligned<SendSide>,
     flavor: Flavor<T>,
-    waiters: Waiters,
-    strategy: WaitStrategy,
-    /// Live handles, by [`Side`].
-    handles: [AtomicUsize; 2],
-    /// Cells of the ring that user code may keep for any length of time. See `force_send`.
-    lent: AtomicUsize,
+    receiving: CacheAligned<RecvSide<T>>,
+}
+
+/// What every send reads, and no receive does until it waits.
+struct SendSide {
+    receivers: WaitList,
+    gate: Gate,
+    handles: AtomicUsize,
+    /// Places that permits, sinks and selected sends hold.
+    permits: AtomicU32,
+    /// Whether anyone has ever waited for the channel to close.
+    close_awaited: AtomicU16,
+    ordered: bool,
+}
+
+/// What every receive reads, and no send does until it waits.
+struct RecvSide<T> {
+    senders: WaitList,
+    handles: AtomicUsize,
+    rare: OnceBox<Rare<T>>,
+    /// Cells that selected receives hold.
+    selected: AtomicU32,
+    spin_limit: SpinLimit,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    pub(crate) spin_limit: SpinLimit,
+    /// Whether a new async send lets those go first who are waiting. See `gate`.
+    pub(crate) ordered: bool,
+}
+
+/// What most channels never need.
+struct Rare<T> {
+    /// Waiting for the channel to close.
+    closing: WaitList,
     /// Read-locked while `force_send` has removed a message and not yet added its own. A close in
     /// between would lose one of the two.
     displacing: RwLock<()>,
+    /// The count of messages received when `force_send` last gave up on a selected receive.
+    stuck_at: AtomicU64,
     stash: Stash<T>,
 }
 
 impl<T> Channel<T> {
     /// A channel with one receiver and, unless it is a timer, one sender.
-    pub(crate) fn new(flavor: Flavor<T>, strategy: WaitStrategy) -> Self {
+    #[inline]
+    pub(crate) fn new(flavor: Flavor<T>, settings: Settings) -> Self {
         let senders = usize::from(!matches!(flavor, Flavor::Timer(_)));
         Self {
+            sending: CacheAligned(SendSide {
+                receivers: WaitList::new(),
+                gate: Gate::new(),
+                handles: AtomicUsize::new(senders),
+                permits: AtomicU32::new(0),
+                close_awaited: AtomicU16::new(0),
+                ordered: settings.ordered,
+            }),
             flavor,
-            waiters: Waiters::new(),
-            strategy,
-            handles: [AtomicUsize::new(senders), AtomicUsize::new(1)],
-            lent: AtomicUsize::new(0),
+            receiving: CacheAligned(RecvSide {
+                senders: WaitList::new(),
+                handles: AtomicUsize::new(1),
+                rare: OnceBox::new(),
+                selected: AtomicU32::new(0),
+                spin_limit: settings.spin_limit,
+            }),
+        }
+    }
+
+    fn rare(&self) -> &Rare<T> {
+        self.receiving.rare.get_or_init(|| Rare {
+            closing: WaitList::new(),
             displacing: RwLock::new(()),
+            stuck_at: AtomicU64::new(u64::MAX),
             stash: Stash::new(),
+        })
+    }
+
+    /// Those who wait on `side`.
+    #[inline]
+    pub(crate) fn waiters(&self, side: Side) -> &WaitList {
+        match (&self.flavor, side) {
+            (Flavor::Rendezvous(rendezvous), _) => rendezvous.waiters(side),
+            (_, Side::Send) => &self.receiving.senders,
+            (_, Side::Recv) => &self.sending.receivers,
         }
     }
 
@@ -68,6 +172,7 @@ impl<T> Channel<T> {
     pub(crate) fn is_empty(&self) -> bool {
         match &self.flavor {
             Flavor::Ring(ring) => ring.is_empty(),
+            Flavor::List(list) => list.is_empty(),
             _ => self.len() == 0,
         }
     }
@@ -75,26 +180,37 @@ impl<T> Channel<T> {
     pub(crate) fn is_full(&self) -> bool {
         match &self.flavor {
             Flavor::Ring(ring) => ring.is_full(),
-            Flavor::List(_) => false,
-            Flavor::Rendezvous(_) | Flavor::Timer(_) => self.capacity() == Some(self.len()),
+            _ => self.room() == 0,
+        }
+    }
+
+    /// The places that neither messages nor permits take up.
+    pub(crate) fn room(&self) -> usize {
+        match &self.flavor {
+            Flavor::Ring(ring) => ring.room(),
+            Flavor::List(list) => list.room(),
+            Flavor::Rendezvous(_) => 0,
+            Flavor::Timer(timer) => 1 - timer.len(),
         }
     }
 
     pub(crate) fn capacity(&self) -> Option<usize> {
         match &self.flavor {
             Flavor::Ring(ring) => Some(ring.capacity()),
-            Flavor::List(_) => None,
+            Flavor::List(list) => list.limit(),
             Flavor::Rendezvous(_) => Some(0),
             Flavor::Timer(_) => Some(1),
         }
     }
 
-    pub(crate) fn is_closed(&self) -> bool {
-        match &self.flavor {
-            Flavor::Ring(ring) => ring.is_closed(),
-            Flavor::List(list) => list.is_closed(),
-            Flavor::Rendezvous(rendezvous) => rendezvous.is_closed(),
-            Flavor::Timer(timer) => timer.is_closed(),
+    /// About how many messages `side` has ever moved. It wraps.
+    pub(crate) fn moved(&self, side: Side) -> u64 {
+        match (&self.flavor, side) {
+            (Flavor::Ring(ring), Side::Send) => ring.sent(),
+            (Flavor::Ring(ring), Side::Recv) => ring.received(),
+            (Flavor::List(list), Side::Send) => list.sent(),
+            (Flavor::List(list), Side::Recv) => list.received(),
+            _ => 0,
         }
     }
 
@@ -102,136 +218,67 @@ impl<T> Channel<T> {
     pub(crate) fn is_ready(&self, side: Side) -> bool {
         match (&self.flavor, side) {
             (Flavor::Rendezvous(rendezvous), _) => rendezvous.is_ready(side),
-            (_, Side::Send) => !self.is_full() || self.is_closed(),
-            (_, Side::Recv) => !self.is_empty() || self.is_closed(),
+            (_, Side::Send) => {
+                !self.is_full() && self.admit(Standing::Try, 1).is_ok() || self.is_closed()
+            }
+            (_, Side::Recv) => !self.is_empty() || self.is_storage_closed(),
         }
     }
 
-    pub(crate) fn close(&self) -> bool {
-        let displacing = self
-            .displacing
-            .write()
-            .unwrap_or_else(PoisonError::into_inner);
-        let first = self.close_storage();
-        drop(displacing);
-        self.wake_everyone();
-        first
+    #[inline]
+    pub(crate) fn spin_limit(&self) -> SpinLimit {
+        self.receiving.spin_limit
     }
 
-    fn close_storage(&self) -> bool {
-        match &self.flavor {
-            Flavor::Ring(ring) => ring.close(),
-            Flavor::List(list) => list.close(),
-            Flavor::Rendezvous(rendezvous) => rendezvous.close(),
-            Flavor::Timer(timer) => timer.close(),
-        }
-    }
-
-    fn wake_everyone(&self) {
-        if let Flavor::Rendezvous(rendezvous) = &self.flavor {
-            rendezvous.wake_firm_parties();
-        }
-        self.waiters.receivers.notify_all();
-        self.waiters.senders.notify_all();
-        self.waiters.closing.notify_all();
-    }
-
-    pub(crate) fn poll_closed(&self, seat: &mut Option<Seat>, waker: &Waker) -> Poll<()> {
-        self.waiters.closing.poll(seat, Role::Observer, waker, || {
-            self.is_closed().then_some(())
+    /// How `caller` spins on its attempts. At capacity 0 they cannot succeed while the other side is
+    /// only trying too, so a thread spins on its wake-up instead.
+    fn spin(&self, side: Side, caller: Caller) -> Option<Spin> {
+        let spins = !matches!(caller, Caller::Watcher | Caller::FutureThatHasSpun);
+        (spins && self.rendezvous().is_none()).then(|| Spin {
+            messages: self.moved(side),
+            capacity: self.capacity().unwrap_or(usize::MAX),
+            ..Spin::unmetered(self.spin_limit(), self.waiters(side))
         })
     }
 
-    pub(crate) fn cancel_closed(&self, seat: &mut Option<Seat>) {
-        self.waiters.closing.cancel(seat);
+    fn handle_count(&self, side: Side) -> &AtomicUsize {
+        match side {
+            Side::Send => &self.sending.handles,
+            Side::Recv => &self.receiving.handles,
+        }
     }
 
     pub(crate) fn handles(&self, side: Side) -> usize {
         // Ordering: a snapshot that guards nothing.
-        self.handles[side as usize].load(Relaxed)
+        self.handle_count(side).load(Relaxed)
     }
 
     /// Counts a clone of a live handle. The `Arc` around the channel guards against overflow.
     pub(crate) fn add_handle(&self, side: Side) {
         // Ordering: the handle being cloned keeps the count above zero.
-        self.handles[side as usize].fetch_add(1, Relaxed);
+        self.handle_count(side).fetch_add(1, Relaxed);
     }
 
     /// Counts an upgraded weak handle, unless the last live one has gone.
     pub(crate) fn revive_handle(&self, side: Side) -> bool {
         // Ordering: the count alone decides, as in `add_handle`.
-        self.handles[side as usize]
+        self.handle_count(side)
             .fetch_update(Relaxed, Relaxed, |count| (count > 0).then(|| count + 1))
             .is_ok()
     }
 
+    #[inline]
     pub(crate) fn drop_handle(&self, side: Side) {
         // Ordering: each drop releases its handle's sends to the last drop, which closes.
-        if self.handles[side as usize].fetch_sub(1, AcqRel) != 1 {
-            return;
-        }
-        // `displacing` is not needed: either no sender is left, or every message is dropped anyway.
-        self.close_storage();
-        self.wake_everyone();
-        if side == Side::Recv {
-            self.drop_messages();
+        if self.handle_count(side).fetch_sub(1, AcqRel) == 1 {
+            self.disconnect(side);
         }
     }
 
-    /// Drops every message even if destructors panic, and then passes the first panic on.
-    fn drop_messages(&self) {
-        let queued = std::iter::from_fn(|| self.try_recv().ok());
-        let mut first_panic = None;
-        for message in queued.chain(self.stash.take_all().into_iter().flatten()) {
-            if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(message))) {
-                first_panic.get_or_insert(panic);
-            }
-        }
-        if let Some(panic) = first_panic {
-            resume_unwind(panic);
-        }
-    }
-
-    pub(crate) fn strategy(&self) -> WaitStrategy {
-        self.strategy
-    }
-
-    fn backoff(&self, side: Side) -> Backoff<'_> {
-        let pace = match (&self.flavor, side) {
-            (Flavor::Ring(ring), Side::Send) => Some(ring.sending_pace()),
-            (Flavor::Ring(ring), Side::Recv) => Some(ring.receiving_pace()),
-            _ => None,
-        };
-        Backoff::new(self.strategy, side, pace)
-    }
-
-    /// A task's watch before it returns `Pending`.
     #[inline]
-    fn linger<R>(&self, side: Side, attempt: impl FnMut() -> Option<R>) -> Option<R> {
-        let Waiters {
-            senders, receivers, ..
-        } = &self.waiters;
-        let (others, other_side, crowded) = match side {
-            Side::Send => (receivers, Side::Recv, senders.has_waiters()),
-            Side::Recv => (senders, Side::Send, false),
-        };
-        // The only task that can answer has been woken, and may be queued behind this one.
-        if others.has_risers() && self.handles(other_side) == 1 {
-            return None;
-        }
-        self.backoff(side).linger(crowded, attempt)
-    }
-
-    pub(crate) fn ring(&self) -> Option<&Ring<T>> {
+    pub(crate) fn rendezvous(&self) -> Option<&Rendezvous<T>> {
         match &self.flavor {
-            Flavor::Ring(ring) => Some(ring),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn rendezvous(&self) -> Option<(&Rendezvous<T>, &Waiters)> {
-        match &self.flavor {
-            Flavor::Rendezvous(rendezvous) => Some((rendezvous, &self.waiters)),
+            Flavor::Rendezvous(rendezvous) => Some(rendezvous),
             _ => None,
         }
     }

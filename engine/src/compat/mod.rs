@@ -5,6 +5,7 @@
 //! | `std::sync::mpsc` | `use ringway::compat::mpsc;` |
 //! | flume 0.12 | `use ringway::compat::flume;` |
 //! | async-channel 2.5 | `use ringway::compat::async_channel;` |
+//! | `tokio::sync::mpsc` | `use ringway::compat::tokio::mpsc;`, with the `tokio` feature |
 //!
 //! Each handle here wraps a native one. `From` converts in both directions and `as_ref` lends the
 //! native handle, so a program can move over a piece at a time:
@@ -23,4 +24,6 @@
 pub mod async_channel;
 pub mod flume;
 pub mod mpsc;
+#[cfg(feature = "tokio")]
+pub mod tokio;
 mod wrap;

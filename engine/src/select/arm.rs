@@ -2,158 +2,87 @@
 
 #![allow(unsafe_code)]
 
-use std::task::{Poll, Waker};
+use std::task::Waker;
 use std::time::Instant;
 
-use crate::channel::{Channel, Claim, RecvWait, Room, SendWait, Waiter};
-use crate::error::TrySendError;
-use crate::waiting::{Parker, Post, Side, WaitStrategy};
+use crate::channel::rendezvous::{HandoffLimit, Ticket};
+use crate::channel::{Caller, Claim, RecvWait, Room, SendWait, Side};
+use crate::source::{SharedSource, Source};
+use crate::waiting::{Parker, SpinLimit};
 use crate::{Receiver, Sender};
 
-/// What a chosen arm has won.
-pub(super) enum Prize {
+/// What a chosen arm holds until it is completed.
+pub(crate) enum Selection {
     Room(Room),
     Message(Claim),
-    Closed,
+    /// The channel is closed, or the outcome is in a [`SharedSource`].
+    Nothing,
 }
 
-/// A channel of any message type.
-///
-/// No method may clone, drop or hand out a message: they run on threads where the message type may
-/// not be used. They may move one within the channel.
-pub(super) trait Erased {
-    fn is_ready(&self, side: Side) -> bool;
-    fn is_rendezvous(&self) -> bool;
-    fn due(&self) -> Option<Instant>;
-    fn strategy(&self) -> WaitStrategy;
-    /// `own` counts the select's receive arms that wait on this channel.
-    fn attempt(&self, side: Side, waiter: Waiter, own: usize) -> Option<Prize>;
-    /// `own` is `None` if the select has no receive arm on this channel at all.
-    fn poll(
-        &self,
-        wait: &mut Wait,
-        waker: &Waker,
-        waiter: Waiter,
-        own: Option<usize>,
-    ) -> Poll<Prize>;
-    fn poll_ready(&self, wait: &mut Wait, waker: &Waker, waiter: Waiter) -> Poll<()>;
-    fn cancel(&self, wait: &mut Wait);
-    fn post(&self, side: Side, parker: &Parker) -> Option<Post>;
-    fn unpost(&self, side: Side, post: Post, parker: &Parker) -> Option<Prize>;
-    fn abandon(&self, prize: Prize);
-}
-
-pub(super) enum Wait {
+pub(crate) enum Wait {
     Send(SendWait),
     Recv(RecvWait),
 }
 
-impl<T> Erased for Channel<T> {
-    fn is_ready(&self, side: Side) -> bool {
-        self.is_ready(side)
+/// What all arms of one select share.
+pub(crate) struct Terms {
+    pub(crate) caller: Caller,
+    /// Whether it only asks which arm is ready.
+    pub(crate) only_looks: bool,
+    pub(crate) handoff_limit: HandoffLimit,
+}
+
+/// A channel or a source, of any message type.
+///
+/// No method may clone, drop or hand out a channel's message: they run on threads where the message
+/// type may not be used. They may move one within the channel.
+///
+/// `own` is `None` unless this is a send arm at capacity 0 whose select also receives there. It
+/// then counts those of its arms that the channel takes for pending receivers.
+pub(crate) trait Erased {
+    fn attempt(&self, wait: &mut Wait, terms: &mut Terms, own: Option<usize>) -> Option<Selection>;
+    fn register(&self, wait: &mut Wait, waker: &Waker, terms: &Terms, own: Option<usize>) -> bool;
+    fn spin_limit(&self) -> SpinLimit;
+
+    fn unregister(&self, _wait: &mut Wait) {}
+
+    fn abandon(&self, _selection: Selection) {}
+
+    fn due(&self) -> Option<Instant> {
+        None
     }
 
     fn is_rendezvous(&self) -> bool {
-        self.rendezvous().is_some()
+        false
     }
 
-    fn due(&self) -> Option<Instant> {
-        self.due()
+    fn enqueue(&self, _side: Side, _parker: &Parker) -> Option<Ticket> {
+        None
     }
 
-    fn strategy(&self) -> WaitStrategy {
-        self.strategy()
-    }
-
-    fn attempt(&self, side: Side, waiter: Waiter, own: usize) -> Option<Prize> {
-        if side == Side::Recv {
-            let claim = if waiter == Waiter::Thread {
-                self.try_claim()
-            } else {
-                self.try_claim_softly()
-            };
-            return claim.map(|claim| claim.map_or(Prize::Closed, Prize::Message));
-        }
-        match self.try_reserve(Some(own)) {
-            Ok(room) => Some(Prize::Room(room)),
-            Err(TrySendError::Disconnected(())) => Some(Prize::Closed),
-            Err(TrySendError::Full(())) => None,
-        }
-    }
-
-    fn poll(
-        &self,
-        wait: &mut Wait,
-        waker: &Waker,
-        waiter: Waiter,
-        own: Option<usize>,
-    ) -> Poll<Prize> {
-        match wait {
-            Wait::Send(wait) => self
-                .poll_send_arm(wait, waker, own)
-                .map(|room| room.map_or(Prize::Closed, Prize::Room)),
-            Wait::Recv(wait) => self
-                .poll_claim(wait, waker, waiter)
-                .map(|claim| claim.map_or(Prize::Closed, Prize::Message)),
-        }
-    }
-
-    fn poll_ready(&self, wait: &mut Wait, waker: &Waker, waiter: Waiter) -> Poll<()> {
-        match wait {
-            Wait::Send(wait) => self.poll_send_ready(wait, waker),
-            Wait::Recv(wait) => self.poll_recv_ready(wait, waker, waiter),
-        }
-    }
-
-    fn cancel(&self, wait: &mut Wait) {
-        match wait {
-            // An arm makes no offer, so no message comes back.
-            Wait::Send(wait) => assert!(self.cancel_send(wait).is_none()),
-            Wait::Recv(wait) => self.cancel_recv(wait),
-        }
-    }
-
-    fn post(&self, side: Side, parker: &Parker) -> Option<Post> {
-        let (rendezvous, waiters) = self.rendezvous()?;
-        rendezvous.post(side, parker, waiters)
-    }
-
-    fn unpost(&self, side: Side, post: Post, parker: &Parker) -> Option<Prize> {
-        let (rendezvous, waiters) = self.rendezvous()?;
-        match side {
-            Side::Send => rendezvous
-                .unpost_send(post, waiters)
-                .map(|hold| Prize::Room(Room::Receiver(hold))),
-            Side::Recv => rendezvous
-                .unpost_recv(post, parker)
-                .map(|message| Prize::Message(self.stash(message))),
-        }
-    }
-
-    fn abandon(&self, prize: Prize) {
-        match prize {
-            Prize::Room(room) => self.release(room),
-            Prize::Message(claim) => self.abandon(claim),
-            Prize::Closed => {}
-        }
+    fn dequeue(&self, _side: Side, _ticket: Ticket, _terms: &mut Terms) -> Option<Selection> {
+        None
     }
 }
 
-/// A borrowed channel that any thread may use, as crossbeam-channel's `Select` allows.
+/// A borrowed channel or source that any thread may use, as crossbeam-channel's `Select` allows.
 #[derive(Clone, Copy)]
 pub(super) struct AnyChannel<'a>(&'a dyn Erased);
 
-// SAFETY: the channel's own state is synchronised, and `Erased` runs no code of the message type
-// and lets no message out. Getting one takes a typed handle, which is `Send` only if it should be.
+// SAFETY: it is made only below. A source is `Sync` there. A channel's own state is synchronised,
+// and `Erased` runs no code of its message type and lets no message out. Getting one takes a typed
+// handle, which is `Send` only if it should be.
 unsafe impl Send for AnyChannel<'_> {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for AnyChannel<'_> {}
 
 impl<'a> AnyChannel<'a> {
+    #[inline]
     pub(super) fn get(self) -> &'a dyn Erased {
         self.0
     }
 
+    #[inline]
     pub(super) fn address(self) -> usize {
         std::ptr::from_ref(self.0).addr()
     }
@@ -166,7 +95,10 @@ pub struct Arm<'a> {
     /// `None` for an arm that is never ready.
     pub(super) channel: Option<AnyChannel<'a>>,
     pub(super) wait: Wait,
-    pub(super) post: Option<Post>,
+    /// A thread's place in a rendezvous, from just before it sleeps until its next attempt.
+    pub(super) ticket: Option<Ticket>,
+    /// One item of the order in which the arms are tried. Arms are too large to shuffle.
+    pub(super) order: usize,
 }
 
 impl<'a> Arm<'a> {
@@ -179,11 +111,17 @@ impl<'a> Arm<'a> {
     /// An arm that receives.
     #[inline]
     pub fn recv<T>(index: usize, receiver: &'a Receiver<T>) -> Self {
-        Self::new(
-            index,
-            receiver.channel().map(|channel| AnyChannel(channel)),
-            Side::Recv,
-        )
+        let channel = receiver.channel().map(|channel| AnyChannel(channel));
+        Self::new(index, channel, Side::Recv)
+    }
+
+    #[inline]
+    pub(crate) fn recv_from<S>(index: usize, source: &'a SharedSource<S>) -> Self
+    where
+        S: Source<Message: Send> + Send,
+    {
+        let shared: &(dyn Erased + Sync) = source;
+        Self::new(index, Some(AnyChannel(shared)), Side::Recv)
     }
 
     #[inline]
@@ -196,10 +134,12 @@ impl<'a> Arm<'a> {
             index,
             channel,
             wait,
-            post: None,
+            ticket: None,
+            order: index,
         }
     }
 
+    #[inline]
     pub(super) fn side(&self) -> Side {
         match self.wait {
             Wait::Send(_) => Side::Send,
@@ -207,13 +147,13 @@ impl<'a> Arm<'a> {
         }
     }
 
-    pub(super) fn cancel(&mut self) {
+    pub(super) fn unregister(&mut self) {
         let idle = match &self.wait {
             Wait::Send(wait) => wait.is_idle(),
             Wait::Recv(wait) => wait.is_idle(),
         };
         if let (false, Some(channel)) = (idle, self.channel) {
-            channel.get().cancel(&mut self.wait);
+            channel.get().unregister(&mut self.wait);
         }
     }
 }

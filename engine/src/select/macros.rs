@@ -5,6 +5,7 @@
 /// | arm | runs when |
 /// |---|---|
 /// | `recv(receiver) -> result => body` | there is a message, or the channel is closed and drained |
+/// | `recv(&mut source) -> result => body` | a merge, a select set or another [`Source`](crate::source::Source) has a message, or has ended |
 /// | `send(sender, message) -> result => body` | there is room, or the channel is closed |
 /// | `default => body` | no other arm is ready now |
 /// | `default(timeout) => body` | no other arm became ready in time |
@@ -110,17 +111,24 @@ macro_rules! __select {
 
     // Hygiene makes each `handle` written here a variable of its own.
     (@add $biased:tt $index:tt [$($operations:tt)*] $default:tt
+        {recv (&mut $source:expr $(,)?) -> $result:pat} $body:expr, $($rest:tt)*
+    ) => {
+        $crate::__select!(@read $biased ($index + 1)
+            [$($operations)* {lent $index handle ($source.__ringway_lend()) () ($result) $body}]
+            $default $($rest)*)
+    };
+    (@add $biased:tt $index:tt [$($operations:tt)*] $default:tt
         {recv ($receiver:expr $(,)?) -> $result:pat} $body:expr, $($rest:tt)*
     ) => {
         $crate::__select!(@read $biased ($index + 1)
-            [$($operations)* {recv Receiver $index handle ($receiver) () ($result) $body}]
+            [$($operations)* {recv $index handle ($receiver) () ($result) $body}]
             $default $($rest)*)
     };
     (@add $biased:tt $index:tt [$($operations:tt)*] $default:tt
         {send ($sender:expr, $message:expr $(,)?) -> $result:pat} $body:expr, $($rest:tt)*
     ) => {
         $crate::__select!(@read $biased ($index + 1)
-            [$($operations)* {send Sender $index handle ($sender) ($message) ($result) $body}]
+            [$($operations)* {send $index handle ($sender) ($message) ($result) $body}]
             $default $($rest)*)
     };
     (@add $biased:tt $index:tt $operations:tt []
@@ -159,7 +167,7 @@ macro_rules! __select {
     };
     // A lone receive has nothing to choose. A lone send gets no such shortcut: it would have to
     // evaluate its message before there is room.
-    (@run $biased:tt [{recv $type:tt $index:tt $handle:tt ($receiver:expr) () ($result:pat) $body:expr}] []) => {
+    (@run $biased:tt [{recv $index:tt $handle:tt ($receiver:expr) () ($result:pat) $body:expr}] []) => {
         match &$receiver {
             receiver => {
                 let result = $crate::Receiver::recv(receiver);
@@ -171,21 +179,23 @@ macro_rules! __select {
     // runs, which ends the borrows of the handles. Bodies stand in match arms, where their braces
     // draw no warning.
     (@run $biased:tt
-        [$({$kind:ident $type:ident $index:tt $handle:ident ($channel:expr) ($($message:expr)?) ($result:pat) $body:expr})*]
+        [$({$kind:ident $index:tt $handle:ident ($channel:expr) ($($message:expr)?) ($result:pat) $body:expr})*]
         [$($timeout:tt $otherwise:expr)?]
-    ) => {
+    ) => {{
+        #[allow(unused_imports)]
+        use $crate::__private::{LendReceiver as _, LendSource as _};
         match ($(&$channel,)*) {
             ($($handle,)*) => {
-                $(let $handle: &$crate::$type<_> = $handle;)*
-                let patience = $crate::__select!(@patience $($timeout)?);
+                $(let $handle: &$crate::__select!(@type $kind) = $handle;)*
+                let timeout = $crate::__select!(@timeout $($timeout)?);
                 let chosen = $crate::__private::select(
-                    &mut [$($crate::__private::Arm::$kind($index, $handle)),*],
+                    &mut [$($crate::__select!(@arm $kind $index $handle)),*],
                     $biased,
-                    patience,
+                    timeout,
                 );
                 match chosen.as_ref().map($crate::SelectedOperation::index) {
                     $(::core::option::Option::Some(index) if index == $index => {
-                        let result = chosen.expect("it has an index").$kind($handle $(, $message)?);
+                        let result = $crate::__select!(@complete $kind (chosen.expect("it has an index")) $handle $($message)?);
                         match result { $result => $body }
                     })*
                     _ => {
@@ -195,11 +205,23 @@ macro_rules! __select {
                 }
             }
         }
+    }};
+
+    (@type recv) => { $crate::Receiver<_> };
+    (@type send) => { $crate::Sender<_> };
+    (@type lent) => { _ };
+
+    (@arm lent $index:tt $handle:ident) => { $crate::__private::Lent::arm($handle, $index) };
+    (@arm $kind:ident $index:tt $handle:ident) => { $crate::__private::Arm::$kind($index, $handle) };
+
+    (@complete lent ($chosen:expr) $handle:ident) => { $crate::__private::Lent::complete($handle, $chosen) };
+    (@complete $kind:ident ($chosen:expr) $handle:ident $($message:expr)?) => {
+        $chosen.$kind($handle $(, $message)?)
     };
 
-    (@patience) => { $crate::__private::Patience::Endless };
-    (@patience ()) => { $crate::__private::Patience::None };
-    (@patience ($timeout:expr)) => { $crate::__private::Patience::For($timeout) };
+    (@timeout) => { $crate::__private::Timeout::Never };
+    (@timeout ()) => { $crate::__private::Timeout::Now };
+    (@timeout ($timeout:expr)) => { $crate::__private::Timeout::After($timeout) };
 
     (@otherwise) => { ::core::unreachable!("a select without a `default` always chooses an arm") };
     (@otherwise $body:expr) => { match () { () => $body } };

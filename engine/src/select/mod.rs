@@ -1,23 +1,28 @@
 //! Waiting for the first of several sends and receives.
 
 mod arm;
+mod channel_arm;
 mod macros;
+mod mutable_arm;
 mod operation;
-mod run;
+mod race;
 
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 pub use arm::Arm;
+pub(crate) use arm::{Erased, Selection, Terms, Wait};
+pub use mutable_arm::{LendReceiver, LendSource, Lent};
 pub use operation::SelectedOperation;
-use run::Race;
-pub use run::{Patience, select};
+use race::Race;
+pub use race::{Timeout, select};
 
-use crate::channel::Waiter;
+use crate::channel::Caller;
 use crate::error::{ReadyTimeoutError, SelectTimeoutError, TryReadyError, TrySelectError};
 use crate::handle::opaque_debug;
-use crate::waiting::budget;
+use crate::source::{SharedSource, Source};
+use crate::waiting::Budget;
 use crate::{Receiver, Sender};
 
 const NO_ARMS: &str = "no operations have been added to `Select`";
@@ -80,7 +85,18 @@ impl<'a> Select<'a> {
         self.add(Arm::recv(self.next_index, receiver))
     }
 
-    fn add(&mut self, arm: Arm<'a>) -> usize {
+    /// Adds a receive from a merge, a select set or another [`Source`], and returns its index.
+    /// [`SharedSource`] has an example.
+    pub fn recv_from<S>(&mut self, source: &'a SharedSource<S>) -> usize
+    where
+        S: Source<Message: Send> + Send,
+    {
+        self.add(Arm::recv_from(self.next_index, source))
+    }
+
+    #[inline]
+    fn add(&mut self, mut arm: Arm<'a>) -> usize {
+        arm.order = self.arms.len();
         self.arms.push(arm);
         self.next_index += 1;
         self.next_index - 1
@@ -96,35 +112,39 @@ impl<'a> Select<'a> {
         let place = self.arms().iter().position(|arm| arm.index == index);
         self.arms
             .remove(place.unwrap_or_else(|| panic!("no operation with this index: {index}")));
+        (self.arms.iter_mut().enumerate()).for_each(|(place, arm)| arm.order = place);
     }
 
+    #[inline]
     fn arms(&mut self) -> &mut [Arm<'a>] {
         if std::mem::take(&mut self.lent) {
-            self.arms.iter_mut().for_each(Arm::cancel);
+            self.arms.iter_mut().for_each(Arm::unregister);
         }
         &mut self.arms
     }
 
-    fn select_with(&mut self, patience: Patience) -> Option<SelectedOperation<'a>> {
+    #[inline]
+    fn select_with(&mut self, timeout: Timeout) -> Option<SelectedOperation<'a>> {
         let biased = self.biased;
-        select(self.arms(), biased, patience)
+        select(self.arms(), biased, timeout)
     }
 
-    fn ready_with(&mut self, patience: Patience) -> Option<usize> {
+    fn ready_with(&mut self, timeout: Timeout) -> Option<usize> {
         let biased = self.biased;
-        run::ready(self.arms(), biased, patience)
+        let mut race = Race::new(self.arms(), biased, Caller::Thread, true);
+        race.block(timeout).then(|| race.ready())
     }
 
     #[track_caller]
-    fn race(&mut self) -> Race<'_, 'a> {
+    fn race(&mut self, only_looks: bool) -> Race<'_, 'a> {
         assert!(!self.arms().is_empty(), "{NO_ARMS}");
         self.lent = true;
-        Race::new(&mut self.arms, self.biased, Waiter::Task)
+        Race::new(&mut self.arms, self.biased, Caller::Future, only_looks)
     }
 
     /// Chooses an operation that is ready now.
     pub fn try_select(&mut self) -> Result<SelectedOperation<'a>, TrySelectError> {
-        self.select_with(Patience::None).ok_or(TrySelectError)
+        self.select_with(Timeout::Now).ok_or(TrySelectError)
     }
 
     /// Chooses an operation, blocking the thread until one is ready.
@@ -132,10 +152,11 @@ impl<'a> Select<'a> {
     /// # Panics
     ///
     /// If there are no operations.
+    #[inline]
     #[track_caller]
     pub fn select(&mut self) -> SelectedOperation<'a> {
         assert!(!self.arms.is_empty(), "{NO_ARMS}");
-        self.select_with(Patience::Endless)
+        self.select_with(Timeout::Never)
             .expect("a wait without a deadline cannot time out")
     }
 
@@ -144,7 +165,7 @@ impl<'a> Select<'a> {
         &mut self,
         timeout: Duration,
     ) -> Result<SelectedOperation<'a>, SelectTimeoutError> {
-        self.select_with(Patience::For(timeout))
+        self.select_with(Timeout::After(timeout))
             .ok_or(SelectTimeoutError)
     }
 
@@ -153,7 +174,7 @@ impl<'a> Select<'a> {
         &mut self,
         deadline: Instant,
     ) -> Result<SelectedOperation<'a>, SelectTimeoutError> {
-        self.select_with(Patience::Until(deadline))
+        self.select_with(Timeout::At(deadline))
             .ok_or(SelectTimeoutError)
     }
 
@@ -184,12 +205,12 @@ impl<'a> Select<'a> {
     /// ```
     #[track_caller]
     pub fn select_async(&mut self) -> SelectFuture<'_, 'a> {
-        SelectFuture(self.race())
+        SelectFuture(self.race(false), Budget::default())
     }
 
     /// Names an operation that is ready now.
     pub fn try_ready(&mut self) -> Result<usize, TryReadyError> {
-        self.ready_with(Patience::None).ok_or(TryReadyError)
+        self.ready_with(Timeout::Now).ok_or(TryReadyError)
     }
 
     /// Names an operation, blocking the thread until one is ready.
@@ -200,19 +221,19 @@ impl<'a> Select<'a> {
     #[track_caller]
     pub fn ready(&mut self) -> usize {
         assert!(!self.arms.is_empty(), "{NO_ARMS}");
-        self.ready_with(Patience::Endless)
+        self.ready_with(Timeout::Never)
             .expect("a wait without a deadline cannot time out")
     }
 
     /// Names an operation, blocking the thread for at most `timeout`.
     pub fn ready_timeout(&mut self, timeout: Duration) -> Result<usize, ReadyTimeoutError> {
-        self.ready_with(Patience::For(timeout))
+        self.ready_with(Timeout::After(timeout))
             .ok_or(ReadyTimeoutError)
     }
 
     /// Names an operation, blocking the thread no later than `deadline`.
     pub fn ready_deadline(&mut self, deadline: Instant) -> Result<usize, ReadyTimeoutError> {
-        self.ready_with(Patience::Until(deadline))
+        self.ready_with(Timeout::At(deadline))
             .ok_or(ReadyTimeoutError)
     }
 
@@ -227,7 +248,7 @@ impl<'a> Select<'a> {
     /// If there are no operations.
     #[track_caller]
     pub fn ready_async(&mut self) -> ReadyFuture<'_, 'a> {
-        ReadyFuture(self.race())
+        ReadyFuture(self.race(true), Budget::default())
     }
 }
 
@@ -236,7 +257,10 @@ impl Clone for Select<'_> {
         let arms = self
             .arms
             .iter()
-            .map(|arm| Arm::new(arm.index, arm.channel, arm.side()))
+            .map(|arm| Arm {
+                order: arm.order,
+                ..Arm::new(arm.index, arm.channel, arm.side())
+            })
             .collect();
         Self {
             arms,
@@ -248,25 +272,31 @@ impl Clone for Select<'_> {
 
 /// The future of [`Select::select_async`].
 #[must_use = "futures do nothing unless polled"]
-pub struct SelectFuture<'s, 'a>(Race<'s, 'a>);
+pub struct SelectFuture<'s, 'a>(Race<'s, 'a>, Budget);
 
 impl<'a> Future for SelectFuture<'_, 'a> {
     type Output = SelectedOperation<'a>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        budget::spend(cx, |waker| self.0.poll(waker))
+        let Self(race, budget) = &mut *self;
+        budget
+            .poll(cx, |cx| race.poll(cx.waker()))
+            .map(|()| race.selected())
     }
 }
 
 /// The future of [`Select::ready_async`].
 #[must_use = "futures do nothing unless polled"]
-pub struct ReadyFuture<'s, 'a>(Race<'s, 'a>);
+pub struct ReadyFuture<'s, 'a>(Race<'s, 'a>, Budget);
 
 impl Future for ReadyFuture<'_, '_> {
     type Output = usize;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<usize> {
-        budget::spend(cx, |waker| self.0.poll_ready(waker))
+        let Self(race, budget) = &mut *self;
+        budget
+            .poll(cx, |cx| race.poll(cx.waker()))
+            .map(|()| race.ready())
     }
 }
 

@@ -2,10 +2,10 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::arm::{AnyChannel, Prize};
-use crate::channel::Channel;
+use super::arm::{AnyChannel, Selection};
+use crate::channel::Side;
 use crate::error::{RecvError, SendError};
-use crate::waiting::Side;
+use crate::source::{SharedSource, Source};
 use crate::{Receiver, Sender};
 
 /// The operation that a [`Select`](crate::Select) chose. Complete it with [`send`](Self::send) or
@@ -19,11 +19,12 @@ pub struct SelectedOperation<'a> {
     pub(super) index: usize,
     pub(super) channel: AnyChannel<'a>,
     pub(super) side: Side,
-    pub(super) prize: Option<Prize>,
+    pub(super) selection: Option<Selection>,
 }
 
 impl SelectedOperation<'_> {
     /// The index that the operation was given when it was added.
+    #[inline]
     pub fn index(&self) -> usize {
         self.index
     }
@@ -36,11 +37,11 @@ impl SelectedOperation<'_> {
     #[track_caller]
     pub fn send<T>(mut self, sender: &Sender<T>, message: T) -> Result<(), SendError<T>> {
         assert!(
-            self.is(Side::Send, &sender.channel),
+            self.is(Side::Send, &*sender.channel),
             "passed a sender that wasn't selected"
         );
-        match self.prize.take() {
-            Some(Prize::Room(room)) => sender.channel.fill(room, message),
+        match self.selection.take() {
+            Some(Selection::Room(room)) => sender.channel.fill(room, message),
             _ => Err(SendError(message)),
         }
     }
@@ -50,31 +51,56 @@ impl SelectedOperation<'_> {
     /// # Panics
     ///
     /// If the chosen operation is not a receive on the channel of `receiver`.
+    #[inline]
     #[track_caller]
     pub fn recv<T>(mut self, receiver: &Receiver<T>) -> Result<T, RecvError> {
         let channel = receiver
             .channel()
-            .filter(|channel| self.is(Side::Recv, channel));
+            .filter(|channel| self.is(Side::Recv, *channel));
         let channel = channel.expect("passed a receiver that wasn't selected");
-        match self.prize.take() {
-            Some(Prize::Message(claim)) => Ok(channel.collect(claim)),
+        match self.selection.take() {
+            Some(Selection::Message(claim)) => Ok(channel.collect(claim)),
             _ => Err(RecvError),
         }
     }
 
-    fn is<T>(&self, side: Side, channel: &Channel<T>) -> bool {
+    /// Completes a receive that was added with [`Select::recv_from`](crate::Select::recv_from).
+    ///
+    /// # Panics
+    ///
+    /// If the chosen operation is not a receive from `source`.
+    #[track_caller]
+    pub fn recv_from<S: Source>(
+        mut self,
+        source: &SharedSource<S>,
+    ) -> Result<S::Message, RecvError> {
+        assert!(
+            self.is(Side::Recv, source),
+            "passed a source that wasn't selected"
+        );
+        self.selection = None;
+        source.collect()
+    }
+
+    #[inline]
+    fn is<C>(&self, side: Side, channel: &C) -> bool {
         self.side == side && self.channel.address() == std::ptr::from_ref(channel).addr()
     }
 }
 
 impl Drop for SelectedOperation<'_> {
+    #[inline]
     fn drop(&mut self) {
-        if let Some(prize) = self.prize.take() {
-            self.channel.get().abandon(prize);
+        #[cold]
+        fn abandon(channel: AnyChannel<'_>, selection: Selection) {
+            channel.get().abandon(selection);
             assert!(
                 std::thread::panicking(),
                 "dropped `SelectedOperation` without completing the operation"
             );
+        }
+        if let Some(selection) = self.selection.take() {
+            abandon(self.channel, selection);
         }
     }
 }

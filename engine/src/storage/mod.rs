@@ -4,9 +4,23 @@ mod list;
 mod ring;
 mod timer;
 
+use std::collections::VecDeque;
+
 pub(crate) use list::List;
 pub use ring::MAX_CAPACITY;
-pub(crate) use ring::{
-    Displaced, Miss, Pace, Reading, Ring, Taken, Vacant, Writing, send_first, unlikely,
-};
+pub(crate) use ring::{Displaced, Miss, Reading, Ring, Taken, Vacant, Writing};
 pub(crate) use timer::Timer;
+
+/// Lends the first of `messages` to `send`, and puts it back unless that takes it.
+#[inline]
+pub(crate) fn send_first<T, R>(
+    messages: &mut VecDeque<T>,
+    send: impl FnOnce(&mut Option<T>) -> R,
+) -> R {
+    let mut first = messages.pop_front();
+    let outcome = send(&mut first);
+    if let Some(unsent) = first {
+        messages.push_front(unsent);
+    }
+    outcome
+}

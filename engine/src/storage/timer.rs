@@ -31,17 +31,15 @@ impl Timer<Instant> {
 }
 
 impl<T> Timer<T> {
-    /// `asked` is when a blocking receive began. The next tick counts from when it could first have
-    /// had this one, so that the time a thread takes to wake does not add up.
-    pub(crate) fn pop(&self, asked: Option<Instant>) -> Result<T, TryRecvError> {
+    pub(crate) fn pop(&self, message: &mut Option<T>) -> Result<(), TryRecvError> {
         let mut schedule = lock(&self.schedule);
         let now = Instant::now();
         match schedule.due {
             Some(due) if due <= now => {
                 let period = self.period.filter(|_| !schedule.closed);
-                let received = asked.unwrap_or(now).max(due);
-                schedule.due = period.and_then(|period| received.checked_add(period));
-                Ok((self.as_message)(due))
+                schedule.due = period.and_then(|period| next_tick(due, period, now));
+                *message = Some((self.as_message)(due));
+                Ok(())
             }
             _ if schedule.closed => Err(TryRecvError::Disconnected),
             _ => Err(TryRecvError::Empty),
@@ -67,4 +65,11 @@ impl<T> Timer<T> {
     pub(crate) fn is_closed(&self) -> bool {
         lock(&self.schedule).closed
     }
+}
+
+/// The first time after `now` that is a whole number of periods after `due`. So the time that a
+/// receiver takes to wake does not add up, and missed ticks do not pile up.
+fn next_tick(due: Instant, period: Duration, now: Instant) -> Option<Instant> {
+    let late = (now - due).as_nanos().checked_rem(period.as_nanos());
+    now.checked_add(period - Duration::from_nanos(late.unwrap_or(0) as u64))
 }

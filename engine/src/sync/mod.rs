@@ -1,11 +1,13 @@
 //! The synchronisation primitives of this crate: the real ones, or loom's in the models.
 
+mod cache;
 #[cfg(ringway_loom)]
 mod model;
 mod once_box;
 #[cfg(not(ringway_loom))]
 mod real;
 
+pub(crate) use cache::{CacheAligned, unlikely};
 #[cfg(ringway_loom)]
 pub(crate) use model::*;
 pub(crate) use once_box::OnceBox;

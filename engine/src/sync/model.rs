@@ -1,16 +1,14 @@
 //! loom's primitives, and stand-ins for what loom cannot see.
 
 mod atomic;
-mod queue;
 
 use std::time::Instant;
 
-pub(crate) use atomic::{AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use atomic::{AtomicU16, AtomicU32, AtomicU64, AtomicUsize};
 pub(crate) use loom::cell::UnsafeCell;
-pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, fence};
+pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr};
 pub(crate) use loom::sync::{Mutex, MutexGuard, RwLock};
 pub(crate) use loom::thread::yield_now;
-pub(crate) use queue::ConcurrentQueue;
 
 /// Sleep in a model never times out.
 pub(crate) struct Sleeper(loom::sync::Notify);
@@ -28,3 +26,11 @@ impl Sleeper {
         self.0.notify();
     }
 }
+
+/// std's would be shared by a model's threads, and loom's takes no `const`.
+macro_rules! model_thread_local {
+    ($(#[$doc:meta])* static $name:ident: $type:ty = const { $value:expr };) => {
+        loom::thread_local!($(#[$doc])* static $name: $type = $value);
+    };
+}
+pub(crate) use model_thread_local as thread_local;

@@ -3,12 +3,12 @@
 use std::thread::{self, Thread};
 use std::time::Instant;
 
-pub(crate) use concurrent_queue::ConcurrentQueue;
 pub(crate) use std::sync::atomic::{
-    AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
+    AtomicBool, AtomicPtr, AtomicU16, AtomicU32, AtomicU64, AtomicUsize,
 };
 pub(crate) use std::sync::{Mutex, MutexGuard, RwLock};
 pub(crate) use std::thread::yield_now;
+pub(crate) use std::thread_local;
 
 #[repr(transparent)]
 pub(crate) struct UnsafeCell<T>(std::cell::UnsafeCell<T>);

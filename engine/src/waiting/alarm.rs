@@ -1,9 +1,11 @@
 //! Wakes tasks at set times, so that timers need no particular runtime.
 //!
 //! One thread serves the whole process. It starts with the first alarm, and ends shortly after the
-//! last. Blocking calls do not use it: they sleep with a timeout.
+//! last. Blocking calls do not use it: they sleep with a timeout. A forked process has none of
+//! its parent's threads, so its first alarm starts one of its own.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU64;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::task::Waker;
 use std::thread;
@@ -16,23 +18,32 @@ use crate::sync::MODELLED;
 const LINGER: Duration = Duration::from_millis(100);
 
 /// An alarm that was set. It must be cancelled, or its waker is kept until it rings.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Alarm {
-    due: Instant,
-    serial: u64,
-}
+pub(crate) struct Alarm(NonZeroU64);
 
 struct Clock {
-    alarms: BTreeMap<Alarm, Waker>,
-    next_serial: u64,
+    alarms: BTreeMap<(Instant, NonZeroU64), Waker>,
+    /// When each is due, so that an [`Alarm`] can be one word.
+    times: BTreeMap<NonZeroU64, Instant>,
+    next_serial: NonZeroU64,
     /// When the thread will next look at the alarms, or `None` if there is no thread.
     next_look: Option<Instant>,
+    /// The process that has the thread.
+    process: u32,
+}
+
+impl Clock {
+    fn remove(&mut self, serial: NonZeroU64) -> Option<Waker> {
+        let due = self.times.remove(&serial)?;
+        self.alarms.remove(&(due, serial))
+    }
 }
 
 static CLOCK: Mutex<Clock> = Mutex::new(Clock {
     alarms: BTreeMap::new(),
-    next_serial: 0,
+    times: BTreeMap::new(),
+    next_serial: NonZeroU64::MIN,
     next_look: None,
+    process: 0,
 });
 static CHANGED: Condvar = Condvar::new();
 
@@ -45,11 +56,11 @@ fn clock() -> MutexGuard<'static, Clock> {
 /// If the thread is needed and cannot be started.
 pub(crate) fn set(due: Instant, waker: &Waker) -> Alarm {
     if MODELLED {
-        return Alarm { due, serial: 0 };
+        return Alarm(NonZeroU64::MAX);
     }
-    let waker = waker.clone();
+    let (waker, process) = (waker.clone(), std::process::id());
     let mut clock = clock();
-    match clock.next_look {
+    match clock.next_look.filter(|_| clock.process == process) {
         Some(next_look) if next_look <= due => {}
         Some(_) => CHANGED.notify_one(),
         None => {
@@ -60,21 +71,19 @@ pub(crate) fn set(due: Instant, waker: &Waker) -> Alarm {
                 drop(clock);
                 panic!("cannot start the thread that serves async timers: {cause}");
             }
-            clock.next_look = Some(Instant::now());
+            (clock.next_look, clock.process) = (Some(Instant::now()), process);
         }
     }
-    let alarm = Alarm {
-        due,
-        serial: clock.next_serial,
-    };
-    clock.next_serial += 1;
-    clock.alarms.insert(alarm, waker);
-    alarm
+    let serial = clock.next_serial;
+    clock.next_serial = serial.saturating_add(1);
+    clock.times.insert(serial, due);
+    clock.alarms.insert((due, serial), waker);
+    Alarm(serial)
 }
 
 pub(crate) fn cancel(alarm: Alarm) {
     let mut clock = clock();
-    let waker = clock.alarms.remove(&alarm);
+    let waker = clock.remove(alarm.0);
     // The thread must not outlive its last alarm by sleeping until a far-off time.
     if clock.alarms.is_empty()
         && clock
@@ -93,14 +102,14 @@ fn ring_alarms() {
     loop {
         let now = Instant::now();
         let next_look = match clock.alarms.first_key_value().map(|(alarm, _)| *alarm) {
-            Some(alarm) if alarm.due <= now => {
-                let waker = clock.alarms.remove(&alarm);
+            Some((due, serial)) if due <= now => {
+                let waker = clock.remove(serial);
                 drop(clock);
                 contain(|| waker.into_iter().for_each(Waker::wake));
                 clock = self::clock();
                 continue;
             }
-            Some(alarm) => alarm.due,
+            Some((due, _)) => due,
             None if lingered_at_serial == Some(clock.next_serial) => {
                 clock.next_look = None;
                 return;

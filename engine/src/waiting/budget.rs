@@ -1,25 +1,101 @@
-//! tokio's cooperative budget, with the `tokio` feature. Without it these do nothing.
+//! tokio's cooperative budget, with the `tokio` feature. Without it nothing here does anything.
+//!
+//! tokio's own operations stay pending until the budget is refilled, which happens only when the
+//! task returns to tokio. Under another executor nested in a task, that is never. So ours yield
+//! once, by waking themselves, and then go on.
 
 use std::task::{Context, Poll};
 
-/// Polls `operation` unless the task has had its share, and charges the task if it completes.
-#[inline(always)]
-pub(crate) fn spend<R>(
-    cx: &mut Context<'_>,
-    operation: impl FnOnce(&std::task::Waker) -> Poll<R>,
-) -> Poll<R> {
+/// The state of one future or stream that takes part in tokio's cooperative budget.
+///
+/// With the `tokio` feature, an operation that completes costs one unit. One that finds the budget
+/// spent wakes its task and returns `Pending`, and goes on when it is polled again. So it lets
+/// other tasks run, and cannot hang where the budget is never refilled. Without the feature, and
+/// outside tokio, it just polls.
+///
+/// ```
+/// use std::future::poll_fn;
+/// use std::task::Poll;
+///
+/// let mut budget = ringway::source::Budget::default();
+/// let busy = poll_fn(|cx| budget.poll(cx, |_| Poll::Ready(7)));
+/// assert_eq!(ringway::block_on(busy), 7);
+/// ```
+#[derive(Debug, Default)]
+pub struct Budget {
+    /// The round in which the operation under way has yielded.
     #[cfg(feature = "tokio")]
-    let charge = std::task::ready!(tokio::task::coop::poll_proceed(cx));
-    let poll = operation(cx.waker());
-    #[cfg(feature = "tokio")]
-    if poll.is_ready() {
-        charge.made_progress();
-    }
-    poll
+    yielded_in: Option<overdraft::Round>,
 }
 
-/// Exempts a future that a thread blocks on. A spent budget is refilled only when the enclosing
-/// task yields, which it then never would.
+impl Budget {
+    /// Polls `operation`, unless it is this one's turn to yield.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn poll<R>(
+        &mut self,
+        cx: &mut Context<'_>,
+        operation: impl FnOnce(&mut Context<'_>) -> Poll<R>,
+    ) -> Poll<R> {
+        #[cfg(feature = "tokio")]
+        let unit = if tokio::task::coop::has_budget_remaining() {
+            self.yielded_in = None;
+            Some(std::task::ready!(tokio::task::coop::poll_proceed(cx)))
+        } else {
+            std::task::ready!(overdraft::ask(&mut self.yielded_in, cx.waker()));
+            None
+        };
+        let poll = operation(cx);
+        #[cfg(feature = "tokio")]
+        if poll.is_ready() {
+            self.yielded_in = None;
+            unit.map_or_else(overdraft::count, |unit| unit.made_progress());
+        }
+        poll
+    }
+}
+
+/// Operations that complete although the budget is spent.
+#[cfg(feature = "tokio")]
+mod overdraft {
+    use std::cell::Cell;
+    use std::task::{Poll, Waker};
+
+    /// After so many, every operation must yield afresh. Among many streams that are polled in
+    /// turn, some would otherwise always have yielded already, and the task would never stop.
+    const PER_ROUND: u16 = 128;
+    /// After so many yields in one round, all go on. A loop that makes a new future for each poll
+    /// would otherwise only ever see the yield.
+    const MOST_YIELDS: u16 = u16::MAX;
+
+    pub(super) type Round = u16;
+
+    thread_local! {
+        static OVERDRAFTS: Cell<u16> = const { Cell::new(0) };
+        static YIELDS: Cell<u16> = const { Cell::new(0) };
+    }
+
+    #[cold]
+    pub(super) fn ask(yielded_in: &mut Option<Round>, waker: &Waker) -> Poll<()> {
+        let round = Some(OVERDRAFTS.get() / PER_ROUND);
+        if std::mem::replace(yielded_in, round) == round || YIELDS.get() == MOST_YIELDS {
+            return Poll::Ready(());
+        }
+        YIELDS.set(YIELDS.get() + 1);
+        crate::waiting::contain(|| waker.wake_by_ref());
+        Poll::Pending
+    }
+
+    #[cold]
+    pub(super) fn count() {
+        OVERDRAFTS.set(OVERDRAFTS.get().wrapping_add(1));
+        if OVERDRAFTS.get() % PER_ROUND == 0 {
+            YIELDS.set(0);
+        }
+    }
+}
+
+/// Exempts a future that a thread blocks on, since tokio's own operations in it would hang.
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn exempt<F: Future>(future: F) -> impl Future<Output = F::Output> {
     #[cfg(feature = "tokio")]
     let future = tokio::task::coop::unconstrained(future);

@@ -1,56 +1,29 @@
 //! How threads and tasks wait, and how they are woken.
+//!
+//! `wait_loop` has the one loop that every waiting call runs, `spin` the policy for its spinning,
+//! and `wait_list` the protocol by which a sleeper is woken.
 
 pub(crate) mod alarm;
-mod backoff;
-pub(crate) mod budget;
-mod group;
-mod history;
-mod list;
+mod budget;
 mod parker;
-mod rendezvous;
+mod queue;
+mod slot;
+mod spin;
+mod wait_list;
+pub(crate) mod wait_loop;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
-pub(crate) use backoff::Backoff;
-pub use backoff::WaitStrategy;
-pub(crate) use group::Role;
-pub(crate) use list::{Seat, WaitList};
-pub(crate) use parker::Parker;
+pub use budget::Budget;
+pub(crate) use parker::{Parker, Unparker};
 pub use parker::{block_on, block_on_deadline};
-pub(crate) use rendezvous::{Hold, Post, Rendezvous};
+pub use spin::WaitStrategy;
+pub(crate) use spin::{Spin, SpinLimit, back_off};
+pub(crate) use wait_list::{Registration, Role, WaitList};
+pub(crate) use wait_loop::Operation;
 
 use crate::sync::MODELLED;
-
-/// One end of a channel.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Side {
-    Send,
-    Recv,
-}
-
-/// Everyone who waits on one channel.
-pub(crate) struct Waiters {
-    /// Waiting for a message.
-    pub(crate) receivers: WaitList,
-    /// Waiting for room.
-    pub(crate) senders: WaitList,
-    /// Those of `senders` who keep losing the room they were woken for.
-    pub(crate) starved: WaitList,
-    /// Waiting for the channel to close.
-    pub(crate) closing: WaitList,
-}
-
-impl Waiters {
-    pub(crate) fn new() -> Self {
-        Self {
-            receivers: WaitList::new(),
-            senders: WaitList::new(),
-            starved: WaitList::new(),
-            closing: WaitList::new(),
-        }
-    }
-}
 
 pub(crate) fn has_passed(deadline: Option<Instant>) -> bool {
     deadline.is_some_and(|deadline| Instant::now() >= deadline)
@@ -66,7 +39,7 @@ pub(crate) fn earlier(first: Option<Instant>, second: Option<Instant>) -> Option
 /// The panic stops here, after the panic hook has reported it. Unwinding further would punish a
 /// bystander: it would drop the message that the caller has just received, and leave others asleep.
 #[inline]
-fn contain(waker_code: impl FnOnce()) -> bool {
+pub(crate) fn contain(waker_code: impl FnOnce()) -> bool {
     if MODELLED {
         // loom reports what it finds by panicking.
         waker_code();

@@ -1,21 +1,22 @@
-//! Gives a thread a `Waker`, so that blocking calls can share the wait loop of futures.
+//! Gives a thread a `Waker`, so that blocking calls can wait as futures do.
 
 use std::cell::Cell;
-use std::pin::pin;
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Instant;
 
-use super::{Backoff, budget, has_passed};
+use super::{Spin, budget, has_passed};
 use crate::sync::{AtomicBool, MODELLED, Sleeper};
 
 /// The part of a [`Parker`] that other threads hold.
-pub(super) struct Unparker {
+pub(crate) struct Unparker {
     woken: AtomicBool,
     /// Whether a rendezvous may still choose this thread. A select offers itself to several
     /// channels, and only one may win.
-    pub(super) open: AtomicBool,
+    pub(crate) selectable: AtomicBool,
     sleeper: Sleeper,
 }
 
@@ -25,27 +26,45 @@ impl Wake for Unparker {
     }
 
     fn wake_by_ref(self: &Arc<Self>) {
-        // Ordering: releases the reason for the wake-up to `Parker::take_wake`.
+        // Ordering: releases the reason for the wake-up to `park`.
         if !self.woken.swap(true, Release) {
             self.sleeper.rouse();
         }
     }
 }
 
-pub(crate) struct Parker {
-    pub(super) unparker: Arc<Unparker>,
-    waker: Waker,
+/// These are for the thread that it belongs to.
+impl Unparker {
+    /// Sleeps until woken or until `deadline`. A wake-up meant for an earlier wait may end it too.
+    fn park(&self, deadline: Option<Instant>) {
+        // Ordering: partner of `wake_by_ref`.
+        while !self.woken.swap(false, Acquire) && !has_passed(deadline) {
+            self.sleeper.sleep(deadline);
+        }
+    }
+
+    /// For a wait that can only be ended by a wake-up, and so has nothing else to spin on.
+    pub(crate) fn spin_then_park(&self, spin: Spin, deadline: Option<Instant>) {
+        // Ordering: only advice; `park` reads it again.
+        spin.as_thread(deadline, &mut || self.woken.load(Relaxed));
+        self.park(deadline);
+    }
 }
+
+/// The current thread's means to sleep. It is `None` only while it is dropped.
+pub(crate) struct Parker(Option<(Arc<Unparker>, Waker)>);
+
+type Pool = Vec<(Arc<Unparker>, Waker)>;
 
 thread_local! {
     /// Parkers not in use. A wait inside another wait needs its own, or it would swallow the outer
     /// one's wake-up.
-    static IDLE: Cell<Vec<Parker>> = const { Cell::new(Vec::new()) };
+    static IDLE: Cell<Pool> = const { Cell::new(Vec::new()) };
 }
 
 /// Returns `None` while the thread is exiting, and in a model, where threads share one real thread.
-fn with_idle<R>(access: impl FnOnce(&mut Vec<Parker>) -> R) -> Option<R> {
-    let borrow = |idle: &Cell<Vec<Parker>>| {
+fn with_idle<R>(access: impl FnOnce(&mut Pool) -> R) -> Option<R> {
+    let borrow = |idle: &Cell<Pool>| {
         let mut parkers = idle.take();
         let result = access(&mut parkers);
         idle.set(parkers);
@@ -59,87 +78,45 @@ fn with_idle<R>(access: impl FnOnce(&mut Vec<Parker>) -> R) -> Option<R> {
 }
 
 impl Parker {
-    /// Lends `wait` a parker for the current thread. Only a thread's first wait allocates.
-    pub(crate) fn with<R>(wait: impl FnOnce(&Parker) -> R) -> R {
-        let parker = with_idle(Vec::pop).flatten().unwrap_or_else(|| {
-            let (woken, open) = (AtomicBool::new(false), AtomicBool::new(false));
+    /// Only a thread's first wait allocates.
+    pub(crate) fn current() -> Self {
+        Self(with_idle(Vec::pop).flatten().or_else(|| {
             let unparker = Arc::new(Unparker {
-                woken,
-                open,
+                woken: AtomicBool::new(false),
+                selectable: AtomicBool::new(false),
                 sleeper: Sleeper::new(),
             });
-            Self {
-                waker: Waker::from(Arc::clone(&unparker)),
-                unparker,
-            }
-        });
-        let result = wait(&parker);
-        with_idle(|idle| idle.push(parker));
-        result
+            Some((Arc::clone(&unparker), unparker.into()))
+        }))
     }
 
-    /// Polls until `poll` is ready, sleeping in between, or returns `None` after `deadline`.
-    pub(crate) fn wait<R>(
-        deadline: Option<Instant>,
-        poll: impl FnMut(&Waker) -> Poll<R>,
-    ) -> Option<R> {
-        Self::repeat(deadline, poll, |parker| parker.park(deadline))
+    fn parts(&self) -> &(Arc<Unparker>, Waker) {
+        self.0.as_ref().expect("present until dropped")
     }
 
-    pub(crate) fn wait_forever<R>(poll: impl FnMut(&Waker) -> Poll<R>) -> R {
-        Self::wait(None, poll).expect("a wait without a deadline cannot time out")
-    }
-
-    /// As [`Parker::wait`], for an operation that can only be tried by registering.
-    pub(crate) fn wait_spinning<R>(
-        backoff: &mut Backoff,
-        deadline: Option<Instant>,
-        poll: impl FnMut(&Waker) -> Poll<R>,
-    ) -> Option<R> {
-        Self::repeat(deadline, poll, |parker| {
-            parker.spin_then_park(backoff, deadline)
-        })
-    }
-
-    fn repeat<R>(
-        deadline: Option<Instant>,
-        mut poll: impl FnMut(&Waker) -> Poll<R>,
-        mut pause: impl FnMut(&Parker),
-    ) -> Option<R> {
-        Self::with(|parker| {
-            loop {
-                if let Poll::Ready(output) = poll(&parker.waker) {
-                    return Some(output);
-                }
-                if has_passed(deadline) {
-                    return None;
-                }
-                pause(parker);
-            }
-        })
+    pub(crate) fn unparker(&self) -> &Arc<Unparker> {
+        &self.parts().0
     }
 
     pub(crate) fn waker(&self) -> &Waker {
-        &self.waker
+        &self.parts().1
     }
 
-    fn take_wake(&self) -> bool {
-        // Ordering: partner of `wake_by_ref`.
-        self.unparker.woken.swap(false, Acquire)
+    /// Lets one rendezvous choose this thread. It must be in no rendezvous' queue.
+    pub(crate) fn make_selectable(&self) {
+        // Ordering: the lock under which the thread then joins a queue publishes it.
+        self.unparker().selectable.store(true, Relaxed);
     }
 
-    /// Sleeps until woken or until `deadline`. A wake-up meant for an earlier wait may end it too.
+    /// Sleeps until woken or until `deadline`, and at times for no reason.
     pub(crate) fn park(&self, deadline: Option<Instant>) {
-        while !self.take_wake() && !has_passed(deadline) {
-            self.unparker.sleeper.sleep(deadline);
-        }
+        self.unparker().park(deadline);
     }
+}
 
-    /// As [`Parker::park`], but watches for the wake-up first, for as long as `backoff` allows.
-    pub(crate) fn spin_then_park(&self, backoff: &mut Backoff, deadline: Option<Instant>) {
-        // Ordering: only advice; `park` reads it again.
-        backoff.spin(deadline, || self.unparker.woken.load(Relaxed).then_some(()));
-        self.park(deadline);
+impl Drop for Parker {
+    fn drop(&mut self) {
+        with_idle(|idle| idle.extend(self.0.take()));
     }
 }
 
@@ -154,7 +131,10 @@ impl Parker {
 /// assert!(tx.is_closed());
 /// ```
 pub fn block_on<F: IntoFuture>(future: F) -> F::Output {
-    run(future, None).expect("a wait without a deadline cannot time out")
+    match run(pin!(future.into_future()), None) {
+        Poll::Ready(output) => output,
+        Poll::Pending => unreachable!("a wait without a deadline cannot time out"),
+    }
 }
 
 /// As [`block_on`], but drops the future and returns `None` once `deadline` has passed.
@@ -169,12 +149,30 @@ pub fn block_on<F: IntoFuture>(future: F) -> F::Output {
 /// assert_eq!(ringway::block_on_deadline(tx.closed(), soon), None);
 /// ```
 pub fn block_on_deadline<F: IntoFuture>(future: F, deadline: Instant) -> Option<F::Output> {
-    run(future, Some(deadline))
+    match run(pin!(future.into_future()), Some(deadline)) {
+        Poll::Ready(output) => Some(output),
+        Poll::Pending => None,
+    }
 }
 
-fn run<F: IntoFuture>(future: F, deadline: Option<Instant>) -> Option<F::Output> {
-    let mut future = pin!(budget::exempt(future.into_future()));
-    Parker::wait(deadline, |waker| {
-        future.as_mut().poll(&mut Context::from_waker(waker))
-    })
+fn run<F: Future>(mut future: Pin<&mut F>, deadline: Option<Instant>) -> Poll<F::Output> {
+    let mut output = Poll::Pending;
+    poll_and_park(deadline, &mut |cx| {
+        output = future.as_mut().poll(cx);
+        if output.is_ready() {
+            Poll::Ready(())
+        } else {
+            Poll::Pending
+        }
+    });
+    output
+}
+
+fn poll_and_park(deadline: Option<Instant>, poll: &mut dyn FnMut(&mut Context<'_>) -> Poll<()>) {
+    let parker = Parker::current();
+    let mut future = pin!(budget::exempt(poll_fn(poll)));
+    let mut cx = Context::from_waker(parker.waker());
+    while future.as_mut().poll(&mut cx).is_pending() && !has_passed(deadline) {
+        parker.park(deadline);
+    }
 }

@@ -11,6 +11,7 @@ mod executors;
 mod fairness;
 mod forgetting;
 mod idling;
+mod large_messages;
 mod limits;
 mod linearizability;
 mod model;

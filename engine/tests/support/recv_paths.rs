@@ -36,7 +36,7 @@ impl AsyncRecv {
         Self::Watcher,
     ];
     /// Those of which a message wakes only one.
-    pub const TAKERS: [Self; 4] = [Self::Future, Self::Stream, Self::Batch, Self::Select];
+    pub const TAKERS: [Self; 3] = [Self::Future, Self::Batch, Self::Select];
 
     pub async fn recv<T>(self, rx: &Receiver<T>) -> Result<T, Refusal> {
         let received = match self {

@@ -32,10 +32,9 @@ impl AsyncSend {
         Self::Ready,
     ];
     /// Those of which room for one message wakes only one.
-    pub const TAKERS: [Self; 6] = [
+    pub const TAKERS: [Self; 5] = [
         Self::Future,
         Self::Batch,
-        Self::Sink,
         Self::Permit,
         Self::OwnedPermit,
         Self::Select,

@@ -10,6 +10,5 @@ mod rendezvous;
 mod ring;
 mod runs;
 mod select;
-mod starved;
 mod support;
 mod wake;

@@ -9,12 +9,12 @@ use super::{RecvError, TryRecvError};
 use crate::Watcher;
 use crate::compat::wrap::{cloneable, conversions, handle_methods, state_methods};
 use crate::handle::opaque_debug;
-use crate::waiting::budget;
+use crate::waiting::Budget;
 
 /// The receiving end of a channel, which is also a [`Stream`] of its messages.
 // A receiver outlives the futures of its `next()`, so it cannot tell that one was given up. As a
 // watcher it then keeps no wake-up from the other receivers.
-pub struct Receiver<T>(Watcher<T>);
+pub struct Receiver<T>(Watcher<T>, Budget);
 
 impl<T> Receiver<T> {
     /// Takes a message if there is one now.
@@ -61,10 +61,8 @@ impl<T> Stream for Receiver<T> {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        budget::spend(cx, |waker| {
-            self.0.poll_recv(&mut Context::from_waker(waker))
-        })
-        .map(Result::ok)
+        let Self(watcher, budget) = &mut *self;
+        budget.poll(cx, |cx| watcher.poll_recv(cx)).map(Result::ok)
     }
 }
 
@@ -82,7 +80,7 @@ impl<T> Clone for Receiver<T> {
 
 impl<T> From<crate::Receiver<T>> for Receiver<T> {
     fn from(native: crate::Receiver<T>) -> Self {
-        Self(Watcher::new(native))
+        Self(Watcher::new(native), Budget::default())
     }
 }
 

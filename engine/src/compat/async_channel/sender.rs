@@ -88,9 +88,7 @@ impl<T> Future for Send<'_, T> {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        Pin::new(&mut self.0)
-            .poll(cx)
-            .map_err(|error| SendError(error.0))
+        self.0.poll_or(cx, SendError)
     }
 }
 

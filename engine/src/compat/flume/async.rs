@@ -8,8 +8,8 @@ use futures_core::{FusedFuture, FusedStream, Stream};
 use futures_sink::Sink;
 
 use super::{Receiver, RecvError, SendError, Sender};
+use crate::channel::Side;
 use crate::compat::wrap::{cloneable, state_methods};
-use crate::waiting::Side;
 
 impl<T> Sender<T> {
     /// Sends, waiting until there is room.
@@ -86,7 +86,7 @@ impl<T> Future for SendFut<'_, T> {
         if self.0.is_terminated() {
             return Poll::Ready(Ok(()));
         }
-        Pin::new(&mut self.0).poll(cx).map_err(SendError::of)
+        self.0.poll_or(cx, SendError)
     }
 }
 

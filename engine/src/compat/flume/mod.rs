@@ -36,10 +36,11 @@ pub use select::Selector;
 use super::wrap::{both, cloneable, conversions, handle_methods, iterable, state_methods};
 pub use crate::{IntoIter, Iter, TryIter};
 
-/// Makes a channel that holds `capacity` messages. See [`bounded`](crate::bounded), also for when it panics.
+/// Makes a channel that holds `capacity` messages. Any capacity is accepted: above 256 KiB,
+/// [memory follows use](crate::Builder::preallocate_up_to).
 #[track_caller]
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    both(crate::bounded(capacity))
+    both(crate::Builder::ordered_and_lazy().bounded(capacity))
 }
 
 /// Makes a channel that grows as needed.

@@ -2,36 +2,29 @@
 
 use std::collections::VecDeque;
 
-use super::cache::fetch_after_run;
+use super::prefetch::fetch_after_run;
 use super::runs::{LONGEST, Run};
 use super::{Miss, Ring};
 use crate::error::{TryRecvError, TrySendError};
-
-/// Offers the first of `messages` to `send`, and puts it back if it is refused.
-#[inline(always)]
-pub(crate) fn send_first<T>(
-    messages: &mut VecDeque<T>,
-    send: impl FnOnce(T) -> Result<(), TrySendError<T>>,
-) -> Result<(), TrySendError<()>> {
-    messages
-        .pop_front()
-        .map_or(Ok(()), send)
-        .map_err(|refusal| {
-            let (reason, unsent) = refusal.replace(());
-            messages.push_front(unsent);
-            reason
-        })
-}
+use crate::storage::send_first;
 
 impl<T> Ring<T> {
     /// Sends from the front while there is room. Returns why it stopped early, if it did.
+    /// It calls `on_rival`, which may pause, when another batch is in its way.
     #[inline]
-    pub(crate) fn push_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
+    pub(crate) fn push_many(
+        &self,
+        messages: &mut VecDeque<T>,
+        mut on_rival: impl FnMut(),
+    ) -> Result<(), TrySendError<()>> {
         while !messages.is_empty() {
-            match self.claim_run(messages.len()) {
+            match self.claim_run(messages.len(), &mut on_rival) {
                 Ok(run) => self.fill_run(run, messages)?,
                 Err(Miss::Blocked) => return Err(TrySendError::Full(())),
-                Err(Miss::Unusual) => send_first(messages, |first| self.push(first))?,
+                Err(_) => {
+                    let vacant = self.claim()?;
+                    send_first(messages, |first| self.fill(vacant, first))?;
+                }
             }
         }
         Ok(())
@@ -67,27 +60,29 @@ impl<T> Ring<T> {
         Err(TrySendError::Disconnected(()))
     }
 
-    /// Appends up to `max` messages. Returns why it stopped early, if it did.
+    /// Appends up to `max` messages. Returns why it stopped early, if it did. `on_rival` is as in
+    /// [`Ring::push_many`].
     #[inline]
     pub(crate) fn pop_many(
         &self,
         messages: &mut Vec<T>,
         mut max: usize,
+        mut on_rival: impl FnMut(),
     ) -> Result<(), TryRecvError> {
         while max > 0 {
             // Growing may panic, so it must not happen while a run is held.
             if messages.len() == messages.capacity() && !self.is_empty() {
                 _ = messages.try_reserve(max.min(self.len()));
             }
-            match self.take_run(max.min(messages.capacity() - messages.len())) {
+            match self.take_run(max.min(messages.capacity() - messages.len()), &mut on_rival) {
                 Ok(run) => {
                     max -= run.cells.len();
                     self.read_run(run, messages);
                 }
                 Err(Miss::Blocked) => return Err(TryRecvError::Empty),
-                Err(Miss::Unusual) => {
+                Err(_) => {
                     max -= 1;
-                    messages.push(self.pop()?);
+                    messages.push(self.read(self.take()?));
                 }
             }
         }

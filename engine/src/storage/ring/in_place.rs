@@ -2,17 +2,18 @@
 //!
 //! The entry to expect then follows from the position alone. Any other entry is left to `order`.
 
-use super::cache::give_way;
-use super::one_word::Word;
 use super::stamp::{Entry, Phase, Position};
-use super::{Hint, Ring, Slot};
-use crate::error::{SendError, TryRecvError, TrySendError};
+use super::{Hint, Ring, Slot, Taken, Vacant};
+use crate::error::SendError;
+use crate::sync::unlikely;
 
 /// Why an operation could not be made in place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Miss {
     /// The ring is open, and full for a sender or empty for a receiver.
     Blocked,
+    /// Another call on the same side got there first, and may have more to do.
+    Contended,
     /// Only the general path can tell.
     Unusual,
 }
@@ -20,14 +21,8 @@ pub(crate) enum Miss {
 /// A sender's ownership of the cell at the publishing frontier. Dropping it leaks the room.
 pub(crate) struct Writing<'a, T>(Place<'a, T>);
 
-/// A message that a receiver has taken. Dropping it leaks the message.
-pub(crate) struct Reading<'a, T>(Source<'a, T>);
-
-enum Source<'a, T> {
-    /// The ownership of the cell at the releasing frontier.
-    Cell(Place<'a, T>),
-    Released(Word<T>),
-}
+/// A receiver's ownership of the cell at the releasing frontier. Dropping it leaks the message.
+pub(crate) struct Reading<'a, T>(Place<'a, T>);
 
 struct Place<'a, T> {
     ring: &'a Ring<T>,
@@ -51,48 +46,48 @@ impl<'a, T> Place<'a, T> {
             .replace(self.position.entry(from), self.position.entry(to))
     }
 
-    /// Comes before a first swap, since a failing one would take the line from the other side.
-    #[inline(always)]
-    fn look_for(&self, phase: Phase) -> Result<(), Miss> {
-        let entry = self.slot.entry();
-        if entry == self.position.entry(phase) {
-            return Ok(());
-        }
-        unlikely();
-        Err(self.ring.miss(entry, self.position, phase))
-    }
-
+    /// Looks first, since a swap that fails would take the line from the other side.
     #[inline(always)]
     fn look_and_step(self, from: Phase, to: Phase) -> Result<Self, Miss> {
-        self.look_for(from)?;
-        if self.step(from, to) {
+        let entry = self.slot.entry();
+        if entry != self.position.entry(from) {
+            unlikely();
+            Err(self.ring.miss(entry, self.position, from))
+        } else if self.step(from, to) {
             Ok(self)
         } else {
-            Err(lost_swap())
+            unlikely();
+            Err(Miss::Contended)
         }
     }
 
     #[inline(always)]
-    fn released(&self) -> Entry {
-        self.ring
-            .geometry
-            .lap_after(self.position)
-            .entry(Phase::Free)
+    fn cell(&self) -> usize {
+        self.ring.geometry.slot(self.position)
     }
 
-    /// Steps 3 and 4, at the position of the head hint.
+    /// Step 2, for the owner of this slot's cell.
     #[inline(always)]
-    fn take_word(self) -> Result<Word<T>, Miss> {
-        self.look_for(Phase::Full)?;
-        let (full, next) = (
-            self.position.entry(Phase::Full),
-            self.move_on(&self.ring.head),
-        );
-        // SAFETY: we have just loaded `full`, and every position before a hint has been released.
-        let word = unsafe { self.slot.take_and_release(full, self.released()) };
-        let word = word.ok_or_else(lost_swap)?;
-        self.ring.head.set(next);
-        Ok(word)
+    fn publish(&self) -> bool {
+        let next = self.move_on(&self.ring.tail);
+        let published = self.step(Phase::Claimed, Phase::Full);
+        if published {
+            self.ring.tail.set(next);
+        }
+        published
+    }
+
+    /// Step 4, for the owner of this slot's cell.
+    #[inline(always)]
+    fn release(&self) -> bool {
+        let Self { ring, position, .. } = *self;
+        let next = self.move_on(&ring.head);
+        let free = ring.geometry.lap_after(position).entry(Phase::Free);
+        let released = self.slot.replace(position.entry(Phase::Taken), free);
+        if released {
+            ring.head.set(next);
+        }
+        released
     }
 
     /// Fetches ahead, and returns the next position.
@@ -131,93 +126,66 @@ impl<T> Ring<T> {
     /// Step 3.
     #[inline(always)]
     pub(crate) fn take_in_place(&self) -> Result<Reading<'_, T>, Miss> {
+        Place::new(self, self.head.get())
+            .look_and_step(Phase::Full, Phase::Taken)
+            .map(Reading)
+    }
+
+    /// Step 2 for a sender that owns `cell`, if the hint is exact and is at that cell's slot.
+    #[inline]
+    pub(super) fn publish_in_place(&self, cell: usize) -> bool {
+        let place = Place::new(self, self.tail.get());
+        place.cell() == cell && place.publish()
+    }
+
+    /// Step 4, as [`Ring::publish_in_place`].
+    #[inline]
+    pub(super) fn release_in_place(&self, cell: usize) -> bool {
         let place = Place::new(self, self.head.get());
-        Ok(Reading(match Slot::<T>::IS_ONE_WORD {
-            true => Source::Released(place.take_word()?),
-            false => Source::Cell(place.look_and_step(Phase::Full, Phase::Taken)?),
-        }))
-    }
-
-    #[inline(always)]
-    pub(super) fn push(&self, message: T) -> Result<(), TrySendError<T>> {
-        match self.claim_in_place() {
-            Ok(writing) => Ok(writing.fill(message)?),
-            Err(Miss::Blocked) => Err(TrySendError::Full(message)),
-            Err(Miss::Unusual) => match self.claim() {
-                Ok(vacant) => Ok(self.fill(vacant, message)?),
-                Err(refusal) => Err(refusal.with(message)),
-            },
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn pop(&self) -> Result<T, TryRecvError> {
-        match self.take_in_place() {
-            Ok(reading) => Ok(reading.read()),
-            Err(Miss::Blocked) => Err(TryRecvError::Empty),
-            Err(Miss::Unusual) => self.take().map(|taken| self.read(taken)),
-        }
+        place.cell() == cell && place.release()
     }
 }
 
 impl<T> Writing<'_, T> {
     /// Step 2.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn fill(self, message: T) -> Result<(), SendError<T>> {
-        let Place {
-            ring,
-            slot,
-            position,
-        } = self.0;
+        let place = self.0;
         // SAFETY: `self` is the ownership of this cell.
-        slot.cell
-            .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
-        let next = self.0.move_on(&ring.tail);
-        if self.0.step(Phase::Claimed, Phase::Full) {
-            ring.tail.set(next);
+        (place.slot.cell).with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
+        if place.publish() {
             return Ok(());
         }
         unlikely();
-        // SAFETY: we own the cell still, and have written it.
-        unsafe { ring.publish_or_return(ring.geometry.slot(position)) }
+        if place.ring.publish_cell(place.cell()) {
+            return Ok(());
+        }
+        // SAFETY: the cell was written and not published, so it is ours as before.
+        Err(SendError(unsafe { place.ring.move_out(place.cell()) }))
+    }
+
+    #[inline(always)]
+    pub(super) fn into_vacant(self) -> Vacant {
+        Vacant(self.0.ring.own(self.0.cell()))
     }
 }
 
 impl<T> Reading<'_, T> {
     /// Step 4.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn read(self) -> T {
-        let place = match self.0 {
-            Source::Cell(place) => place,
-            Source::Released(word) => return word.into_message(),
-        };
-        let Place {
-            ring,
-            slot,
-            position,
-        } = place;
+        let place = self.0;
         // SAFETY: `self` is the ownership of this cell, which a `Full` entry named.
-        let message = slot
-            .cell
-            .with_mut(|cell| unsafe { cell.cast::<T>().read() });
-        let next = place.move_on(&ring.head);
-        if slot.replace(position.entry(Phase::Taken), place.released()) {
-            ring.head.set(next);
-        } else {
+        let message = (place.slot.cell).with_mut(|cell| unsafe { cell.cast::<T>().read() });
+        if !place.release() {
             unlikely();
-            ring.release_cell(ring.geometry.slot(position));
+            place.ring.release_cell(place.cell());
         }
         message
     }
-}
 
-#[inline(always)]
-fn lost_swap() -> Miss {
-    give_way();
-    Miss::Unusual
+    #[inline(always)]
+    pub(super) fn into_taken(self) -> Taken {
+        Taken(self.0.ring.own(self.0.cell()))
+    }
 }
-
-/// Tells the compiler that the branch which calls it is rare.
-#[cold]
-#[inline(always)]
-pub(crate) fn unlikely() {}

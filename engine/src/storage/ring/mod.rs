@@ -23,16 +23,15 @@
 //!
 //! Without contention an entry names the cell of its own slot, and a message costs one cache line.
 //!
-//! This file has the cells, `in_place` and `one_word` the fast paths, and `order` the general form of
+//! This file has the cells, `in_place` the fast paths, and `order` the general form of
 //! each step. `runs` makes a step for many entries at once, and `batch` moves their messages.
 
 #![allow(unsafe_code)]
 
 mod batch;
-mod cache;
 mod in_place;
-mod one_word;
 mod order;
+mod prefetch;
 mod runs;
 mod spares;
 mod stamp;
@@ -42,13 +41,10 @@ mod tests;
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use crossbeam_utils::CachePadded;
-
 use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
-use crate::sync::{AtomicU32, AtomicU64, UnsafeCell};
-pub(crate) use batch::send_first;
-use cache::Lookahead;
-pub(crate) use in_place::{Miss, Reading, Writing, unlikely};
+use crate::sync::{AtomicU64, CacheAligned, UnsafeCell};
+pub(crate) use in_place::{Miss, Reading, Writing};
+use prefetch::Lookahead;
 use runs::Habits;
 use spares::Spares;
 use stamp::{Entry, Geometry, Phase, Position};
@@ -66,14 +62,14 @@ impl<T> Slot<T> {
     #[inline(always)]
     fn entry(&self) -> Entry {
         // Ordering: acquires from `replace`. Being `SeqCst`, it is also the waiter's half of the
-        // handshake in `waiting::list`, and puts all entries in one order, as "no gaps" assumes.
+        // handshake in `waiting::wait_list`, and puts all entries in one order, as "no gaps" assumes.
         Entry(self.entry.load(SeqCst))
     }
 
     #[inline(always)]
     fn replace(&self, old: Entry, new: Entry) -> bool {
         // Ordering: passes a cell from its last owner's `replace` to its next one's. Being
-        // `SeqCst`, it is also the notifier's half of the handshake in `waiting::list`.
+        // `SeqCst`, it is also the notifier's half of the handshake in `waiting::wait_list`.
         self.entry
             .compare_exchange(old.0, new.0, SeqCst, Relaxed)
             .is_ok()
@@ -83,18 +79,15 @@ impl<T> Slot<T> {
 /// Where a search for a frontier starts. It may lag by any amount, but is never ahead.
 struct Hint {
     position: AtomicU64,
-    /// See [`Pace::notes`]. It is here because this cache line belongs to one side.
-    notes: std::sync::atomic::AtomicU64,
     lookahead: Lookahead,
 }
 
 impl Hint {
-    fn new(position: Position, lookahead: Lookahead) -> CachePadded<Self> {
-        CachePadded::new(Self {
+    fn new(position: Position, lookahead: Lookahead) -> Self {
+        Self {
             position: AtomicU64::new(position.0),
-            notes: 0.into(),
             lookahead,
-        })
+        }
     }
 
     #[inline(always)]
@@ -122,15 +115,6 @@ pub(crate) struct Vacant(Owned);
 /// A cell whose message has left the line. Dropping it leaks the message and its room.
 pub(crate) struct Taken(Owned);
 
-/// How far one side of a ring has got.
-pub(crate) struct Pace<'a> {
-    /// About how many messages it has ever moved. It wraps.
-    pub(crate) messages: u64,
-    pub(crate) capacity: usize,
-    /// A word for that side's own use, which starts at zero. The ring never looks at it.
-    pub(crate) notes: &'a std::sync::atomic::AtomicU64,
-}
-
 /// What [`Ring::displace`] found.
 pub(crate) enum Displaced<T> {
     /// The oldest message, and the room that it had.
@@ -139,27 +123,29 @@ pub(crate) enum Displaced<T> {
     Nothing,
 }
 
+/// Three cache lines: the senders', one that both sides only read, and the receivers'.
 #[repr(C)]
 pub(crate) struct Ring<T> {
     /// At or before the frontier of publishing.
-    tail: CachePadded<Hint>,
-    /// At or before the frontier of releasing.
-    head: CachePadded<Hint>,
+    tail: CacheAligned<Hint>,
     slots: Box<[Slot<T>]>,
     geometry: Geometry,
-    /// Has spare values for an enclosing enum's tag, which then shares the cache line above.
-    _niche: bool,
     spares: Spares,
-    /// One vacant cell, plus one, that [`Ring::claim`] does not see; or zero.
-    aside: AtomicU32,
     habits: Habits,
+    /// Has spare values for an enclosing enum's tag, which then shares this cache line.
+    _niche: bool,
+    /// At or before the frontier of releasing.
+    head: CacheAligned<Hint>,
 }
 
 // SAFETY: a cell has one owner at a time, so sharing the ring only moves `T`s between threads.
 unsafe impl<T: Send> Sync for Ring<T> {}
 
 impl<T> Ring<T> {
+    pub(crate) const SLOT_BYTES: usize = size_of::<Slot<T>>();
+
     /// `capacity` is at least 1.
+    #[inline]
     pub(crate) fn new(capacity: usize) -> Result<Self, CapacityError> {
         assert!(capacity > 0);
         if capacity > MAX_CAPACITY {
@@ -177,12 +163,11 @@ impl<T> Ring<T> {
         }));
         let slots = slots.into_boxed_slice();
         Ok(Self {
-            tail: Hint::new(start, Lookahead::for_senders(&slots)),
-            head: Hint::new(start, Lookahead::for_receivers(&slots)),
+            tail: CacheAligned(Hint::new(start, Lookahead::for_senders(&slots))),
+            head: CacheAligned(Hint::new(start, Lookahead::for_receivers(&slots))),
             slots,
             geometry,
-            spares: Spares::new(capacity),
-            aside: AtomicU32::new(0),
+            spares: Spares::new(),
             habits: Habits::default(),
             _niche: false,
         })
@@ -192,21 +177,14 @@ impl<T> Ring<T> {
         self.geometry.capacity
     }
 
-    pub(crate) fn sending_pace(&self) -> Pace<'_> {
-        self.pace(&self.tail)
+    /// About how many messages have ever been sent. It wraps.
+    pub(crate) fn sent(&self) -> u64 {
+        (self.geometry).distance(self.geometry.start(), self.tail.get())
     }
 
-    pub(crate) fn receiving_pace(&self) -> Pace<'_> {
-        self.pace(&self.head)
-    }
-
-    fn pace<'a>(&self, hint: &'a Hint) -> Pace<'a> {
-        let messages = self.geometry.distance(self.geometry.start(), hint.get());
-        Pace {
-            messages,
-            capacity: self.capacity(),
-            notes: &hint.notes,
-        }
+    /// As [`Ring::sent`].
+    pub(crate) fn received(&self) -> u64 {
+        (self.geometry).distance(self.geometry.start(), self.head.get())
     }
 
     #[inline(always)]
@@ -218,33 +196,40 @@ impl<T> Ring<T> {
     }
 
     /// Step 1.
+    #[inline]
     pub(crate) fn claim(&self) -> Result<Vacant, TrySendError<()>> {
-        self.claim_cell().map(|cell| Vacant(self.own(cell)))
+        match self.claim_in_place() {
+            Ok(writing) => Ok(writing.into_vacant()),
+            Err(Miss::Blocked) => Err(TrySendError::Full(())),
+            Err(_) => self.claim_cell().map(|cell| Vacant(self.own(cell))),
+        }
     }
 
-    /// Step 2.
+    /// Step 2, with the message in `message`. If the ring is closed it stays there.
+    ///
+    /// Large messages are not passed by value below the fast path: in a debug build, each call
+    /// would put more copies on the stack.
     #[inline]
-    pub(crate) fn fill(&self, vacant: Vacant, message: T) -> Result<(), SendError<T>> {
+    pub(crate) fn fill(
+        &self,
+        vacant: Vacant,
+        message: &mut Option<T>,
+    ) -> Result<(), SendError<()>> {
         let cell = self.disown(vacant.0);
+        let value = message
+            .take()
+            .expect("a send has its message until it ends");
         // SAFETY: `vacant` was the ownership of this cell.
         self.slots[cell]
             .cell
-            .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
-        // SAFETY: we own the cell still, and have written it.
-        unsafe { self.publish_or_return(cell) }
-    }
-
-    /// # Safety
-    ///
-    /// The caller owns `cell` as a sender, and it holds a message.
-    #[inline]
-    unsafe fn publish_or_return(&self, cell: usize) -> Result<(), SendError<T>> {
-        if self.publish_cell(cell) {
+            .with_mut(|cell| unsafe { cell.cast::<T>().write(value) });
+        if self.publish_in_place(cell) || self.publish_cell(cell) {
             return Ok(());
         }
         // A closed ring needs no room, so the cell is not given back.
-        // SAFETY: the cell was not published, so it is the caller's as before.
-        Err(SendError(unsafe { self.move_out(cell) }))
+        // SAFETY: the cell was written and not published, so it is ours as before.
+        *message = Some(unsafe { self.move_out(cell) });
+        Err(SendError(()))
     }
 
     /// # Safety
@@ -260,13 +245,17 @@ impl<T> Ring<T> {
 
     /// Gives up room that was claimed.
     pub(crate) fn give_back(&self, vacant: Vacant) {
-        self.spares.push(self.disown(vacant.0));
+        self.spares.push(self.disown(vacant.0), self.capacity());
     }
 
     /// Step 3.
     #[inline]
     pub(crate) fn take(&self) -> Result<Taken, TryRecvError> {
-        self.take_cell().map(|cell| Taken(self.own(cell)))
+        match self.take_in_place() {
+            Ok(reading) => Ok(reading.into_taken()),
+            Err(Miss::Blocked) => Err(TryRecvError::Empty),
+            Err(_) => self.take_cell().map(|cell| Taken(self.own(cell))),
+        }
     }
 
     /// Step 4.
@@ -275,12 +264,14 @@ impl<T> Ring<T> {
         let cell = self.disown(taken.0);
         // SAFETY: `taken` was the ownership of this cell, which a `Full` entry named.
         let message = unsafe { self.move_out(cell) };
-        self.release_cell(cell);
+        if !self.release_in_place(cell) {
+            self.release_cell(cell);
+        }
         message
     }
 
     /// Steps 4 and 1 as one, so that no other sender can get the room in between.
-    pub(crate) fn read_and_claim(&self, taken: Taken) -> (T, Vacant) {
+    fn read_and_claim(&self, taken: Taken) -> (T, Vacant) {
         let cell = self.disown(taken.0);
         // SAFETY: as in `read`.
         let message = unsafe { self.move_out(cell) };
@@ -300,30 +291,6 @@ impl<T> Ring<T> {
             }),
             order::Eviction::Nothing => Displaced::Nothing,
         }
-    }
-
-    /// Keeps room for whoever calls [`Ring::take_aside`]. Fails if some is kept already.
-    pub(crate) fn set_aside(&self, vacant: Vacant) -> Result<(), Vacant> {
-        let cell = self.disown(vacant.0);
-        // Ordering: releases the cell to `take_aside`.
-        match self
-            .aside
-            .compare_exchange(0, cell as u32 + 1, Release, Relaxed)
-        {
-            Ok(_) => Ok(()),
-            Err(_) => Err(Vacant(self.own(cell))),
-        }
-    }
-
-    pub(crate) fn take_aside(&self) -> Option<Vacant> {
-        // Ordering: partner of `set_aside`.
-        let cell = self.aside.swap(0, Acquire).checked_sub(1)?;
-        Some(Vacant(self.own(cell as usize)))
-    }
-
-    pub(crate) fn has_aside(&self) -> bool {
-        // Ordering: only advice; `set_aside` decides.
-        self.aside.load(Relaxed) != 0
     }
 
     #[inline]
@@ -346,6 +313,11 @@ impl<T> Ring<T> {
 
 impl<T> Drop for Ring<T> {
     fn drop(&mut self) {
-        while std::mem::needs_drop::<T>() && self.pop().is_ok() {}
+        while let Some(taken) = std::mem::needs_drop::<T>()
+            .then(|| self.take().ok())
+            .flatten()
+        {
+            drop(self.read(taken));
+        }
     }
 }

@@ -3,7 +3,6 @@
 //! This file moves cell numbers between entries and owners. It never touches a message.
 
 use super::Ring;
-use super::cache::give_way;
 use super::stamp::{Entry, Phase, Position};
 use crate::error::{TryRecvError, TrySendError};
 
@@ -129,8 +128,6 @@ impl<T> Ring<T> {
                 } else {
                     self.repair(cell, at.position)
                 });
-            } else if !at.entry.is_run() {
-                give_way();
             }
         }
     }
@@ -188,9 +185,6 @@ impl<T> Ring<T> {
             if self.step(at, at.position.entry(Phase::Taken)) {
                 return Ok(self.geometry.cell(at.entry));
             }
-            if !at.entry.is_run() {
-                give_way();
-            }
         }
     }
 
@@ -229,15 +223,17 @@ impl<T> Ring<T> {
     /// With no `Free` entry, the next to become one has the oldest message. One swap then takes,
     /// releases and claims its cell, at a moment when there is no room.
     pub(super) fn evict_cell(&self) -> Eviction {
-        let at = self.claiming_frontier(self.publishing_frontier());
-        if at.ready || !self.spares.is_empty() {
-            Eviction::Nothing
-        } else if at.entry.is_in(Phase::Taken) {
-            Eviction::BehindReceiver
-        } else if at.entry.is_in(Phase::Full) && self.step(at, at.position.entry(Phase::Claimed)) {
-            Eviction::Claimed(self.geometry.cell(at.entry))
-        } else {
-            Eviction::Nothing
+        loop {
+            let at = self.claiming_frontier(self.publishing_frontier());
+            if at.ready || !self.spares.is_empty() {
+                return Eviction::Nothing;
+            } else if at.entry.is_in(Phase::Taken) {
+                return Eviction::BehindReceiver;
+            } else if !at.entry.is_in(Phase::Full) {
+                return Eviction::Nothing;
+            } else if self.step(at, at.position.entry(Phase::Claimed)) {
+                return Eviction::Claimed(self.geometry.cell(at.entry));
+            }
         }
     }
 
@@ -265,6 +261,16 @@ impl<T> Ring<T> {
     /// Whether no room is left, be it filled by messages or held by others.
     pub(crate) fn is_full(&self) -> bool {
         !self.claiming_frontier(self.publishing_frontier()).ready && self.spares.is_empty()
+    }
+
+    /// How many claims would succeed. While other calls are under way it may say too many, but
+    /// never fewer than there were at some moment of this call.
+    pub(crate) fn room(&self) -> usize {
+        let claimed = self.claiming_frontier(self.publishing_frontier()).position;
+        let spares = self.spares.len();
+        let released = self.frontier(Phase::Taken, self.head.get()).position;
+        let free = (self.geometry).distance(claimed, self.geometry.lap_after(released));
+        (free + spares as u64).min(self.capacity() as u64) as usize
     }
 
     /// The number of messages in line at one moment during the call.

@@ -22,7 +22,6 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::cache::give_way;
 use super::stamp::{Entry, Geometry, Phase, Position};
 use super::{Hint, Miss, Ring, Slot};
 
@@ -61,20 +60,10 @@ impl Habits {
 }
 
 impl<T> Ring<T> {
-    /// Whether receivers have been taking runs whole.
-    pub(crate) fn receivers_batch(&self) -> bool {
-        !self.habits.is_used_singly(Phase::Full)
-    }
-
-    /// Whether senders have been claiming runs whole.
-    pub(crate) fn senders_batch(&self) -> bool {
-        !self.habits.is_used_singly(Phase::Free)
-    }
-
     /// Step 1 for up to `most` cells. `Unusual` leaves it to a single claim.
     #[inline]
-    pub(super) fn claim_run(&self, most: usize) -> Result<Run, Miss> {
-        self.start_run(&self.tail, Phase::Free, Phase::Claimed, most)
+    pub(super) fn claim_run(&self, most: usize, on_rival: impl FnMut()) -> Result<Run, Miss> {
+        self.start_run(&self.tail, Phase::Free, Phase::Claimed, most, on_rival)
     }
 
     /// Step 2. If the run was settled meanwhile, its cells stay with the caller.
@@ -86,8 +75,8 @@ impl<T> Ring<T> {
 
     /// Step 3, as [`Ring::claim_run`].
     #[inline]
-    pub(super) fn take_run(&self, most: usize) -> Result<Run, Miss> {
-        self.start_run(&self.head, Phase::Full, Phase::Taken, most)
+    pub(super) fn take_run(&self, most: usize, on_rival: impl FnMut()) -> Result<Run, Miss> {
+        self.start_run(&self.head, Phase::Full, Phase::Taken, most, on_rival)
     }
 
     /// Step 4, as [`Ring::publish_run`].
@@ -99,7 +88,14 @@ impl<T> Ring<T> {
     }
 
     /// A run starts only where it will end: with no operation of its side in flight before it.
-    fn start_run(&self, hint: &Hint, from: Phase, to: Phase, most: usize) -> Result<Run, Miss> {
+    fn start_run(
+        &self,
+        hint: &Hint,
+        from: Phase,
+        to: Phase,
+        most: usize,
+        mut on_rival: impl FnMut(),
+    ) -> Result<Run, Miss> {
         if most == 0 {
             return Err(Miss::Unusual);
         }
@@ -108,7 +104,7 @@ impl<T> Ring<T> {
             let mut at = self.frontier(to, hint.get());
             if at.ready && at.entry.is_run() {
                 // Passing that batch would shuffle its cells, and it is probably about to finish.
-                give_way();
+                on_rival();
                 at = self.frontier(to, hint.get());
             }
             let first = self.geometry.slot(at.position);
@@ -126,7 +122,7 @@ impl<T> Ring<T> {
                     cells: first..first + len,
                 });
             }
-            give_way();
+            on_rival();
         }
     }
 
@@ -179,15 +175,8 @@ impl<T> Ring<T> {
     pub(super) fn settle(&self, position: Position, head: Entry) {
         let position = self.geometry.in_lap_of(position, head);
         let (slot, phase) = (self.slot(position), head.phase());
-        match phase {
-            Phase::Free | Phase::Full => self.habits.note(phase, true),
-            Phase::Claimed | Phase::Taken => {
-                // As in `start_run`.
-                give_way();
-                if slot.entry() != head {
-                    return;
-                }
-            }
+        if let Phase::Free | Phase::Full = phase {
+            self.habits.note(phase, true);
         }
         let (geometry, start) = (self.geometry, self.geometry.slot(position));
         let covered = &self.slots[start..=geometry.cell(head)];

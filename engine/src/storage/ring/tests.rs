@@ -4,6 +4,27 @@ use std::collections::VecDeque;
 
 use super::*;
 
+impl Ring<usize> {
+    fn push(&self, message: usize) -> Result<(), TrySendError<usize>> {
+        let vacant = self.claim().map_err(|_| TrySendError::Full(message))?;
+        (self.fill(vacant, &mut Some(message))).map_err(|_| TrySendError::Disconnected(message))
+    }
+}
+
+impl<T> Ring<T> {
+    fn pop(&self) -> Result<T, TryRecvError> {
+        self.take().map(|taken| self.read(taken))
+    }
+
+    fn push_batch(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
+        self.push_many(messages, || ())
+    }
+
+    fn pop_batch(&self, messages: &mut Vec<T>, max: usize) -> Result<(), TryRecvError> {
+        self.pop_many(messages, max, || ())
+    }
+}
+
 fn cells_out_of_place<T>(ring: &Ring<T>) -> usize {
     let named = ring
         .slots
@@ -69,7 +90,8 @@ fn shuffled_cells_return_to_their_slots() {
     let ring = Ring::new(64).unwrap();
     let mut claims: Vec<Vacant> = (0..64).map(|_| ring.claim().unwrap()).collect();
     while !claims.is_empty() {
-        ring.fill(claims.swap_remove(claims.len() / 3), 0).unwrap();
+        ring.fill(claims.swap_remove(claims.len() / 3), &mut Some(0))
+            .unwrap();
     }
     while ring.pop().is_ok() {}
     assert!(cells_out_of_place(&ring) > 32);
@@ -99,7 +121,7 @@ fn displacing_passes_a_stopped_receiver() {
             panic!("nothing displaced")
         };
         assert_eq!(oldest, message - 2);
-        ring.fill(vacant, message).unwrap();
+        ring.fill(vacant, &mut Some(message)).unwrap();
     }
     assert_eq!(ring.read(taken), 0);
     assert_eq!(fill_up(&ring), 1);
@@ -110,9 +132,9 @@ fn pass_through_in_batches(ring: &Ring<usize>, messages: usize, largest: usize) 
     let (mut sent, mut received) = (0, Vec::new());
     for size in (1..=largest).rev().cycle() {
         let end = messages.min(sent + size);
-        ring.push_many(&mut (sent..end).collect()).unwrap();
+        ring.push_batch(&mut (sent..end).collect()).unwrap();
         assert_eq!(ring.len(), end - sent);
-        while ring.pop_many(&mut received, 1 + end % 5).is_ok() {}
+        while ring.pop_batch(&mut received, 1 + end % 5).is_ok() {}
         sent = end;
         if sent == messages {
             break;
@@ -127,8 +149,8 @@ fn a_batch_writes_one_entry_a_run() {
     let entries = || Vec::from_iter(ring.slots.iter().map(|slot| slot.entry().0));
     let before = entries();
     for _lap in 0..2 {
-        ring.push_many(&mut (0..16).collect()).unwrap();
-        ring.pop_many(&mut Vec::new(), 16).unwrap();
+        ring.push_batch(&mut (0..16).collect()).unwrap();
+        ring.pop_batch(&mut Vec::new(), 16).unwrap();
     }
     let after = entries();
     assert!(
@@ -142,8 +164,8 @@ fn a_batch_writes_one_entry_a_run() {
 fn every_entry_is_written_in_the_lap_where_positions_wrap() {
     let ring = Ring::new(16).unwrap();
     for _lap in 0..3 {
-        ring.push_many(&mut (0..16).collect()).unwrap();
-        ring.pop_many(&mut Vec::new(), 16).unwrap();
+        ring.push_batch(&mut (0..16).collect()).unwrap();
+        ring.pop_batch(&mut Vec::new(), 16).unwrap();
     }
     assert!(ring.slots.iter().all(|slot| slot.entry().0 < u64::MAX / 2));
 }
@@ -151,20 +173,23 @@ fn every_entry_is_written_in_the_lap_where_positions_wrap() {
 #[test]
 fn a_vec_that_cannot_grow_costs_no_room() {
     let ring = Ring::new(8).unwrap();
-    ring.push_many(&mut VecDeque::from([(); 8])).unwrap();
+    ring.push_batch(&mut VecDeque::from([(); 8])).unwrap();
     let mut nearly_full = Vec::from([(); usize::MAX - 1]);
-    let pop = std::panic::AssertUnwindSafe(|| ring.pop_many(&mut nearly_full, 8));
+    let pop = std::panic::AssertUnwindSafe(|| ring.pop_batch(&mut nearly_full, 8));
     assert!(std::panic::catch_unwind(pop).is_err());
     while ring.pop().is_ok() {}
-    assert_eq!(ring.push_many(&mut VecDeque::from([(); 8])), Ok(()));
+    assert_eq!(ring.push_batch(&mut VecDeque::from([(); 8])), Ok(()));
 }
 
 #[test]
 fn stopped_batches_hold_their_cells_and_no_place_in_line() {
     for (capacity, run) in [(6, 2), (9, 3), (200, 64)] {
         let ring = Ring::new(capacity).unwrap();
-        ring.push_many(&mut (0..run).collect()).unwrap();
-        let (taken, claimed) = (ring.take_run(run).unwrap(), ring.claim_run(run).unwrap());
+        ring.push_batch(&mut (0..run).collect()).unwrap();
+        let (taken, claimed) = (
+            ring.take_run(run, || ()).unwrap(),
+            ring.claim_run(run, || ()).unwrap(),
+        );
         assert_eq!((taken.cells.len(), claimed.cells.len()), (run, run));
         pass_through_in_batches(&ring, 3 * capacity, run);
         pass_through(&ring, 3 * capacity);
@@ -174,7 +199,7 @@ fn stopped_batches_hold_their_cells_and_no_place_in_line() {
         ring.read_run(taken, &mut received);
         ring.fill_run(claimed, &mut (7..7 + run).collect()).unwrap();
         assert_eq!(fill_up(&ring), run);
-        ring.pop_many(&mut received, capacity).unwrap();
+        ring.pop_batch(&mut received, capacity).unwrap();
         let expected = [0..run, 0..capacity - 2 * run, 7..7 + run, 0..run];
         assert!(received.into_iter().eq(expected.into_iter().flatten()));
     }
@@ -193,7 +218,7 @@ fn hints_that_lag_into_runs_give_exact_answers() {
             pass_through_in_batches(&ring, lag, capacity);
             rewind();
             assert_eq!((ring.len(), ring.pop()), (0, Err(TryRecvError::Empty)));
-            ring.push_many(&mut (0..capacity).collect()).unwrap();
+            ring.push_batch(&mut (0..capacity).collect()).unwrap();
             rewind();
             assert_eq!((ring.len(), ring.is_full()), (capacity, true));
             assert_eq!(ring.push(0), Err(TrySendError::Full(0)));
@@ -207,12 +232,12 @@ fn a_settler_that_resumes_laps_later_changes_nothing() {
     for lag in 4..40 {
         let ring = Ring::new(8).unwrap();
         let position = ring.tail.get();
-        ring.push_many(&mut (0..4).collect()).unwrap();
+        ring.push_batch(&mut (0..4).collect()).unwrap();
         let head = ring.slot(position).entry();
         assert!(head.is_run());
-        ring.pop_many(&mut Vec::new(), 4).unwrap();
+        ring.pop_batch(&mut Vec::new(), 4).unwrap();
         pass_through_in_batches(&ring, lag, 4);
-        ring.push_many(&mut (0..5).collect()).unwrap();
+        ring.push_batch(&mut (0..5).collect()).unwrap();
 
         ring.settle(position, head);
         assert!(std::iter::from_fn(|| ring.pop().ok()).eq(0..5));
@@ -223,7 +248,7 @@ fn a_settler_that_resumes_laps_later_changes_nothing() {
 #[test]
 fn a_close_in_the_middle_of_a_run_hands_its_messages_back() {
     let ring = Ring::new(8).unwrap();
-    let run = ring.claim_run(4).unwrap();
+    let run = ring.claim_run(4, || ()).unwrap();
     ring.close();
     let mut messages = VecDeque::from_iter(0..6);
     assert_eq!(
@@ -232,14 +257,4 @@ fn a_close_in_the_middle_of_a_run_hands_its_messages_back() {
     );
     assert!(messages.into_iter().eq(0..6));
     assert_eq!(ring.pop(), Err(TryRecvError::Disconnected));
-}
-
-#[test]
-#[cfg(all(target_arch = "x86_64", target_pointer_width = "64", not(miri)))]
-fn only_messages_that_lie_within_the_second_word_take_one_swap() {
-    fn is_one_word<T>() -> bool {
-        Slot::<T>::IS_ONE_WORD
-    }
-    assert!(is_one_word::<u8>() && is_one_word::<u64>() && is_one_word::<Box<u128>>());
-    assert!(!is_one_word::<()>() && !is_one_word::<[u8; 9]>() && !is_one_word::<[u128; 0]>());
 }

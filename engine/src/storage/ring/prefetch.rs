@@ -1,8 +1,8 @@
-//! Hints to the processor about cache lines. None of them changes what the ring does.
+//! Fetches slots before they are needed. It changes nothing that the ring does.
 
 use std::ops::Range;
 
-use crate::sync::MODELLED;
+use crate::sync::unlikely;
 
 const LINE: usize = 64;
 
@@ -55,7 +55,7 @@ impl Lookahead {
             prefetch_slot(slot.wrapping_byte_add(self.distance));
             return false;
         }
-        super::in_place::unlikely();
+        unlikely();
         if self.distance > 0 {
             prefetch_slot(
                 slot.wrapping_byte_add(self.distance)
@@ -100,11 +100,3 @@ fn prefetch_for_write(line: *const u8) {
 #[cfg(not(all(target_arch = "x86_64", not(miri))))]
 #[inline(always)]
 fn prefetch_for_write(_line: *const u8) {}
-
-/// A pause of a microsecond or so after a lost swap. It waits for nobody: it only leaves the line
-/// with the winner for a run of messages, where taking turns would move it for each one.
-#[cold]
-#[inline(never)]
-pub(super) fn give_way() {
-    (0..if MODELLED { 0 } else { 64 }).for_each(|_| std::hint::spin_loop());
-}

@@ -1,0 +1,3 @@
+//! The API of tokio's channel, with the `tokio` feature.
+
+pub mod mpsc;

@@ -1,0 +1,51 @@
+//! The API of `tokio::sync::mpsc`. The errors are tokio's own types.
+//!
+//! ```
+//! use ringway::compat::tokio::mpsc;
+//!
+//! #[tokio::main(flavor = "current_thread")]
+//! async fn main() {
+//!     let (tx, mut rx) = mpsc::channel(8);
+//!     tokio::spawn(async move { tx.send(1).await });
+//!     assert_eq!(rx.recv().await, Some(1));
+//!     assert_eq!(rx.recv().await, None);
+//! }
+//! ```
+
+mod permit;
+mod receiver;
+mod sender;
+
+pub use ::tokio::sync::mpsc::error;
+pub use permit::{OwnedPermit, Permit, PermitIterator};
+pub use receiver::{Receiver, UnboundedReceiver};
+pub use sender::{Sender, UnboundedSender, WeakSender, WeakUnboundedSender};
+
+use crate::Builder;
+use crate::compat::wrap::both;
+
+/// Makes a channel that holds `buffer` messages. Any number above 0 is accepted: above 256 KiB,
+/// [memory follows use](Builder::preallocate_up_to).
+///
+/// # Panics
+///
+/// If `buffer` is 0, as in tokio.
+#[track_caller]
+pub fn channel<T>(buffer: usize) -> (Sender<T>, Receiver<T>) {
+    assert!(buffer > 0, "mpsc bounded channel requires buffer > 0");
+    both(Builder::ordered_and_lazy().bounded(buffer))
+}
+
+/// Makes a channel that grows as needed.
+pub fn unbounded_channel<T>() -> (UnboundedSender<T>, UnboundedReceiver<T>) {
+    both(crate::unbounded())
+}
+
+/// Panics where tokio's own blocking calls do: on a thread that is running tasks.
+#[track_caller]
+fn check_that_blocking_is_allowed() {
+    if ::tokio::runtime::Handle::try_current().is_ok() {
+        // tokio makes this check only inside its blocking calls, and this is the cheapest.
+        drop(::tokio::sync::Mutex::new(()).blocking_lock());
+    }
+}

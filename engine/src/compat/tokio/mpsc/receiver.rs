@@ -1,0 +1,172 @@
+//! tokio's receiving side.
+
+use std::future::poll_fn;
+use std::task::{Context, Poll};
+
+use super::check_that_blocking_is_allowed;
+use super::error::TryRecvError;
+use crate::Watcher;
+use crate::channel::{Caller, Channel};
+use crate::handle::opaque_debug;
+use crate::waiting::Budget;
+
+/// Defines a receiver. tokio's two differ only in that the bounded one tells its capacity.
+macro_rules! receiver {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        pub struct $name<T>(Watcher<T>, Budget);
+
+        impl<T> $name<T> {
+            /// Takes a message, waiting until there is one. Gives `None` once the channel is closed
+            /// and drained, and no permit is left.
+            ///
+            /// # Cancel safety
+            ///
+            /// A dropped future has taken no message.
+            #[inline]
+            pub async fn recv(&mut self) -> Option<T> {
+                poll_fn(|cx| self.poll_recv(cx)).await
+            }
+
+            /// Waits for one message, then appends it and those that are there with it to `buffer`,
+            /// up to `limit` in all. Returns how many, which is 0 only at the end or if `limit` is.
+            ///
+            /// # Cancel safety
+            ///
+            /// A dropped future has taken no message.
+            pub async fn recv_many(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
+                poll_fn(|cx| self.poll_recv_many(cx, buffer, limit)).await
+            }
+
+            /// Takes a message if there is one now.
+            #[inline]
+            pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
+                match self.as_ref().try_recv() {
+                    Ok(message) => Ok(message),
+                    Err(crate::TryRecvError::Empty) => Err(TryRecvError::Empty),
+                    Err(crate::TryRecvError::Disconnected) => Err(TryRecvError::Disconnected),
+                }
+            }
+
+            /// As [`recv`](Self::recv), but blocks the thread.
+            ///
+            /// # Panics
+            ///
+            /// On a thread that is running tokio's tasks.
+            #[track_caller]
+            pub fn blocking_recv(&mut self) -> Option<T> {
+                check_that_blocking_is_allowed();
+                self.as_ref().recv().ok()
+            }
+
+            /// As [`recv_many`](Self::recv_many), but blocks the thread.
+            ///
+            /// # Panics
+            ///
+            /// On a thread that is running tokio's tasks.
+            #[track_caller]
+            pub fn blocking_recv_many(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
+                check_that_blocking_is_allowed();
+                self.as_ref().recv_many(buffer, limit).unwrap_or(0)
+            }
+
+            /// One poll of [`recv`](Self::recv). Only the waker of the latest call is woken.
+            #[inline]
+            pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
+                let Self(Watcher { receiver, wait }, budget) = self;
+                budget.poll(cx, |cx| receiver.poll(wait, cx.waker(), Caller::Handle)).map(Result::ok)
+            }
+
+            /// One poll of [`recv_many`](Self::recv_many). Only the waker of the latest call is woken.
+            pub fn poll_recv_many(
+                &mut self,
+                cx: &mut Context<'_>,
+                buffer: &mut Vec<T>,
+                limit: usize,
+            ) -> Poll<usize> {
+                let Self(Watcher { receiver, wait }, budget) = self;
+                budget.poll(cx, |cx| match receiver.channel() {
+                    _ if limit == 0 => Poll::Ready(0),
+                    Some(channel) => channel
+                        .poll_recv_many(wait, Caller::Handle, buffer, limit, cx.waker())
+                        .map(|count| count.unwrap_or(0)),
+                    None => Poll::Pending,
+                })
+            }
+
+            /// Makes new sends fail. Queued messages can still be received, and so can those of
+            /// permits that were taken before.
+            pub fn close(&mut self) {
+                self.as_ref().channel().into_iter().for_each(Channel::close_after_permits);
+            }
+
+            /// Whether the channel was closed, or has lost all its senders.
+            pub fn is_closed(&self) -> bool {
+                self.as_ref().is_closed()
+            }
+
+            /// Whether the channel has no message.
+            pub fn is_empty(&self) -> bool {
+                self.as_ref().is_empty()
+            }
+
+            /// The number of messages in the channel.
+            pub fn len(&self) -> usize {
+                self.as_ref().len()
+            }
+
+            /// The number of senders, weak ones aside.
+            pub fn sender_strong_count(&self) -> usize {
+                self.as_ref().sender_count()
+            }
+
+            /// The number of weak senders.
+            pub fn sender_weak_count(&self) -> usize {
+                self.as_ref().channel.as_ref().map_or(0, std::sync::Arc::weak_count)
+            }
+        }
+
+        impl<T> From<crate::Receiver<T>> for $name<T> {
+            fn from(native: crate::Receiver<T>) -> Self {
+                Self(Watcher::new(native), Budget::default())
+            }
+        }
+
+        impl<T> From<$name<T>> for crate::Receiver<T> {
+            fn from(facade: $name<T>) -> Self {
+                facade.0.into_receiver()
+            }
+        }
+
+        impl<T> AsRef<crate::Receiver<T>> for $name<T> {
+            #[inline]
+            fn as_ref(&self) -> &crate::Receiver<T> {
+                self.0.receiver()
+            }
+        }
+
+        opaque_debug!($name<T>);
+    };
+}
+
+receiver! {
+    /// The receiving end of [`channel`](super::channel).
+    Receiver
+}
+
+receiver! {
+    /// The receiving end of [`unbounded_channel`](super::unbounded_channel).
+    UnboundedReceiver
+}
+
+impl<T> Receiver<T> {
+    /// The places that neither messages nor permits take up.
+    pub fn capacity(&self) -> usize {
+        self.as_ref().channel().map_or(0, Channel::room)
+    }
+
+    /// The number that the channel was made with.
+    pub fn max_capacity(&self) -> usize {
+        self.as_ref().capacity().unwrap_or(usize::MAX)
+    }
+}

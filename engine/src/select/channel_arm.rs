@@ -1,0 +1,117 @@
+//! A channel as an arm of a select.
+
+use std::task::Waker;
+use std::time::Instant;
+
+use super::arm::{Erased, Selection, Terms, Wait};
+use crate::channel::rendezvous::Ticket;
+use crate::channel::{Caller, Channel, Room, Side};
+use crate::error::{TryRecvError, TrySendError};
+use crate::waiting::{Parker, Role, SpinLimit};
+
+impl<T> Erased for Channel<T> {
+    fn attempt(&self, wait: &mut Wait, terms: &mut Terms, own: Option<usize>) -> Option<Selection> {
+        let ready = |side| self.is_ready(side).then_some(Selection::Nothing);
+        match wait {
+            Wait::Recv(wait) => {
+                self.waiters(Side::Recv).answer(&mut wait.registration);
+                if terms.only_looks {
+                    return ready(Side::Recv);
+                }
+                match self.try_claim(wait, terms.caller, &mut terms.handoff_limit) {
+                    Ok(claim) => Some(Selection::Message(claim)),
+                    Err(TryRecvError::Disconnected) => Some(Selection::Nothing),
+                    Err(TryRecvError::Empty) => None,
+                }
+            }
+            Wait::Send(wait) => {
+                let room = if let Some(rendezvous) = self.rendezvous() {
+                    rendezvous.send_arms.answer(&mut wait.registration);
+                    if terms.only_looks {
+                        return ready(Side::Send);
+                    }
+                    (rendezvous.try_select_send(own.unwrap_or(0))).map(Room::Receiver)
+                } else {
+                    let standing = self.answer_send(wait);
+                    if terms.only_looks {
+                        return ready(Side::Send);
+                    }
+                    self.try_reserve(standing)
+                };
+                match room {
+                    Ok(room) => Some(Selection::Room(room)),
+                    Err(TrySendError::Disconnected(())) => Some(Selection::Nothing),
+                    Err(TrySendError::Full(())) => None,
+                }
+            }
+        }
+    }
+
+    fn register(&self, wait: &mut Wait, waker: &Waker, terms: &Terms, own: Option<usize>) -> bool {
+        // An arm with `own` refuses the room that its own select's receive arms make, so it must not
+        // be the only sender who is notified of it.
+        let role = match terms.only_looks || own.is_some() {
+            true => Role::Observer,
+            false => Role::Exclusive,
+        };
+        match (wait, self.rendezvous()) {
+            // A thread joins the rendezvous' own queue instead, just before it sleeps.
+            (_, Some(_)) if terms.caller == Caller::Thread && !terms.only_looks => false,
+            (Wait::Recv(wait), rendezvous) => {
+                let changed = self.register_recv(wait, waker, terms.caller, role);
+                if let Some(rendezvous) = rendezvous.filter(|_| !terms.only_looks) {
+                    rendezvous.count_pending(&mut wait.counted);
+                }
+                changed
+            }
+            (Wait::Send(wait), Some(rendezvous)) => {
+                (rendezvous.send_arms).register(&mut wait.registration, role, waker)
+            }
+            (Wait::Send(wait), None) => self.register_send(wait, waker, terms.caller, role),
+        }
+    }
+
+    fn unregister(&self, wait: &mut Wait) {
+        match (wait, self.rendezvous()) {
+            (Wait::Recv(wait), _) => self.unregister_recv(wait),
+            (Wait::Send(wait), Some(rendezvous)) => {
+                rendezvous.send_arms.unregister(&mut wait.registration);
+            }
+            (Wait::Send(wait), None) => self.unregister_send(wait),
+        }
+    }
+
+    fn abandon(&self, selection: Selection) {
+        match selection {
+            Selection::Room(room) => self.release(room),
+            Selection::Message(claim) => self.abandon(claim),
+            Selection::Nothing => {}
+        }
+    }
+
+    fn spin_limit(&self) -> SpinLimit {
+        self.spin_limit()
+    }
+
+    fn due(&self) -> Option<Instant> {
+        self.due()
+    }
+
+    fn is_rendezvous(&self) -> bool {
+        self.rendezvous().is_some()
+    }
+
+    fn enqueue(&self, side: Side, parker: &Parker) -> Option<Ticket> {
+        self.rendezvous()?.enqueue(side, parker)
+    }
+
+    fn dequeue(&self, side: Side, ticket: Ticket, terms: &mut Terms) -> Option<Selection> {
+        let (rendezvous, mut message) = (self.rendezvous()?, None);
+        match side {
+            Side::Send => (rendezvous.dequeue_send(ticket))
+                .map(|reservation| Selection::Room(Room::Receiver(reservation))),
+            Side::Recv => (rendezvous.dequeue_recv(ticket, &mut message, &mut terms.handoff_limit))
+                .then(|| Selection::Message(self.stash(&mut message))),
+        }
+    }
+}
