@@ -14,7 +14,9 @@
 //! | to | use |
 //! |---|---|
 //! | read many receivers as one | [`merge`] |
-//! | do so while they come and go, or tell them apart | [`SelectSet`] |
+//! | add and remove them meanwhile, from any thread | [`SelectHandle`] |
+//! | tell them apart | [`SelectSet`] |
+//! | keep sorted ones in order | [`merge_sorted`] |
 //! | stop threads and tasks, now or at a deadline | [`CancelToken`] |
 //! | map a collection on several threads | [`pipeline::parallel_map`] |
 //! | run stages side by side, with workers, retries and counts | [`Pipeline`] |
@@ -83,7 +85,8 @@ pub use contract::{TaskError, TaskGroup};
 pub use flow::*;
 pub use keyed_lock::{KeyGuard, KeyedLock};
 pub use merge::{
-    Merge, MergeIntoIter, merge, merge_tasks, merge_tree, try_merge_tasks, try_merge_tree,
+    Merge, MergeIntoIter, SortedMerge, merge, merge_sorted, merge_tasks, merge_tree,
+    try_merge_tasks, try_merge_tree,
 };
 #[cfg(not(ringway_loom))]
 pub use pipeline::Pipeline;

@@ -78,8 +78,8 @@ impl Wake for Link {
             return;
         }
         let top = &self.stack.top;
-        // Ordering: a guess, which the exchange checks.
-        let mut below = top.load(Relaxed);
+        // A guess, which the exchange checks. A load would fetch the consumer's cache line twice.
+        let mut below = EMPTY;
         loop {
             // Ordering: published by the exchange.
             self.below.store(below, Relaxed);
@@ -129,6 +129,19 @@ impl ReadyQueue {
         index
     }
 
+    /// The number of sources that have a waker.
+    pub(crate) fn len(&self) -> usize {
+        self.links.len()
+    }
+
+    /// Makes wakers until `sources` have one.
+    pub(crate) fn grow_to(&mut self, sources: usize) {
+        if self.links.is_empty() {
+            self.links.reserve_exact(sources);
+        }
+        (self.len()..sources).for_each(|_| _ = self.add_source());
+    }
+
     pub(crate) fn waker(&self, index: u32) -> &Waker {
         &self.links[index as usize].1
     }
@@ -140,12 +153,16 @@ impl ReadyQueue {
     }
 
     /// Calls `visit` with each source woken since the last call, earliest first.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn drain(&mut self, visit: impl FnMut(u32)) {
         // Ordering: a push that this misses makes `sleep` fail.
-        if !is_index(self.stack.top.load(Relaxed)) {
-            return;
+        if is_index(self.stack.top.load(Relaxed)) {
+            self.take_all(visit);
         }
+    }
+
+    #[inline(never)]
+    fn take_all(&mut self, visit: impl FnMut(u32)) {
         // Ordering: Acquire pairs with the Release exchange of every push.
         let mut index = self.stack.top.swap(EMPTY, Acquire);
         while is_index(index) {

@@ -8,8 +8,9 @@ use std::task::{Context, Poll, Waker};
 
 use loom::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use loom::thread;
+use ringway::source::SharedSource;
 use ringway::{Receiver, RecvError, Sender, TryRecvError, block_on};
-use ringway_combinators::{Event, Flow, SelectSet, merge, merge_streams};
+use ringway_combinators::{Event, Flow, SelectSet, merge, merge_sorted, merge_streams};
 use ringway_loom_tests::explore;
 
 /// A set whose sources are all registered, and their senders.
@@ -312,5 +313,73 @@ fn a_removal_races_with_the_drop_of_the_set() {
         let removed = handle.remove(key);
         dropper.join().unwrap();
         removed.map(|receiver| receiver.try_recv().unwrap())
+    });
+}
+
+#[test]
+fn a_select_is_woken_by_a_set_or_by_its_other_arm() {
+    explore(2, [[1, 2], [2, 1]], || {
+        let (mut set, [tx]) = idle_set();
+        let (other_tx, other) = ringway::bounded(1);
+        let senders = [send_later(tx, 1), send_later(other_tx, 2)];
+        let order = [(); 2].map(|()| {
+            ringway::select! {
+                recv(&mut set) -> event => message(event.unwrap()),
+                recv(other) -> message => message.unwrap(),
+            }
+        });
+        drop(senders.map(|sender| sender.join().unwrap()));
+        order
+    });
+}
+
+/// A sender at capacity 0 commits the select to its arm, while the set may be taking a message.
+#[test]
+fn a_set_and_a_rendezvous_never_both_win_one_select() {
+    explore(2, [[1, 2], [2, 1]], || {
+        let (mut set, [tx]) = idle_set();
+        let (other_tx, other) = ringway::bounded(0);
+        let sender = send_later(tx, 1);
+        let other_sender = thread::spawn(move || other_tx.send(2).map(|()| other_tx));
+        let order = [(); 2].map(|()| {
+            ringway::select! {
+                recv(&mut set) -> event => message(event.unwrap()),
+                recv(other) -> message => message.unwrap(),
+            }
+        });
+        drop((sender.join().unwrap(), other_sender.join().unwrap()));
+        order
+    });
+}
+
+#[test]
+fn a_handle_wakes_an_async_select() {
+    explore(2, [()], || {
+        let mut merged = merge([]);
+        let handle = merged.handle();
+        let (tx, rx) = ringway::bounded(1);
+        tx.try_send(1).unwrap();
+        let inserter = thread::spawn(move || handle.insert(rx).map(|_| handle));
+        let merged = SharedSource::new(merged);
+        let mut select = ringway::Select::new();
+        select.recv_from(&merged);
+        let operation = loom::future::block_on(select.select_async());
+        assert_eq!(operation.recv_from(&merged), Ok(1));
+        drop(inserter.join().unwrap());
+    });
+}
+
+#[test]
+fn a_sorted_merge_waits_for_first_and_later_heads() {
+    explore(2, [vec![1, 2, 3]], || {
+        let ((odd_tx, odd), (even_tx, even)) = (ringway::bounded(2), ringway::bounded(1));
+        let odd_sender = thread::spawn(move || _ = [1, 3].map(|n| odd_tx.try_send(n).unwrap()));
+        let even_sender = send_later(even_tx, 2);
+        let mut merged = merge_sorted([odd, even], |&n| n);
+        let mut order = vec![merged.recv().unwrap(), merged.recv().unwrap()];
+        drop(even_sender.join().unwrap());
+        order.extend(merged.iter());
+        odd_sender.join().unwrap();
+        order
     });
 }

@@ -2,10 +2,11 @@
 
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use futures_core::{FusedStream, Stream};
+use ringway::source::{Source, Traffic};
 use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
 
 use crate::select_set::{Event, SelectHandle, SelectSet};
@@ -28,11 +29,12 @@ use crate::select_set::{Event, SelectHandle, SelectSet};
 /// ```
 pub fn merge<T>(receivers: impl IntoIterator<Item = Receiver<T>>) -> Merge<T> {
     Merge {
-        set: receivers.into_iter().collect(),
+        set: SelectSet::from_iter(receivers).reporting_closed(false),
     }
 }
 
-/// Many receivers read as one, made by [`merge`]. It is also a [`Stream`].
+/// Many receivers read as one, made by [`merge`]. It is also a [`Stream`], and can be an arm of a
+/// select: `recv(&mut merged)`.
 ///
 /// It has one consumer, so its methods take `&mut self`. They report a disconnect once every
 /// source is closed and drained, and no [handle](Self::handle) is left to add one. To tell the
@@ -54,7 +56,7 @@ impl<T> Merge<T> {
     }
 
     /// Waits for a message.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn recv(&mut self) -> Result<T, RecvError> {
         self.next_message(|set| set.wait(None).map_err(|_| RecvError))
     }
@@ -62,11 +64,7 @@ impl<T> Merge<T> {
     /// Waits for a message for at most `timeout`.
     #[inline]
     pub fn recv_timeout(&mut self, timeout: Duration) -> Result<T, RecvTimeoutError> {
-        self.try_recv()
-            .or_else(|_| match Instant::now().checked_add(timeout) {
-                Some(deadline) => self.recv_deadline(deadline),
-                None => Ok(self.recv()?),
-            })
+        self.next_message(|set| set.wait_for(timeout))
     }
 
     /// Waits for a message until `deadline`. One that is ready wins over a past deadline.
@@ -85,15 +83,11 @@ impl<T> Merge<T> {
     }
 
     /// Polls for a message. Only the waker of the latest call is woken.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
-        if let Some(message) = self.set.next_in_turn() {
-            return Poll::Ready(Ok(message));
-        }
-        loop {
-            if let Event::Message(_, message) = ready!(self.set.poll_next_turn(cx))? {
-                return Poll::Ready(Ok(message));
-            }
+        match self.set.next_in_turn() {
+            Some(message) => Poll::Ready(Ok(message)),
+            None => self.set.poll_next_turn(cx).map_ok(message_of),
         }
     }
 
@@ -106,18 +100,12 @@ impl<T> Merge<T> {
         buffer: &mut Vec<T>,
         max: usize,
     ) -> Result<usize, TryRecvError> {
-        match max {
-            0 => Ok(0),
-            _ => self.try_recv().map(|first| self.fill(first, buffer, max)),
-        }
+        self.batch(buffer, max, Self::try_recv)
     }
 
     /// Waits for one message, then acts like [`try_recv_many`](Self::try_recv_many).
     pub fn recv_many(&mut self, buffer: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
-        match max {
-            0 => Ok(0),
-            _ => self.recv().map(|first| self.fill(first, buffer, max)),
-        }
+        self.batch(buffer, max, Self::recv)
     }
 
     /// The async form of [`recv_many`](Self::recv_many).
@@ -130,11 +118,12 @@ impl<T> Merge<T> {
         buffer: &mut Vec<T>,
         max: usize,
     ) -> impl Future<Output = Result<usize, RecvError>> + Unpin {
-        poll_fn(move |cx| match max {
-            0 => Poll::Ready(Ok(0)),
-            _ => self
-                .poll_recv(cx)
-                .map_ok(|first| self.fill(first, buffer, max)),
+        poll_fn(move |cx| {
+            if max == 0 {
+                return Poll::Ready(Ok(0));
+            }
+            let first = self.poll_recv(cx).map_ok(|first| buffer.push(first));
+            first.map_ok(|()| 1 + self.set.take_many(buffer, max - 1))
         })
     }
 
@@ -166,27 +155,56 @@ impl<T> Merge<T> {
 
     /// Gives back the sources that are still open, with their queued messages.
     pub fn into_set(self) -> SelectSet<T> {
-        self.set
+        self.set.reporting_closed(true)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn next_message<E>(
         &mut self,
-        next_event: impl Fn(&mut SelectSet<T>) -> Result<Event<T>, E>,
+        next_event: impl FnOnce(&mut SelectSet<T>) -> Result<Event<T>, E>,
     ) -> Result<T, E> {
-        if let Some(message) = self.set.next_in_turn() {
-            return Ok(message);
-        }
-        loop {
-            if let Event::Message(_, message) = next_event(&mut self.set)? {
-                return Ok(message);
-            }
+        match self.set.next_in_turn() {
+            Some(message) => Ok(message),
+            None => next_event(&mut self.set).map(message_of),
         }
     }
 
-    fn fill(&mut self, first: T, buffer: &mut Vec<T>, max: usize) -> usize {
-        buffer.push(first);
-        1 + self.set.take_many(buffer, max - 1)
+    fn batch<E>(
+        &mut self,
+        buffer: &mut Vec<T>,
+        max: usize,
+        take_first: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<usize, E> {
+        if max == 0 {
+            return Ok(0);
+        }
+        take_first(self).map(|first| buffer.push(first))?;
+        Ok(1 + self.set.take_many(buffer, max - 1))
+    }
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn message_of<T>(event: Event<T>) -> T {
+    match event {
+        Event::Message(_, message) => message,
+        Event::Closed(_) => unreachable!("a merge's set does not report closed sources"),
+    }
+}
+
+impl<T> Source for Merge<T> {
+    type Message = T;
+
+    #[inline]
+    fn try_recv(&mut self) -> Result<T, TryRecvError> {
+        Self::try_recv(self)
+    }
+
+    fn recv_or_register(&mut self, waker: &Waker) -> Poll<Result<T, RecvError>> {
+        self.set.recv_or_register(waker).map_ok(message_of)
+    }
+
+    fn traffic(&self) -> Traffic {
+        self.set.traffic()
     }
 }
 

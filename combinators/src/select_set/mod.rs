@@ -1,24 +1,25 @@
 //! A select over any number of receivers, at a cost that does not grow with the idle ones.
 
 mod handle;
-mod pacer;
+mod members;
 mod registry;
+mod slot;
 mod sources;
 mod turns;
 
 use std::fmt;
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use futures_core::Stream;
+use ringway::source::{self, Budget, Source, Traffic};
 use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
 
 pub use self::handle::SelectHandle;
-use self::pacer::Pacer;
+pub(crate) use self::slot::{recv_or_register_into, traffic};
 use self::sources::{IfEmpty, Sources};
-use crate::cooperate::{give_way, with_budget};
 
 /// The most messages that a [`SelectSet`] or a [`Merge`](crate::Merge) takes from one source in a
 /// row while another source has a message ready.
@@ -73,6 +74,8 @@ pub enum Event<T> {
 ///   receivers, and dropping the set loses nothing that those could get.
 /// - A set with no sources and no [handle](Self::handle) reports that it is disconnected. It works
 ///   again after an `insert`.
+/// - It can be an arm of [`select!`](ringway::select), written `recv(&mut set)`, and of a
+///   [`Select`](ringway::Select) through a [`SharedSource`](source::SharedSource).
 ///
 /// ```
 /// use ringway_combinators::{Event, SelectSet};
@@ -96,7 +99,7 @@ pub enum Event<T> {
 /// ```
 pub struct SelectSet<T> {
     sources: Sources<T>,
-    pacer: Pacer,
+    budget: Budget,
 }
 
 impl<T> SelectSet<T> {
@@ -104,7 +107,7 @@ impl<T> SelectSet<T> {
     pub fn new() -> Self {
         Self {
             sources: Sources::new(),
-            pacer: Pacer::default(),
+            budget: Budget::default(),
         }
     }
 
@@ -201,9 +204,9 @@ impl<T> SelectSet<T> {
     /// Waits for the next event for at most `timeout`.
     #[inline]
     pub fn recv_timeout(&mut self, timeout: Duration) -> Result<Event<T>, RecvTimeoutError> {
-        match self.try_recv() {
-            Ok(event) => Ok(event),
-            Err(_) => self.wait(Instant::now().checked_add(timeout)),
+        match self.sources.continue_turn() {
+            Some(event) => Ok(event),
+            None => self.wait_for(timeout),
         }
     }
 
@@ -236,6 +239,12 @@ impl<T> SelectSet<T> {
         }
     }
 
+    /// Chooses whether a source that ends is reported, or just leaves.
+    pub(crate) fn reporting_closed(mut self, reports: bool) -> Self {
+        self.sources.reports_closed = reports;
+        self
+    }
+
     /// Whether there is neither a source nor a handle.
     pub(crate) fn is_terminated(&self) -> bool {
         self.sources.census() == (0, false)
@@ -247,18 +256,14 @@ impl<T> SelectSet<T> {
     }
 
     /// The next message of the source whose turn it is, for a caller that needs no key.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn next_in_turn(&mut self) -> Option<T> {
         self.sources.next_in_turn()
     }
 
-    #[inline(never)]
+    #[inline]
     pub(crate) fn try_next_turn(&mut self) -> Result<Event<T>, TryRecvError> {
-        match self.sources.next_turn(IfEmpty::Linger) {
-            Some(event) => Ok(event),
-            None if self.sources.has_ended() => Err(TryRecvError::Disconnected),
-            None => Err(TryRecvError::Empty),
-        }
+        self.sources.next_turn(IfEmpty::Return)
     }
 
     #[inline(never)]
@@ -266,60 +271,37 @@ impl<T> SelectSet<T> {
         &mut self,
         cx: &mut Context<'_>,
     ) -> Poll<Result<Event<T>, RecvError>> {
-        with_budget(cx, |cx| match self.spin() {
-            Some(event) => Poll::Ready(Ok(event)),
-            None => self.poll_registered(cx),
-        })
+        (self.budget).poll(cx, |cx| source::poll_recv(&mut self.sources, cx.waker()))
+    }
+
+    /// Reads the clock only if there is need to wait.
+    pub(crate) fn wait_for(&mut self, timeout: Duration) -> Result<Event<T>, RecvTimeoutError> {
+        match self.try_next_turn() {
+            Ok(event) => Ok(event),
+            Err(_) => self.wait(Instant::now().checked_add(timeout)),
+        }
     }
 
     #[inline(never)]
     pub(crate) fn wait(&mut self, deadline: Option<Instant>) -> Result<Event<T>, RecvTimeoutError> {
-        if let Some(event) = self.spin() {
-            return Ok(event);
-        }
-        if !self.sources.has_ended() {
-            if let Some(event) = self
-                .pacer
-                .yield_and_look(deadline, || self.sources.next_turn(IfEmpty::Linger))
-            {
-                return Ok(event);
-            }
-        }
-        let next = poll_fn(|cx| self.poll_registered(cx));
-        let outcome = match deadline {
-            None => ringway::block_on(next),
-            Some(at) => ringway::block_on_deadline(next, at).ok_or(RecvTimeoutError::Timeout)?,
-        };
-        outcome.map_err(|RecvError| RecvTimeoutError::Disconnected)
+        source::recv(&mut self.sources, deadline)
     }
+}
 
-    /// Looks for the next turn once, and then for as long as the pacer finds worth while.
+impl<T> Source for SelectSet<T> {
+    type Message = Event<T>;
+
     #[inline]
-    fn spin(&mut self) -> Option<Event<T>> {
-        let event = self.sources.next_turn(IfEmpty::Linger);
-        if event.is_some() || self.sources.has_ended() {
-            return event;
-        }
-        let (received, room) = (self.sources.received, self.sources.active_room());
-        self.pacer
-            .spin(received, room, || self.sources.next_turn(IfEmpty::Linger))
+    fn try_recv(&mut self) -> Result<Event<T>, TryRecvError> {
+        Self::try_recv(self)
     }
 
-    /// Returns `Pending` only with every source registered, or with the caller already woken.
-    fn poll_registered(&mut self, cx: &mut Context<'_>) -> Poll<Result<Event<T>, RecvError>> {
-        // Other receivers can take every message that wakes us, so the attempts are bounded.
-        for _ in 0..2 {
-            if let Some(event) = self.sources.next_turn(IfEmpty::Register) {
-                return Poll::Ready(Ok(event));
-            }
-            if self.sources.has_ended() {
-                return Poll::Ready(Err(RecvError));
-            }
-            if self.sources.ready.sleep(cx.waker()) && !self.sources.has_changed() {
-                return Poll::Pending;
-            }
-        }
-        give_way(cx)
+    fn recv_or_register(&mut self, waker: &Waker) -> Poll<Result<Event<T>, RecvError>> {
+        self.sources.recv_or_register(waker)
+    }
+
+    fn traffic(&self) -> Traffic {
+        self.sources.traffic()
     }
 }
 
@@ -331,6 +313,8 @@ impl<T> Default for SelectSet<T> {
 
 impl<T> Extend<Receiver<T>> for SelectSet<T> {
     fn extend<I: IntoIterator<Item = Receiver<T>>>(&mut self, receivers: I) {
+        let receivers = receivers.into_iter();
+        self.sources.reserve(receivers.size_hint().0);
         for receiver in receivers {
             self.insert(receiver);
         }

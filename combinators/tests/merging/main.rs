@@ -5,8 +5,10 @@ mod by_hand;
 
 mod executors;
 mod memory;
+mod select_arms;
 mod select_handle;
 mod select_merge;
 mod select_set;
+mod select_sorted;
 mod task_merges;
 mod waking;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use futures::StreamExt;
 use ringway::{RecvTimeoutError, TryRecvError, block_on};
-use ringway_combinators::{Merge, SelectSet, merge};
+use ringway_combinators::{Event, Merge, SelectSet, merge};
 
 use crate::by_hand::{channels, filled};
 
@@ -130,4 +130,23 @@ fn zero_sized_messages_are_dropped_once() {
     assert_eq!(DROPS.load(SeqCst), 5);
     drop(merged);
     assert_eq!(DROPS.load(SeqCst), 8);
+}
+
+#[test]
+fn a_merge_that_becomes_a_set_reports_closed_sources() {
+    let mut merged = merge([filled([]), filled([1])]);
+    assert_eq!(merged.recv(), Ok(1));
+    let mut set = merged.into_set();
+    assert!(matches!(set.recv(), Ok(Event::Closed(key)) if key.index() == 1));
+    assert!(set.recv().is_err());
+}
+
+#[test]
+fn sources_that_never_run_dry_cost_no_allocation_each() {
+    let allocations = [8, 4_096].map(|sources| {
+        let receivers = Vec::from_iter((0..sources).map(|_| filled([1, 2])));
+        let drain = || assert_eq!(merge(receivers).into_iter().count(), 2 * sources);
+        allocation_counter::measure(drain).count_total
+    });
+    assert!(allocations[1] < allocations[0] + 16, "{allocations:?}");
 }

@@ -208,3 +208,28 @@ fn random_operations_match_a_model() {
         }
     }
 }
+
+#[test]
+fn sources_that_keep_waking_do_not_starve_one_that_lingers() {
+    let (senders, receivers) = channels(9, 1);
+    let mut set = SelectSet::from_iter(receivers);
+    let mut random = fastrand::Rng::with_seed(1);
+    // For each source with a message, those that have had a turn since it was sent.
+    let mut passed_by: HashMap<usize, Vec<usize>> = HashMap::new();
+    let mut previous = None;
+    for _ in 0..20_000 {
+        let source = random.usize(..9);
+        if random.bool() && senders[source].try_send(source).is_ok() {
+            passed_by.insert(source, Vec::new());
+        } else if let Ok(Event::Message(_, served)) = set.try_recv() {
+            passed_by.remove(&served);
+            for others in passed_by.values_mut().filter(|_| previous != Some(served)) {
+                assert!(!others.contains(&served), "{served} had two turns first");
+                others.push(served);
+            }
+            previous = Some(served);
+        } else {
+            assert!(passed_by.is_empty());
+        }
+    }
+}
