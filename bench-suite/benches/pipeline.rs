@@ -49,7 +49,7 @@ fn decode(item: u64, work: u32) -> (u64, u64) {
 }
 
 fn is_wanted(record: &(u64, u64)) -> bool {
-    !record.0.is_multiple_of(8)
+    record.0 % 8 != 0
 }
 
 fn encode(record: (u64, u64), work: u32) -> u64 {

@@ -251,7 +251,14 @@ fn differences(a: &Results, b: &Results) -> Vec<String> {
         Some(method.unwrap_or("that of the first release").into())
     });
     check("traces", &|run| {
-        Some(run.merges.as_ref()?.trace.as_ref()?.to_string())
+        let merges = run.merges.as_ref()?;
+        let trace = merges.trace.as_ref()?;
+        Some(
+            merges
+                .replay
+                .as_ref()
+                .map_or_else(|| trace.to_string(), |replay| replay.identity(trace)),
+        )
     });
     found
 }

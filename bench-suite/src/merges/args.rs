@@ -9,7 +9,7 @@ use clap::{Args, ValueEnum};
 use super::ends::MESSAGE_SIZES;
 use super::{Contender, Load, Settings, Team};
 use crate::machine;
-use crate::trace::{MAX_SOURCES, TraceSummary};
+use crate::trace::{MAX_SOURCES, Replay, Trace, TraceArgs};
 use crate::units::{Counts, count, counts, parse_duration, whole};
 
 /// The most messages that one paced sample may plan.
@@ -23,6 +23,9 @@ const LEAST_ROUNDS: usize = 5;
 
 /// The default `--budget` of a replay.
 const TRACE_BUDGET: Duration = Duration::from_secs(50);
+
+/// With more `--repeats` than this, the run grows longer and the window no shorter.
+const MOST_ROUNDS_TO_FIT: usize = 20;
 
 /// A set of defaults.
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
@@ -49,7 +52,7 @@ pub struct MergeArgs {
     #[arg(long, value_name = "NAMES", value_enum, value_delimiter = ',')]
     contenders: Vec<Contender>,
 
-    /// Source counts, with commas between
+    /// Source counts, with commas between; with --trace, one count to deal its arrivals over
     #[arg(long, value_name = "COUNTS", value_parser = counts(1..=MAX_SOURCES))]
     sources: Vec<Counts>,
 
@@ -78,7 +81,7 @@ pub struct MergeArgs {
     #[arg(long, value_name = "COUNT", value_parser = whole(1..=256))]
     producers: Option<usize>,
 
-    /// The length of one sample, such as 100ms or 2s
+    /// The length of one sample, such as 100ms or 2s; with --trace, that of its window
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     duration: Option<Duration>,
 
@@ -110,23 +113,43 @@ pub struct MergeArgs {
     #[arg(long, default_value_t = 1)]
     seed: u32,
 
-    /// Replay a CSV file of arrivals, with columns `time` and `source`, as the only load
-    #[arg(long, value_name = "FILE",
-          conflicts_with_all = ["sources", "loads", "rate", "sweep", "duration"])]
-    pub(super) trace: Option<PathBuf>,
-
-    /// Replay the trace this many times as fast [default: 1]
-    #[arg(long, value_name = "FACTOR", requires = "trace", value_parser = speed)]
-    pub(super) speed: Option<f64>,
-
     /// Check the flags and the trace, say what would be measured, and stop
     #[arg(long)]
     pub(super) dry_run: bool,
+
+    #[command(flatten)]
+    trace: TraceArgs,
 }
 
 impl MergeArgs {
+    /// Reads the trace, if there is one. Its window is short enough for the first rounds to fit
+    /// the budget, with one to spare.
+    pub(super) fn load_trace(&self) -> Result<Option<(Trace, Replay)>> {
+        if self.trace.trace.is_none() {
+            return Ok(None);
+        }
+        let entered = self
+            .contenders()
+            .into_iter()
+            .filter(|contender| contender.team() != Team::Go);
+        let rounds = self.repeats.unwrap_or(LEAST_ROUNDS).min(MOST_ROUNDS_TO_FIT) + 1;
+        let samples = entered.count().max(1) * rounds;
+        let fits = self.budget.unwrap_or(TRACE_BUDGET) / samples as u32;
+        self.trace.load(
+            &Counts::all(&self.sources),
+            self.duration,
+            rounded_down(fits),
+        )
+    }
+
+    fn contenders(&self) -> Vec<Contender> {
+        let mut usual = Contender::value_variants().to_vec();
+        usual.retain(|&c| !c.is_control() && c != Contender::FuturesBufferedTachyonix);
+        sorted_or(&self.contenders, &usual)
+    }
+
     /// Fills in the defaults, and refuses flags that are absurd together.
-    pub(super) fn settings(&self, trace: Option<&TraceSummary>) -> Result<Settings> {
+    pub(super) fn settings(&self, trace: Option<&Trace>) -> Result<Settings> {
         let (sources, duration_ms, budget_s, max_threads): (&[usize], _, _, _) = match self.preset {
             Preset::Default => (&[2, 16, 256, 4_096], 10, 160, 1_024),
             Preset::Full => (
@@ -137,7 +160,7 @@ impl MergeArgs {
             ),
         };
         let duration = match trace {
-            Some(trace) => trace.replay_length(),
+            Some(trace) => trace.length(),
             None => self.duration.unwrap_or(Duration::from_millis(duration_ms)),
         };
         let time_limit = self
@@ -148,15 +171,13 @@ impl MergeArgs {
             None => Duration::from_secs(budget_s),
         };
         let budget = self.budget.unwrap_or(budget);
-        let mut contenders = Contender::value_variants().to_vec();
-        contenders.retain(|&c| !c.is_control() && c != Contender::FuturesBufferedTachyonix);
         let mut loads = Load::value_variants().to_vec();
         // A command that names its source counts is after a quick look, or an earlier run's cells.
         loads.retain(|load| {
             self.sources.is_empty() || !matches!(load, Load::Working | Load::Tasks | Load::Churn)
         });
         let mut settings = Settings {
-            contenders: sorted_or(&self.contenders, &contenders),
+            contenders: self.contenders(),
             sources: sorted_or(&Counts::all(&self.sources), sources),
             loads: sorted_or(&self.loads, &loads),
             rate: self.rate as u64,
@@ -176,7 +197,7 @@ impl MergeArgs {
             seed: self.seed,
         };
         if let Some(trace) = trace {
-            settings.sources = vec![trace.sources];
+            settings.sources = vec![trace.summary.sources];
             settings.loads = vec![Load::Trace];
         }
         let has_poisson = settings.loads.contains(&Load::Poisson);
@@ -233,6 +254,12 @@ fn check_together(settings: &Settings) -> Result<()> {
     Ok(())
 }
 
+/// With one significant digit, and at least a millisecond.
+fn rounded_down(time: Duration) -> Duration {
+    let millis = (time.as_millis() as u64).max(1);
+    Duration::from_millis(millis - millis % 10_u64.pow(millis.ilog10()))
+}
+
 /// The values given, sorted and without repeats, or else the defaults.
 fn sorted_or<T: Copy + Ord>(given: &[T], defaults: &[T]) -> Vec<T> {
     let mut values = if given.is_empty() { defaults } else { given }.to_vec();
@@ -247,12 +274,4 @@ fn message_size(text: &str) -> Result<usize, String> {
         .ok()
         .filter(|size| MESSAGE_SIZES.contains(size));
     size.ok_or_else(|| format!("must be one of {MESSAGE_SIZES:?}"))
-}
-
-fn speed(text: &str) -> Result<f64, String> {
-    let factor = text
-        .parse()
-        .ok()
-        .filter(|factor| (1e-6..=1e9).contains(factor));
-    factor.ok_or_else(|| "must be a number from 0.000001 to 1,000,000,000".into())
 }

@@ -15,7 +15,6 @@ use crate::harness::{Placement, interrupt};
 use crate::output::print;
 use crate::session::Session;
 use crate::stats::rounded;
-use crate::trace::Trace;
 use crate::units::{count, nanoseconds};
 
 /// The most rounds that close rivals get, however much of the budget is left.
@@ -23,17 +22,12 @@ const MOST_ROUNDS: usize = 200;
 
 /// Measures what `args` ask for, prints the verdict and writes the reports.
 pub fn run(args: &MergeArgs) -> Result<ExitCode> {
-    let speed = args.speed.unwrap_or(1.0);
-    let trace = args
-        .trace
-        .as_deref()
-        .map(|file| Trace::load(file, speed))
-        .transpose()?;
-    let (arrivals, summary) = trace.map(|trace| (trace.arrivals, trace.summary)).unzip();
-    let settings = args.settings(summary.as_ref())?;
+    let (trace, replay) = args.load_trace()?.unzip();
+    let settings = args.settings(trace.as_ref())?;
     let scenarios = scenarios(&settings)?;
-    if let Some(summary) = &summary {
-        print(&format!("The trace has {summary}\n"));
+    let (arrivals, summary) = trace.map(|trace| (trace.arrivals, trace.summary)).unzip();
+    if let (Some(summary), Some(replay)) = (&summary, &replay) {
+        replay.print(summary);
     }
     if args.dry_run {
         print(&outline(&scenarios, &settings));
@@ -62,6 +56,7 @@ pub fn run(args: &MergeArgs) -> Result<ExitCode> {
         let mut merges = MergeResults {
             settings: settings.clone(),
             trace: summary.clone(),
+            replay: replay.clone(),
             verdicts: Vec::new(),
             cells: cells.collect(),
             memory: memory.clone(),

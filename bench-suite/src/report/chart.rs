@@ -14,8 +14,8 @@ use crate::contenders::merges::{MergeContender as Contender, Team};
 /// About the width of a phone, so that the text keeps its size there.
 const PANEL_SIZE: (u32, u32) = (370, 320);
 
-const INK: RGBColor = RGBColor(0x24, 0x29, 0x2f);
-const GRID: RGBColor = RGBColor(0xe3, 0xe6, 0xea);
+pub const INK: RGBColor = RGBColor(0x24, 0x29, 0x2f);
+pub const GRID: RGBColor = RGBColor(0xe3, 0xe6, 0xea);
 
 pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 

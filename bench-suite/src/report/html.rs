@@ -8,7 +8,7 @@ use super::map::LeaderMap;
 use super::merge_tables::{self, DETAILS_KEY};
 use super::panels::{self, Gallery, galleries};
 use super::table::escape_html;
-use super::{METHOD, Table, conditions, title, warnings};
+use super::{METHOD, Table, conditions, replay, title, warnings};
 use crate::contenders::merges::MergeContender as Contender;
 use crate::results::{MergeResults, Results};
 
@@ -61,7 +61,7 @@ fn headline(merges: &MergeResults) -> Result<String> {
 }
 
 fn merge_sections(merges: &MergeResults) -> Result<String> {
-    let mut html = slowdowns(merges);
+    let mut html = trace(merges)? + &slowdowns(merges);
     for table in [
         merge_tables::flat_out_verdicts(merges),
         merge_tables::paced_verdicts(merges),
@@ -98,6 +98,18 @@ fn merge_sections(merges: &MergeResults) -> Result<String> {
     Ok(html)
 }
 
+fn trace(merges: &MergeResults) -> Result<String> {
+    let Some(table) = replay::table(merges) else {
+        return Ok(String::new());
+    };
+    let chart = replay::chart(merges)?.map(|svg| named(&svg, replay::CHART_TITLE));
+    Ok(format!(
+        "<div class=top>{}<section class=lone>{}</section></div>\n",
+        prose(&table),
+        chart.unwrap_or_default(),
+    ))
+}
+
 /// A table whose cells are sentences, and may wrap.
 fn prose(table: &Table) -> String {
     format!("<section class=prose>{}</section>\n", table.html())
@@ -121,10 +133,13 @@ fn slowdowns(merges: &MergeResults) -> String {
 }
 
 fn image(heading: &str, panel: &Panel) -> Result<String> {
-    let name = escape_html(&format!("{heading}: {}", panel.title));
-    Ok(panel
-        .svg()?
-        .replacen("<svg", &format!("<svg role=img aria-label=\"{name}\""), 1))
+    Ok(named(&panel.svg()?, &format!("{heading}: {}", panel.title)))
+}
+
+/// Gives a picture the name that a screen reader says.
+fn named(svg: &str, name: &str) -> String {
+    let name = escape_html(name);
+    svg.replacen("<svg", &format!("<svg role=img aria-label=\"{name}\""), 1)
 }
 
 fn charts(gallery: &Gallery) -> Result<String> {

@@ -343,7 +343,8 @@ pub fn settings(merges: &MergeResults) -> Vec<(&'static str, String)> {
             nanoseconds(settings.consumer_pause_ns as f64),
         ));
     }
-    if let Some(trace) = &merges.trace {
+    // A trace whose reading was recorded has a section of its own.
+    if let (Some(trace), None) = (&merges.trace, &merges.replay) {
         facts.push(("trace", format!("{}: {trace}", trace.file)));
     }
     facts

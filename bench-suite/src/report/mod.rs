@@ -10,6 +10,7 @@ mod map;
 mod memory_tables;
 mod merge_tables;
 mod panels;
+mod replay;
 mod stall_tables;
 mod table;
 
@@ -69,8 +70,11 @@ pub fn write_all(results: &Results, out: &OutputDir) -> Result<()> {
         if let Some(picture) = headline(results)? {
             out.write("headline.svg", picture)?;
         }
+        if let Some(picture) = replay::chart(merges)? {
+            out.write("trace.svg", picture)?;
+        }
     }
-    out.write("report.md", markdown(results))?;
+    out.write("report.md", markdown(results)?)?;
     out.write("index.html", html::page(results)?)
 }
 
@@ -124,7 +128,7 @@ pub fn terminal(results: &Results) -> String {
     text
 }
 
-fn markdown(results: &Results) -> String {
+fn markdown(results: &Results) -> Result<String> {
     let mut text = format!(
         "# ringway-bench\n\n{}\n",
         escape_markdown(&results.machine.to_string())
@@ -145,6 +149,10 @@ fn markdown(results: &Results) -> String {
     if let Some(merges) = &results.merges {
         if panels::headline(merges).is_some() {
             text += "\n![The leaders, as the tables below give them](headline.svg)\n";
+        }
+        text.extend(replay::table(merges).map(|table| table.markdown()));
+        if replay::chart(merges)?.is_some() {
+            text += &format!("\n![{}](trace.svg)\n", replay::CHART_TITLE);
         }
         tables.extend([
             merge_tables::slowdowns(merges).0,
@@ -175,7 +183,7 @@ fn markdown(results: &Results) -> String {
                 .map(|cells| merge_tables::details(cells).markdown()),
         );
     }
-    text
+    Ok(text)
 }
 
 /// What a reader must know before trusting the figures.

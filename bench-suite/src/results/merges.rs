@@ -9,7 +9,7 @@ use super::{Criterion, Figure, Ruling, Verdict};
 use crate::contenders::merges::MergeContender as Contender;
 use crate::latency::Latency;
 use crate::stats::Summary;
-use crate::trace::TraceSummary;
+use crate::trace::{Replay, TraceSummary};
 use crate::units::count;
 
 /// When messages are sent, and by which sources.
@@ -68,6 +68,9 @@ pub struct MergeResults {
     /// The trace that was replayed, if any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub trace: Option<TraceSummary>,
+    /// How that trace was read, and which part of it was replayed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replay: Option<Replay>,
     /// One for each scenario in which a Rust merge was measured.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub verdicts: Vec<Ruling>,

@@ -1,3 +1,9 @@
+mod formats;
+mod reading;
+mod runs;
+mod times;
+mod windows;
+
 use std::fmt::Write;
 
 use ringway_bench::trace::{MAX_FILE_BYTES, MAX_SOURCES, Trace};
