@@ -25,6 +25,8 @@ pub(crate) use crew::Crew;
 pub(crate) use group::Endings;
 pub use group::{TaskError, TaskGroup};
 pub(crate) use outbox::Outbox;
+#[cfg(not(ringway_loom))]
+pub(crate) use outbox::pop;
 pub(crate) use pacer::Pacer;
 pub(crate) use panic::catch_panic;
 #[cfg(not(ringway_loom))]

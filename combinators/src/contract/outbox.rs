@@ -1,6 +1,6 @@
 //! Messages that have been taken or made, and not yet sent.
 
-use ringway::{SendError, Sender};
+use ringway::{SendError, Sender, TrySendError};
 
 /// Wherever a stop finds a send, each message is either still in `unsent` or counted in `sent`.
 pub(crate) struct Outbox<T> {
@@ -19,18 +19,20 @@ impl<T> Outbox<T> {
     /// The fast path: sends a lone message if there is room. Returns whether the box is empty.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn send_now(&mut self, sender: &Sender<T>) -> bool {
-        if self.unsent.len() > 1 {
-            return false;
+        if self.unsent.len() != 1 {
+            return self.unsent.is_empty();
         }
-        let Some(message) = self.unsent.pop() else {
-            return true;
-        };
-        if let Err(refusal) = sender.try_send(message) {
-            self.unsent.push(refusal.into_inner());
-            return false;
+        let outcome = sender.try_send(pop(&mut self.unsent));
+        self.settle(outcome)
+    }
+
+    #[inline]
+    fn settle(&mut self, outcome: Result<(), TrySendError<T>>) -> bool {
+        match outcome {
+            Ok(()) => self.sent += 1,
+            Err(refusal) => self.unsent.push(refusal.into_inner()),
         }
-        self.sent += 1;
-        true
+        self.unsent.is_empty()
     }
 
     /// Sends everything. The future may be dropped at any time.
@@ -53,4 +55,10 @@ impl<T> Outbox<T> {
         sender.send_many_async(&mut sending.0.unsent).await?;
         Ok(())
     }
+}
+
+/// The last of `messages`, which are known to be there.
+#[inline]
+pub(crate) fn pop<T>(messages: &mut Vec<T>) -> T {
+    messages.pop().expect("a message is waiting")
 }

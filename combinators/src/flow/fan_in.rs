@@ -21,7 +21,9 @@ pub fn merge_streams<'a, T: 'a>(
 ) -> Flow<'a, T> {
     let mut set = FlowSet::new(sources);
     Flow::from_poll(move |cx, reading| {
-        Poll::Ready(ready!(set.poll_message(cx, reading)).map(|(_, item)| item))
+        let mut item = None;
+        ready!(set.poll_message(cx, reading, &mut item));
+        Poll::Ready(item)
     })
 }
 
@@ -38,8 +40,9 @@ pub fn merge_tagged<'a, K: Clone + Send + 'a, T: 'a>(
 ) -> Flow<'a, (K, T)> {
     let (tags, mut set) = FlowSet::tagged(sources);
     Flow::from_poll(move |cx, reading| {
-        let next = ready!(set.poll_message(cx, reading));
-        Poll::Ready(next.map(|(index, item)| (tags[index].clone(), item)))
+        let mut item = None;
+        let index = ready!(set.poll_message(cx, reading, &mut item));
+        Poll::Ready(index.map(|index| tags[index].clone()).zip(item))
     })
 }
 
@@ -76,17 +79,20 @@ pub fn merge_with_progress<'a, K: Clone + Send + 'a, T: 'a, E: 'a>(
     let (tags, mut set) = FlowSet::tagged(sources);
     let mut unannounced = 0..tags.len();
     Flow::from_poll(move |cx, reading| {
-        let (index, progress) = match unannounced.next() {
-            Some(index) => (index, Progress::Started),
-            None => match ready!(set.poll_next(cx, reading)) {
-                Some((index, Some(Ok(item)))) => (index, Progress::Item(item)),
-                Some((index, Some(Err(error)))) => {
-                    set.remove(index);
-                    (index, Progress::Failed(error))
-                }
-                Some((index, None)) => (index, Progress::Finished),
-                None => return Poll::Ready(None),
-            },
+        if let Some(index) = unannounced.next() {
+            return Poll::Ready(Some((tags[index].clone(), Progress::Started)));
+        }
+        let mut item = None;
+        let Some(index) = ready!(set.poll_next(cx, reading, &mut item)) else {
+            return Poll::Ready(None);
+        };
+        let progress = match item {
+            Some(Ok(item)) => Progress::Item(item),
+            Some(Err(error)) => {
+                set.remove(index);
+                Progress::Failed(error)
+            }
+            None => Progress::Finished,
         };
         Poll::Ready(Some((tags[index].clone(), progress)))
     })
@@ -111,7 +117,8 @@ pub fn race<'a, K: Clone + Send + 'a, T: 'a>(
     let (tags, mut set) = FlowSet::tagged(sources);
     let mut decided = false;
     Flow::from_poll(move |cx, reading| {
-        let Some((winner, item)) = ready!(set.poll_message(cx, reading)) else {
+        let mut item = None;
+        let Some(winner) = ready!(set.poll_message(cx, reading, &mut item)) else {
             return Poll::Ready(None);
         };
         if !std::mem::replace(&mut decided, true) {
@@ -119,7 +126,7 @@ pub fn race<'a, K: Clone + Send + 'a, T: 'a>(
                 set.remove(loser);
             }
         }
-        Poll::Ready(Some((tags[winner].clone(), item)))
+        Poll::Ready(Some(tags[winner].clone()).zip(item))
     })
 }
 

@@ -62,12 +62,14 @@ impl<'a, T> FlowSet<'a, T> {
         self.open -= usize::from(self.members[index].flow.take().is_some());
     }
 
-    /// Yields a flow's index with its next message, or once with `None` when that flow ends.
+    /// Gives the index of the next flow with news, and in `item` its message, or `None` if it has
+    /// ended. Returning a message would cost an unoptimised build many copies on the stack.
     pub(super) fn poll_next(
         &mut self,
         cx: &Context<'_>,
         reading: &mut Reading<'_>,
-    ) -> Poll<Option<(usize, Option<T>)>> {
+        item: &mut Option<T>,
+    ) -> Poll<Option<usize>> {
         if self.open == 0 {
             return Poll::Ready(None);
         }
@@ -86,16 +88,16 @@ impl<'a, T> FlowSet<'a, T> {
             };
             let mut own_cx = Context::from_waker(self.ready.waker(turn));
             let steps_before = reading.pacer.steps();
-            match flow.poll_step(&mut own_cx, reading) {
-                Poll::Ready(Some(item)) => {
+            match store(flow.poll_step(&mut own_cx, reading), item) {
+                Poll::Ready(()) if item.is_some() => {
                     self.now += 1;
                     member.served_at = self.now;
                     self.busy.push_back(turn);
-                    return Poll::Ready(Some((index, Some(item))));
+                    return Poll::Ready(Some(index));
                 }
-                Poll::Ready(None) => {
+                Poll::Ready(()) => {
                     self.remove(index);
-                    return Poll::Ready(Some((index, None)));
+                    return Poll::Ready(Some(index));
                 }
                 Poll::Pending if reading.is_interrupted => {
                     // One that did get on has had its turn: it may be discarding for ever.
@@ -133,12 +135,18 @@ impl<'a, T> FlowSet<'a, T> {
         &mut self,
         cx: &Context<'_>,
         reading: &mut Reading<'_>,
-    ) -> Poll<Option<(usize, T)>> {
-        while let Some((index, item)) = ready!(self.poll_next(cx, reading)) {
-            if let Some(item) = item {
-                return Poll::Ready(Some((index, item)));
+        item: &mut Option<T>,
+    ) -> Poll<Option<usize>> {
+        loop {
+            let index = ready!(self.poll_next(cx, reading, item));
+            if index.is_none() || item.is_some() {
+                return Poll::Ready(index);
             }
         }
-        Poll::Ready(None)
     }
+}
+
+#[inline]
+fn store<T>(next: Poll<Option<T>>, item: &mut Option<T>) -> Poll<()> {
+    next.map(|next| *item = next)
 }

@@ -170,10 +170,3 @@ pub(super) async fn forward<T>(
     }
     Ok(())
 }
-
-#[inline]
-pub(super) fn move_last<T>(from: &mut Vec<T>, to: &mut Vec<T>) {
-    if let Some(item) = from.pop() {
-        to.push(item);
-    }
-}

@@ -8,12 +8,13 @@ use std::collections::VecDeque;
 
 use ringway::{Receiver, Sender};
 
-use super::link::{Inlet, MAX_GULP, Outlet, move_last};
+use super::link::{Inlet, MAX_GULP, Outlet};
 use super::stage::Halted;
 use super::step::Step;
 use super::task::Checkpoint;
 use super::wiring::{Input, Site};
 use super::worker::Worker;
+use crate::contract::pop;
 
 pub(super) fn wire<I: Send + 'static, S: Step<I>>(
     mut site: Site<'_, S::Output>,
@@ -72,7 +73,7 @@ impl<I> Admission<I> {
         if !self.inlet.has_next().await? {
             return Ok(None);
         }
-        move_last(&mut self.inlet.ahead, item);
+        item.push(pop(&mut self.inlet.ahead));
         self.next += 1;
         Ok(Some(self.next - 1))
     }

@@ -7,7 +7,7 @@ use super::policy::{Decision, Letterbox, RetriesUsed};
 use super::stage::{Halted, Stage, Tally};
 use super::task::{Checkpoint, back_off};
 use super::{Cause, DeadLetter, Event, ItemInfo, Policy, StageError};
-use crate::contract::Outbox;
+use crate::contract::{Outbox, pop};
 
 pub(super) struct Recovery<I> {
     policy: Arc<Policy<I>>,
@@ -125,7 +125,7 @@ impl<I> Recovery<I> {
         let policy = Arc::clone(&self.policy);
         let letterbox = (self.draining.get()).and_then(|&rule| policy.drain_of(rule));
         let error = self.tally.stage.error(Some(info), Cause::Drained);
-        super::link::move_last(items, &mut self.spare);
+        self.spare.push(pop(items));
         if self.post(letterbox.expect("a rule drains"), &error).await {
             return Ok(());
         }

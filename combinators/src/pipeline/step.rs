@@ -8,6 +8,7 @@ use std::time::Instant;
 
 use super::BoxError;
 use crate::CancelToken;
+use crate::contract::pop;
 
 pub(super) type Outcome = Result<(), BoxError>;
 
@@ -42,11 +43,6 @@ pub(super) trait Step<I>: Sized + Send + 'static {
     fn finish(self, _results: &mut Vec<Self::Output>) {}
 }
 
-#[inline]
-fn next<I>(items: &mut Vec<I>) -> I {
-    items.pop().expect("a call has an item")
-}
-
 type Gives<O> = std::marker::PhantomData<fn() -> O>;
 
 pub(super) struct SyncStep<F, O>(Arc<F>, Gives<O>);
@@ -61,7 +57,7 @@ impl<F, O> SyncStep<F, O> {
     where
         F: Fn(I, &mut Vec<O>, Limits<'_>) -> Outcome,
     {
-        (self.0)(next(items), results, limits)
+        (self.0)(pop(items), results, limits)
     }
 }
 
@@ -108,7 +104,7 @@ struct Call<'a, Fut>(Pin<&'a mut Option<Fut>>);
 impl<Fut> Call<'_, Fut> {
     #[inline]
     fn start<I>(&mut self, function: &impl Fn(I) -> Fut, items: &mut Vec<I>) {
-        self.0.set(Some(function(next(items))));
+        self.0.set(Some(function(pop(items))));
     }
 
     #[inline]
@@ -158,7 +154,7 @@ impl<A, F, const IS_SYNC: bool> Fold<A, F, IS_SYNC> {
     where
         F: FnMut(&'a mut A, I) -> R,
     {
-        (self.1)(&mut self.0[0], next(items))
+        (self.1)(&mut self.0[0], pop(items))
     }
 }
 

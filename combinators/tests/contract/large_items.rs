@@ -1,5 +1,6 @@
 //! 64 KiB messages fit the stacks of the tasks and of a reader, even unoptimised.
 
+use std::future::pending;
 use std::time::Duration;
 
 use ringway_combinators::pipeline::{Backoff, Policy, parallel_map};
@@ -20,13 +21,15 @@ fn count(channel: &ringway::Receiver<Large>) -> usize {
 }
 
 fn on_each_host(test: fn(&Host)) {
-    test(&Host::new(Kind::Threads));
+    for kind in [Kind::Threads, Kind::MultiThread] {
+        test(&Host::new(kind));
+    }
 }
 
 #[test]
 fn through_sync_and_async_stages() {
     on_each_host(|host| {
-        for buffer in [1, 64] {
+        for buffer in [0, 1, 64] {
             let pipeline = Pipeline::from_iter(items())
                 .buffer(buffer)
                 .map("map", Ok)
@@ -80,7 +83,17 @@ fn through_flows_fan_outs_and_merges() {
         let source = || Flow::of(items()).spawn(1, host).unwrap();
         let (first, second) = tee(merge_streams([source(), source()]), 1, host).unwrap();
         let (third, fourth) = partition(second, |item| item[0] < 3, 1, host).unwrap();
-        let merged = merge_tree([first, merge_tasks([third, fourth], 1, host)], 1, host);
+        let merged = merge_tasks([first, merge_tree([third, fourth], 1, &Threads)], 1, host);
         assert_eq!(count(&merged), 24);
+
+        let (tx, rx) = ringway::bounded(8);
+        ringway::block_on(forward(Flow::of(items()), &tx, pending::<()>())).unwrap();
+        drop(tx);
+        assert_eq!(
+            ringway::block_on(collect(rx, pending::<()>()))
+                .unwrap()
+                .len(),
+            6
+        );
     });
 }
