@@ -38,13 +38,22 @@
 //!    and everyone else awake. A waker's panic is reported by the panic hook and goes no further.
 //! 8. **No allocation per message** on a bounded channel in steady state, blocking or async, and no
 //!    CPU use while parked.
+//! 9. **An idle handle holds up nobody.** A stream or sink that is kept but not polled uses up no
+//!    wake-up. Room is held only by a permit, a selected operation, a sink that has said it is
+//!    ready, or a call that is running.
+//! 10. **No hidden waits.** At capacity 1 or more, a try-call never pauses on purpose. One poll
+//!     spins at most once, for 4 microseconds, and pauses for 1 if it has lost a race. No Cargo
+//!     feature turns a working program into one that hangs.
 //!
 //! # Fairness
 //!
-//! Waiters are woken in turn, but a call that is already running may get there first.
+//! Waiters are woken in the order in which they began to wait, but a call that is already running
+//! may get there first. One that loses keeps its place.
 //!
-//! - With a capacity of 1 or more, a sleeping sender that loses 64 times is handed room directly,
-//!   so it cannot starve. A sender that [spins](WaitStrategy::Spin) never sleeps, and gets no such help.
+//! - With a capacity of 1 or more, room is kept for a sleeping thread that has lost 64 times, so it
+//!   cannot starve. A thread that [spins](WaitStrategy::Spin) never sleeps, and gets no such help.
+//! - None is kept for a future, which may never be polled again. So busier senders can starve one.
+//!   On the flume and tokio facades, a new async send lets those go first who are waiting.
 //! - Receivers get no hand-over, because a message handed to a future would be lost if it were
 //!   dropped. A busy receiver may keep a waiting one idle.
 //! - At capacity 0, plain sends are served in order. Permits, sinks and the send arms of selects may
@@ -53,7 +62,7 @@
 //! # Features
 //!
 //! `tokio` makes async operations spend tokio's cooperative budget, so that a task with a busy
-//! channel still lets others run.
+//! channel still lets others run: see [`source::Budget`]. It also adds `compat::tokio`.
 
 #![deny(unsafe_code)]
 

@@ -27,6 +27,9 @@ pub struct Sender<T> {
 impl<T> Sender<T> {
     /// Sends if there is room now. With a capacity of 1 or more it never waits for another thread.
     ///
+    /// On a preallocated channel of such a capacity it takes no lock and allocates nothing, so a
+    /// signal handler may call it, as long as the receivers that wait are threads.
+    ///
     /// At capacity 0 it succeeds if a receiver is waiting. If that is a future, and is then dropped,
     /// the next receiver gets the message.
     #[inline]
@@ -63,7 +66,8 @@ impl<T> Sender<T> {
     /// If there is no room and nothing to remove, at capacity 0 or with all room held by permits,
     /// `message` is itself the oldest and comes back. If operations under way hold all the room, it
     /// waits for one of them to end. A receive that a [`Select`](crate::Select) has chosen counts as
-    /// a permit only if this thread has one to complete, or it is left for over a second.
+    /// a permit only if it is left for over a second, or if this thread has chosen one and has not
+    /// completed it itself.
     ///
     /// ```
     /// let (tx, rx) = ringway::bounded(1);

@@ -5,7 +5,7 @@ use std::task::{Context, Poll, Waker};
 
 use futures_core::{FusedStream, Stream};
 
-use crate::channel::{Caller, RecvWait, Side};
+use crate::channel::{Caller, Channel, RecvWait, Side};
 use crate::error::{RecvError, TryRecvError};
 use crate::handle::{Handle, opaque_debug};
 use crate::source::{Source, Traffic};
@@ -140,7 +140,11 @@ impl<T> Source for Watcher<T> {
 
     #[inline]
     fn try_recv(&mut self) -> Result<T, TryRecvError> {
-        let received = self.receiver.try_recv();
+        let received = match self.receiver.channel().and_then(Channel::rendezvous) {
+            None => self.receiver.try_recv(),
+            // The receiver's own would wait for a select on the other side.
+            Some(rendezvous) => rendezvous.try_take_present(&mut self.wait.counted),
+        };
         if received.is_ok() {
             self.receiver.cancel(&mut self.wait);
         }

@@ -5,11 +5,11 @@
 use std::collections::VecDeque;
 use std::task::{Poll, Waker, ready};
 
-use super::recv::{Receive, Target};
+use super::meet::Meet;
 use super::{Caller, Channel, Flavor, RecvWait, SendWait, Side, Standing};
 use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
 use crate::storage::{Miss, send_first};
-use crate::waiting::{back_off, wait_loop};
+use crate::waiting::wait_loop;
 
 /// `Ok` if every message has gone, and otherwise why the rest did not.
 type Sent = Result<(), TrySendError<()>>;
@@ -20,7 +20,7 @@ impl<T> Channel<T> {
     /// What a batch does on meeting a rival. If it `may_pause` it does, once.
     fn yield_to_rival(&self, side: Side, may_pause: &mut bool) {
         if std::mem::take(may_pause) {
-            back_off(self.spin(side, Caller::Thread));
+            self.back_off(side);
         }
     }
 
@@ -66,15 +66,19 @@ impl<T> Channel<T> {
         let mut sent = self.send_some(messages, Standing::InTurn, &mut true);
         while sent == FULL {
             // Each wait ends with some progress, as the spin policy expects.
-            self.wait_for_room(Miss::Blocked, &mut |_, standing| {
-                let before = messages.len();
-                sent = self.send_some(messages, standing, &mut true);
-                if messages.len() < before {
-                    Ok(())
-                } else {
-                    sent
-                }
-            });
+            self.wait_for_room(
+                Miss::Blocked,
+                || None,
+                |standing| {
+                    let before = messages.len();
+                    sent = self.send_some(messages, standing, &mut true);
+                    if messages.len() < before {
+                        Ok(())
+                    } else {
+                        sent
+                    }
+                },
+            );
         }
         sent.map_err(|_| SendError(()))
     }
@@ -110,7 +114,7 @@ impl<T> Channel<T> {
         }
         while sent == FULL {
             ready!(
-                self.poll_for_room(wait, caller, waker, miss, &mut |_, standing| {
+                self.poll_for_room(wait, caller, waker, miss, |_, standing| {
                     let before = messages.len();
                     sent = self.send_some(messages, standing, &mut may_pause);
                     if messages.len() < before {
@@ -175,15 +179,20 @@ impl<T> Channel<T> {
     }
 
     pub(crate) fn recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
-        let wait = &mut RecvWait::default();
-        let outcome = self.receive_batch(wait, Caller::Thread, messages, max, |receive| {
-            wait_loop::block(receive, Miss::Unusual, || None);
-            Poll::Ready(())
-        });
-        match outcome {
-            Poll::Ready(outcome) => outcome,
-            Poll::Pending => unreachable!("a thread waits until the end"),
+        let (before, wait) = (messages.len(), &mut RecvWait::default());
+        if let Some(rendezvous) = self.rendezvous() {
+            let mut first = None;
+            Meet::new(self, rendezvous, wait, Caller::Thread, &mut first).block(None);
+            self.append_singly(&mut first, messages, max);
+        } else {
+            let attempt = || self.recv_some(messages, max, &mut true);
+            wait_loop::block(
+                &mut self.wait_for_message(wait, Caller::Thread, attempt),
+                Miss::Unusual,
+                || None,
+            );
         }
+        count_received(messages.len() - before)
     }
 
     pub(crate) fn poll_recv_many(
@@ -194,33 +203,24 @@ impl<T> Channel<T> {
         max: usize,
         waker: &Waker,
     ) -> Poll<Result<usize, RecvError>> {
-        self.receive_batch(wait, caller, messages, max, |receive| {
-            wait_loop::poll(receive, Miss::Unusual, waker)
-        })
+        let (before, mut may_pause) = (messages.len(), true);
+        if let Some(rendezvous) = self.rendezvous() {
+            let mut first = None;
+            ready!(Meet::new(self, rendezvous, wait, caller, &mut first).poll(waker));
+            self.append_singly(&mut first, messages, max);
+        } else {
+            let attempt = || self.recv_some(messages, max, &mut may_pause);
+            ready!(wait_loop::poll(
+                &mut self.wait_for_message(wait, caller, attempt),
+                Miss::Unusual,
+                waker
+            ));
+        }
+        Poll::Ready(count_received(messages.len() - before))
     }
+}
 
-    #[inline]
-    fn receive_batch(
-        &self,
-        wait: &mut RecvWait,
-        caller: Caller,
-        messages: &mut Vec<T>,
-        max: usize,
-        run: impl FnOnce(&mut Receive<'_, T>) -> Poll<()>,
-    ) -> Poll<Result<usize, RecvError>> {
-        let (before, mut first, mut may_pause) = (messages.len(), None, true);
-        let attempt = &mut || self.recv_some(messages, max, &mut may_pause);
-        ready!(run(&mut Receive::new(
-            self,
-            wait,
-            caller,
-            Target::Many(&mut first, attempt)
-        )));
-        self.append_singly(&mut first, messages, max);
-        Poll::Ready(
-            Some(messages.len() - before)
-                .filter(|&count| count > 0)
-                .ok_or(RecvError),
-        )
-    }
+/// A wait that has ended with no message has found the channel closed.
+fn count_received(count: usize) -> Result<usize, RecvError> {
+    if count > 0 { Ok(count) } else { Err(RecvError) }
 }

@@ -132,7 +132,9 @@ impl<T> Operation for AwaitClose<'_, T> {
         let closing = &self.0.rare().closing;
         // Ordering: partner of `wake_those_awaiting_close`.
         self.0.sending.close_awaited.swap(1, SeqCst);
-        closing.register(self.1, Role::Observer, waker)
+        let changed = closing.register(self.1, Role::Observer, waker);
+        self.0.synchronise_with(Side::Send);
+        changed
     }
 
     fn unregister(&mut self) {

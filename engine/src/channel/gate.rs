@@ -8,12 +8,13 @@
 //!   reserving several places. That sender is notified first, and the others leave it so much room.
 //!   A future that only sends is never owed any, since it may never be polled again.
 //! - On an **ordered** channel, a poll that finds no more room than there are senders waiting lets
-//!   them go first. It wakes itself, and goes on if nothing has been sent by its next poll.
+//!   them go first. They may never be polled again, so it wakes itself, and goes on if nothing has
+//!   been sent by its next poll. In a moving line it need not: the next receive wakes a sleeper.
 //! - A **draining** channel refuses everything but its permits.
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::Channel;
+use super::{Channel, Flavor};
 use crate::error::TrySendError;
 use crate::sync::{AtomicU64, MODELLED};
 
@@ -76,12 +77,25 @@ impl Gate {
         self.get() == 0
     }
 
+    /// A quick test. If it fails, [`Channel::admit`] decides.
+    #[inline(always)]
+    pub(super) fn lets_pass(&self, standing: Standing) -> bool {
+        let gate = self.get();
+        match standing {
+            Standing::Behind { queued } => gate == u64::from(queued),
+            _ => gate & !QUEUED == 0,
+        }
+    }
+
+    #[inline]
     pub(super) fn queued(&self) -> u32 {
         (self.get() & QUEUED) as u32
     }
 
+    #[inline]
     pub(super) fn count_queued(&self, change: i64) {
-        self.change(|gate| Some(gate.wrapping_add_signed(change)));
+        // Ordering: partner of `get`.
+        self.0.fetch_add(change as u64, SeqCst);
     }
 
     /// Starts to owe `places`, unless room is owed to another already.
@@ -106,6 +120,7 @@ impl Gate {
     }
 
     /// How many places a sender must leave, or `None` if it may take none.
+    #[inline]
     fn places_to_leave(&self, standing: Standing) -> Option<usize> {
         let gate = self.get();
         let places = match standing {
@@ -122,6 +137,7 @@ impl Gate {
     }
 }
 
+#[inline]
 fn owed(gate: u64) -> u64 {
     (gate >> OWED_SHIFT) & MOST_OWED
 }
@@ -138,7 +154,7 @@ impl<T> Channel<T> {
         standing: Standing,
         wanted: usize,
     ) -> Result<usize, TrySendError<()>> {
-        if self.sending.gate.is_open() {
+        if self.sending.gate.lets_pass(standing) {
             Ok(wanted)
         } else {
             self.admit_slowly(standing, wanted)
@@ -150,6 +166,9 @@ impl<T> Channel<T> {
         let spare = match self.sending.gate.places_to_leave(standing) {
             None => return Err(TrySendError::Disconnected(())),
             Some(0) => return Ok(wanted),
+            Some(places) if matches!(&self.flavor, Flavor::Ring(ring) if places >= ring.capacity()) => {
+                0
+            }
             Some(places) => self.room().saturating_sub(places),
         };
         match spare {

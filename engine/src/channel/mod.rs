@@ -4,6 +4,7 @@ mod batch;
 mod close;
 mod force;
 mod gate;
+mod meet;
 mod recv;
 pub(crate) mod rendezvous;
 mod room;
@@ -11,6 +12,7 @@ mod room;
 mod rooms;
 mod selected;
 mod send;
+mod send_wait;
 
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
@@ -20,11 +22,12 @@ pub(crate) use room::Room;
 #[cfg(feature = "tokio")]
 pub(crate) use rooms::Rooms;
 pub(crate) use selected::Claim;
-pub(crate) use send::{SendWait, hand_back};
+pub(crate) use send::hand_back;
+pub(crate) use send_wait::SendWait;
 
 use crate::storage::{List, Ring, Timer};
-use crate::sync::{AtomicU16, AtomicU32, AtomicU64, AtomicUsize, CacheAligned, OnceBox, RwLock};
-use crate::waiting::{Role, Spin, SpinLimit, WaitList};
+use crate::sync::{AtomicU16, AtomicU32, AtomicU64, AtomicUsize, OnceBox, RwLock};
+use crate::waiting::{Role, Spin, SpinLimit, WaitList, back_off};
 use gate::Gate;
 use rendezvous::Rendezvous;
 use selected::Stash;
@@ -52,6 +55,7 @@ pub(crate) enum Caller {
 }
 
 impl Caller {
+    #[inline]
     pub(crate) fn role(self) -> Role {
         match self {
             Self::Thread | Self::Future | Self::FutureThatHasSpun => Role::Exclusive,
@@ -68,26 +72,30 @@ pub(crate) enum Flavor<T> {
     Timer(Timer<T>),
 }
 
+/// Each side's part lies beside its end of the ring. What the fast paths do not read is outermost,
+/// where it may share a cache line with another allocation.
 #[repr(C)]
 pub(crate) struct Channel<T> {
-    sending: CacheAligned<SendSide>,
+    sending: SendSide,
     flavor: Flavor<T>,
-    receiving: CacheAligned<RecvSide<T>>,
+    receiving: RecvSide<T>,
 }
 
 /// What every send reads, and no receive does until it waits.
+#[repr(C)]
 struct SendSide {
-    receivers: WaitList,
-    gate: Gate,
     handles: AtomicUsize,
     /// Places that permits, sinks and selected sends hold.
     permits: AtomicU32,
     /// Whether anyone has ever waited for the channel to close.
     close_awaited: AtomicU16,
     ordered: bool,
+    receivers: WaitList,
+    gate: Gate,
 }
 
 /// What every receive reads, and no send does until it waits.
+#[repr(C)]
 struct RecvSide<T> {
     senders: WaitList,
     handles: AtomicUsize,
@@ -122,22 +130,22 @@ impl<T> Channel<T> {
     pub(crate) fn new(flavor: Flavor<T>, settings: Settings) -> Self {
         let senders = usize::from(!matches!(flavor, Flavor::Timer(_)));
         Self {
-            sending: CacheAligned(SendSide {
+            sending: SendSide {
                 receivers: WaitList::new(),
                 gate: Gate::new(),
                 handles: AtomicUsize::new(senders),
                 permits: AtomicU32::new(0),
                 close_awaited: AtomicU16::new(0),
                 ordered: settings.ordered,
-            }),
+            },
             flavor,
-            receiving: CacheAligned(RecvSide {
+            receiving: RecvSide {
                 senders: WaitList::new(),
                 handles: AtomicUsize::new(1),
                 rare: OnceBox::new(),
                 selected: AtomicU32::new(0),
                 spin_limit: settings.spin_limit,
-            }),
+            },
         }
     }
 
@@ -177,9 +185,10 @@ impl<T> Channel<T> {
         }
     }
 
+    #[inline]
     pub(crate) fn is_full(&self) -> bool {
         match &self.flavor {
-            Flavor::Ring(ring) => ring.is_full(),
+            Flavor::Ring(ring) => ring.is_blocked_for_senders() || ring.is_full(),
             _ => self.room() == 0,
         }
     }
@@ -194,6 +203,7 @@ impl<T> Channel<T> {
         }
     }
 
+    #[inline]
     pub(crate) fn capacity(&self) -> Option<usize> {
         match &self.flavor {
             Flavor::Ring(ring) => Some(ring.capacity()),
@@ -204,6 +214,7 @@ impl<T> Channel<T> {
     }
 
     /// About how many messages `side` has ever moved. It wraps.
+    #[inline]
     pub(crate) fn moved(&self, side: Side) -> u64 {
         match (&self.flavor, side) {
             (Flavor::Ring(ring), Side::Send) => ring.sent(),
@@ -230,15 +241,39 @@ impl<T> Channel<T> {
         self.receiving.spin_limit
     }
 
-    /// How `caller` spins on its attempts. At capacity 0 they cannot succeed while the other side is
-    /// only trying too, so a thread spins on its wake-up instead.
+    /// How `caller` spins on its attempts, at any capacity but 0.
+    #[inline(always)]
     fn spin(&self, side: Side, caller: Caller) -> Option<Spin> {
-        let spins = !matches!(caller, Caller::Watcher | Caller::FutureThatHasSpun);
-        (spins && self.rendezvous().is_none()).then(|| Spin {
-            messages: self.moved(side),
-            capacity: self.capacity().unwrap_or(usize::MAX),
-            ..Spin::unmetered(self.spin_limit(), self.waiters(side))
+        let capacity = match &self.flavor {
+            Flavor::Ring(ring) => ring.capacity(),
+            _ => self.capacity().unwrap_or(usize::MAX),
+        };
+        let spins = !matches!(caller, Caller::FutureThatHasSpun | Caller::Watcher);
+        spins.then(|| Spin {
+            limit: self.spin_limit(),
+            key: std::ptr::from_ref(self).addr() + side as usize,
+            messages: if caller == Caller::Thread || Spin::can_have_a_streak(capacity) {
+                self.moved(side)
+            } else {
+                0
+            },
+            capacity,
         })
+    }
+
+    #[cold]
+    fn back_off(&self, side: Side) {
+        back_off(self.spin(side, Caller::Thread));
+    }
+
+    /// Comes between a registration and the next attempt. See [`List::synchronise_with_senders`].
+    #[inline]
+    fn synchronise_with(&self, other_side: Side) {
+        match (&self.flavor, other_side) {
+            (Flavor::List(list), Side::Send) => list.synchronise_with_senders(),
+            (Flavor::List(list), Side::Recv) => list.synchronise_with_receivers(),
+            _ => {}
+        }
     }
 
     fn handle_count(&self, side: Side) -> &AtomicUsize {

@@ -6,7 +6,8 @@
 use std::task::{Poll, Waker};
 use std::time::Instant;
 
-use super::rendezvous::{HandoffLimit, Ticket};
+use super::meet::Meet;
+use super::rendezvous::HandoffLimit;
 use super::{Caller, Channel, Flavor, Side};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::storage::{Miss, Reading};
@@ -26,6 +27,11 @@ impl RecvWait {
     #[inline(always)]
     pub(crate) fn is_idle(&self) -> bool {
         self.registration.is_none()
+    }
+
+    fn set_alarm(&mut self, due: Option<Instant>, waker: &Waker) {
+        let alarm = due.map(|due| alarm::set(due, waker));
+        (std::mem::replace(&mut self.alarm, alarm).into_iter()).for_each(alarm::cancel);
     }
 }
 
@@ -57,15 +63,26 @@ impl<T> Channel<T> {
     #[inline(never)]
     fn try_recv_slowly(&self) -> Result<T, TryRecvError> {
         let mut message = None;
-        self.try_recv_into(&mut message)?;
+        self.try_recv_in_general(&mut message)?;
         message.ok_or(TryRecvError::Empty)
     }
 
     /// Puts a message in `message`, which has none, unless it fails.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn try_recv_into(&self, message: &mut Option<T>) -> Result<(), TryRecvError> {
+        match self.take_in_place() {
+            Ok(reading) => *message = Some(self.read_in_place(reading)),
+            Err(Miss::Blocked) => return Err(TryRecvError::Empty),
+            Err(_) => return self.try_recv_in_general(message),
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn try_recv_in_general(&self, message: &mut Option<T>) -> Result<(), TryRecvError> {
         match &self.flavor {
             Flavor::Ring(ring) => *message = Some(ring.read(ring.take()?)),
-            Flavor::List(list) => list.pop(message)?,
+            Flavor::List(list) => list.pop(message, || ())?,
             Flavor::Rendezvous(rendezvous) => {
                 return rendezvous.try_recv(message, &mut HandoffLimit::default());
             }
@@ -94,19 +111,43 @@ impl<T> Channel<T> {
         miss: Miss,
         deadline: impl FnOnce() -> Option<Instant>,
     ) -> Result<T, RecvTimeoutError> {
-        let (mut wait, mut message) = (RecvWait::default(), None);
-        let mut receive = Receive::new(self, &mut wait, Caller::Thread, Target::One(&mut message));
-        let ended = if self.rendezvous().is_some() {
-            // Here even the first try may wait, for a select.
-            let deadline = deadline();
-            wait_loop::block(&mut receive, miss, || deadline)
-        } else {
-            wait_loop::block(&mut receive, miss, deadline)
-        };
-        if !ended {
+        let mut message = None;
+        let miss = self.pop_from_list(&mut message, miss);
+        if message.is_none() && !self.recv_into(&mut message, miss, deadline) {
             return Err(RecvTimeoutError::Timeout);
         }
         message.ok_or(RecvTimeoutError::Disconnected)
+    }
+
+    /// The fast path of a list, which is too large to inline at every receive. Returns the miss.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn pop_from_list(&self, message: &mut Option<T>, miss: Miss) -> Miss {
+        let Flavor::List(list) = &self.flavor else {
+            return miss;
+        };
+        match list.pop(message, || self.back_off(Side::Recv)) {
+            Ok(()) => self.receiving.senders.notify(1),
+            Err(TryRecvError::Empty) => return Miss::Blocked,
+            Err(TryRecvError::Disconnected) => {}
+        }
+        miss
+    }
+
+    /// Returns false if the time ran out. Otherwise there is no message only if the channel is closed.
+    #[inline(never)]
+    fn recv_into(
+        &self,
+        message: &mut Option<T>,
+        miss: Miss,
+        deadline: impl FnOnce() -> Option<Instant>,
+    ) -> bool {
+        let wait = &mut RecvWait::default();
+        if let Some(rendezvous) = self.rendezvous() {
+            return Meet::new(self, rendezvous, wait, Caller::Thread, message).block(deadline());
+        }
+        let mut receive =
+            self.wait_for_message(wait, Caller::Thread, || self.try_recv_into(message));
+        wait_loop::block(&mut receive, miss, deadline)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -136,8 +177,18 @@ impl<T> Channel<T> {
         miss: Miss,
     ) -> Poll<Result<T, RecvError>> {
         let mut message = None;
-        let mut receive = Receive::new(self, wait, caller, Target::One(&mut message));
-        std::task::ready!(wait_loop::poll(&mut receive, miss, waker));
+        std::task::ready!(match self.rendezvous() {
+            Some(rendezvous) => Meet::new(self, rendezvous, wait, caller, &mut message).poll(waker),
+            None => {
+                let mut receive = self.wait_for_message(
+                    wait,
+                    caller,
+                    #[cfg_attr(not(debug_assertions), inline(always))]
+                    || self.try_recv_into(&mut message),
+                );
+                wait_loop::poll(&mut receive, miss, waker)
+            }
+        });
         Poll::Ready(message.ok_or(RecvError))
     }
 
@@ -151,6 +202,7 @@ impl<T> Channel<T> {
 
     /// Registers for a message, as [`Operation::register`] does. A thread needs no alarm, since it
     /// sleeps no longer than [`Channel::due`].
+    #[inline(always)]
     pub(crate) fn register_recv(
         &self,
         wait: &mut RecvWait,
@@ -159,106 +211,76 @@ impl<T> Channel<T> {
         role: Role,
     ) -> bool {
         let changed = (self.waiters(Side::Recv)).register(&mut wait.registration, role, waker);
-        if let (Flavor::Timer(timer), true) = (&self.flavor, caller != Caller::Thread) {
-            let alarm = timer.due().map(|due| alarm::set(due, waker));
-            (std::mem::replace(&mut wait.alarm, alarm).into_iter()).for_each(alarm::cancel);
+        match &self.flavor {
+            Flavor::Timer(timer) if caller != Caller::Thread => wait.set_alarm(timer.due(), waker),
+            _ if changed => self.synchronise_with(Side::Send),
+            _ => {}
         }
         changed
     }
 
     #[inline(never)]
     pub(crate) fn unregister_recv(&self, wait: &mut RecvWait) {
-        wait.alarm.take().into_iter().for_each(alarm::cancel);
+        if let Some(alarm) = wait.alarm.take() {
+            alarm::cancel(alarm);
+        }
         if let Some(rendezvous) = self.rendezvous() {
             rendezvous.uncount_pending(&mut wait.counted);
         }
         self.waiters(Side::Recv).unregister(&mut wait.registration);
     }
-}
 
-/// Where a receive puts what it gets. If it ends with nothing there, the channel is closed.
-pub(super) enum Target<'a, T> {
-    One(&'a mut Option<T>),
-    /// A batch, which has its attempt made for it unless the capacity is 0. There it receives one.
-    Many(
-        &'a mut Option<T>,
-        &'a mut dyn FnMut() -> Result<(), TryRecvError>,
-    ),
-}
-
-/// A receive, for the wait loop.
-pub(super) struct Receive<'a, T> {
-    channel: &'a Channel<T>,
-    wait: &'a mut RecvWait,
-    caller: Caller,
-    target: Target<'a, T>,
-    /// A thread's place in a rendezvous, from just before it sleeps until its next attempt.
-    ticket: Option<Ticket>,
-    limit: HandoffLimit,
-}
-
-impl<'a, T> Receive<'a, T> {
-    #[inline]
-    pub(super) fn new(
-        channel: &'a Channel<T>,
-        wait: &'a mut RecvWait,
+    /// A receive at any capacity but 0, for the wait loop. It ends unless `attempt` says `Empty`.
+    #[inline(always)]
+    pub(super) fn wait_for_message(
+        &self,
+        wait: &mut RecvWait,
         caller: Caller,
-        target: Target<'a, T>,
-    ) -> Self {
-        Self {
-            channel,
+        attempt: impl FnMut() -> Result<(), TryRecvError>,
+    ) -> impl Operation {
+        WaitForMessage {
+            channel: self,
             wait,
             caller,
-            target,
-            ticket: None,
-            limit: HandoffLimit::default(),
+            attempt,
         }
     }
 }
 
-impl<T> Operation for Receive<'_, T> {
-    #[inline]
+struct WaitForMessage<'a, 'w, T, F> {
+    channel: &'a Channel<T>,
+    wait: &'w mut RecvWait,
+    caller: Caller,
+    attempt: F,
+}
+
+impl<T, F: FnMut() -> Result<(), TryRecvError>> Operation for WaitForMessage<'_, '_, T, F> {
+    #[inline(always)]
     fn attempt(&mut self) -> bool {
-        let Self { channel, wait, .. } = self;
-        channel.waiters(Side::Recv).answer(&mut wait.registration);
-        let outcome = match (channel.rendezvous(), &mut self.target) {
-            (None, Target::One(message)) => channel.try_recv_into(message),
-            (None, Target::Many(_, attempt)) => attempt(),
-            (Some(rendezvous), Target::One(message) | Target::Many(message, _)) => {
-                if self.caller != Caller::Thread {
-                    rendezvous.take_present(message, &mut wait.counted)
-                } else if (self.ticket.take())
-                    .is_some_and(|ticket| rendezvous.dequeue_recv(ticket, message, &mut self.limit))
-                {
-                    Ok(())
-                } else {
-                    rendezvous.try_recv(message, &mut self.limit)
-                }
-            }
-        };
-        outcome != Err(TryRecvError::Empty)
+        self.channel
+            .sending
+            .receivers
+            .answer(&mut self.wait.registration);
+        (self.attempt)() != Err(TryRecvError::Empty)
     }
 
+    #[inline(always)]
     fn spin(&self) -> Option<Spin> {
-        let is_waiting = |it| !self.channel.waiters(Side::Recv).is_notified(it);
         // A poll that nothing has woken has no news to expect.
-        (!self.wait.registration.as_ref().is_some_and(is_waiting))
-            .then(|| self.channel.spin(Side::Recv, self.caller))?
+        let asleep = self
+            .channel
+            .sending
+            .receivers
+            .is_asleep(&self.wait.registration);
+        (!asleep).then(|| self.channel.spin(Side::Recv, self.caller))?
     }
 
+    #[inline(always)]
     fn register(&mut self, waker: &Waker) -> bool {
-        let Self { channel, wait, .. } = self;
-        if channel.rendezvous().is_some() && self.caller == Caller::Thread {
-            return false;
-        }
-        let changed = channel.register_recv(wait, waker, self.caller, self.caller.role());
-        if let Some(rendezvous) = channel.rendezvous() {
-            rendezvous.count_pending(&mut wait.counted);
-        }
-        changed
+        (self.channel).register_recv(self.wait, waker, self.caller, self.caller.role())
     }
 
-    #[inline]
+    #[inline(always)]
     fn unregister(&mut self) {
         if !self.wait.is_idle() {
             self.channel.unregister_recv(self.wait);
@@ -266,15 +288,6 @@ impl<T> Operation for Receive<'_, T> {
     }
 
     fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
-        let Some(rendezvous) = self.channel.rendezvous() else {
-            return parker.park(earlier(deadline, self.channel.due()));
-        };
-        self.limit = HandoffLimit::default();
-        parker.make_selectable();
-        self.ticket = rendezvous.enqueue(Side::Recv, parker);
-        if self.ticket.is_some() {
-            let spin = Spin::unmetered(self.channel.spin_limit(), rendezvous.waiters(Side::Recv));
-            parker.unparker().spin_then_park(spin, deadline);
-        }
+        parker.park(earlier(deadline, self.channel.due()));
     }
 }

@@ -36,9 +36,11 @@ impl<T> Channel<T> {
 
     pub(crate) fn reserve(&self) -> Result<Room, SendError<()>> {
         let mut room = None;
-        self.wait_for_room(Miss::Unusual, &mut |_, standing| {
-            self.try_reserve(standing).map(|it| room = Some(it))
-        });
+        self.wait_for_room(
+            Miss::Unusual,
+            || None,
+            |standing| self.try_reserve(standing).map(|it| room = Some(it)),
+        );
         room.ok_or(SendError(()))
     }
 
@@ -49,7 +51,7 @@ impl<T> Channel<T> {
         waker: &Waker,
     ) -> Poll<Result<Room, SendError<()>>> {
         let mut room = None;
-        self.poll_for_room(wait, caller, waker, Miss::Unusual, &mut |_, standing| {
+        self.poll_for_room(wait, caller, waker, Miss::Unusual, |_, standing| {
             self.try_reserve(standing).map(|it| room = Some(it))
         })
         .map(|()| room.ok_or(SendError(())))

@@ -21,19 +21,21 @@ impl Rooms {
 }
 
 impl<T> Channel<T> {
-    /// Reserves `count` places, which is not 0, in `rooms`. If it fails, the caller releases them.
-    pub(crate) fn try_reserve_many(
+    /// Reserves `count` places, which is not 0, in `rooms`, which is empty.
+    pub(crate) fn reserve_all_or_none(
         &self,
         rooms: &mut Rooms,
         count: usize,
+        standing: Standing,
     ) -> Result<(), TrySendError<()>> {
-        if self.admit(Standing::Try, count)?.min(self.room()) < count && !self.is_closed() {
+        if self.admit(standing, count)?.min(self.room()) < count && !self.is_closed() {
             return Err(TrySendError::Full(()));
         }
         self.gather(rooms, count)
+            .inspect_err(|_| self.release_many(rooms))
     }
 
-    /// As [`Channel::try_reserve_many`], but when its turn has come it keeps each place as it gets
+    /// As [`Channel::reserve_all_or_none`], but when its turn has come it keeps each place as it gets
     /// it. Only one call at a time does, or two could each hold part of what the other needs.
     pub(crate) fn poll_reserve_many(
         &self,
@@ -42,20 +44,42 @@ impl<T> Channel<T> {
         count: usize,
         waker: &Waker,
     ) -> Poll<Result<(), SendError<()>>> {
-        let gate = &self.sending.gate;
-        let attempt = &mut |wait: &mut SendWait, standing| {
-            if !wait.owed {
-                self.admit(standing, 1)?;
-                wait.owed = gate.start_owing(count, false);
-            }
-            if !wait.owed {
-                return Err(TrySendError::Full(()));
-            }
-            self.gather(rooms, count)
-                .inspect_err(|_| gate.owe(count - rooms.len()))
+        let mut poll = |wait: &mut SendWait, caller| {
+            self.poll_for_room(wait, caller, waker, Miss::Unusual, |wait, standing| {
+                self.attempt_many(wait, rooms, count, standing)
+            })
         };
-        let poll = self.poll_for_room(wait, Caller::Future, waker, Miss::Unusual, attempt);
-        poll.map(|()| (rooms.len() == count).then_some(()).ok_or(SendError(())))
+        let was_owed = wait.owed;
+        let mut polled = poll(wait, Caller::Future);
+        if polled.is_pending() && wait.owed && !was_owed {
+            // It may have registered before it was owed, and must be notified before the others.
+            polled = poll(wait, Caller::FutureThatHasSpun);
+        }
+        polled.map(|()| (rooms.len() == count).then_some(()).ok_or(SendError(())))
+    }
+
+    fn attempt_many(
+        &self,
+        wait: &mut SendWait,
+        rooms: &mut Rooms,
+        count: usize,
+        standing: Standing,
+    ) -> Result<(), TrySendError<()>> {
+        let gate = &self.sending.gate;
+        if !wait.owed {
+            match self.reserve_all_or_none(rooms, count, standing) {
+                Err(TrySendError::Full(())) => {}
+                ended => return ended,
+            }
+            let others_first =
+                matches!(standing, Standing::Behind { queued } if gate.queued() > queued.into());
+            wait.owed = !others_first && gate.start_owing(count, false);
+        }
+        if !wait.owed {
+            return Err(TrySendError::Full(()));
+        }
+        self.gather(rooms, count)
+            .inspect_err(|_| gate.owe(count - rooms.len()))
     }
 
     fn gather(&self, rooms: &mut Rooms, count: usize) -> Result<(), TrySendError<()>> {

@@ -52,6 +52,10 @@ pub(crate) trait Erased {
         None
     }
 
+    fn is_source(&self) -> bool {
+        false
+    }
+
     fn is_rendezvous(&self) -> bool {
         false
     }

@@ -154,6 +154,21 @@ impl<'r, 'a> Race<'r, 'a> {
         }
     }
 
+    /// How to spin before registering, and after. A source may have a rendezvous inside.
+    fn spins(&self) -> (Spin, Spin) {
+        let spin = self.spin_of_channels();
+        match self.channels().any(Erased::is_source) {
+            true => spin.split(),
+            false => (
+                spin,
+                Spin {
+                    limit: SpinLimit::NONE,
+                    ..spin
+                },
+            ),
+        }
+    }
+
     /// Leaves every rendezvous, of which at most one has chosen this thread.
     #[cold]
     fn dequeue(&mut self) {
@@ -201,7 +216,7 @@ impl Operation for Race<'_, '_> {
 
     fn spin(&self) -> Option<Spin> {
         (self.terms.caller == Caller::Thread && !self.sleeps_in_rendezvous())
-            .then(|| self.spin_of_channels())
+            .then(|| self.spins().0)
     }
 
     fn register(&mut self, waker: &Waker) -> bool {
@@ -227,7 +242,7 @@ impl Operation for Race<'_, '_> {
     fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
         let until = self.channels().map(Erased::due).fold(deadline, earlier);
         if !self.sleeps_in_rendezvous() {
-            return parker.park(until);
+            return parker.unparker().spin_then_park(self.spins().1, until);
         }
         (self.enqueued, self.terms.handoff_limit) = (true, HandoffLimit::default());
         parker.make_selectable();

@@ -45,7 +45,7 @@ use crate::Receiver;
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::storage::Miss;
 pub use crate::waiting::Budget;
-use crate::waiting::{Operation, Spin, SpinLimit, wait_loop};
+use crate::waiting::{Operation, Parker, Spin, SpinLimit, wait_loop};
 
 /// Something with one consumer that can be received from. [The module](self) has an example.
 ///
@@ -162,22 +162,49 @@ fn attempt<S: Source + ?Sized>(
 ) -> bool {
     match waker {
         _ if outcome.is_some() => {}
-        Some(waker) => {
-            if let Poll::Ready(ready) = source.recv_or_register(waker) {
-                *outcome = Some(ready);
-            }
-        }
-        None => match source.try_recv() {
-            Ok(message) => *outcome = Some(Ok(message)),
-            Err(TryRecvError::Disconnected) => *outcome = Some(Err(RecvError)),
-            Err(TryRecvError::Empty) => {}
-        },
+        Some(waker) => keep_ready::<S>(source.recv_or_register(waker), outcome),
+        None => keep_received::<S>(source.try_recv(), outcome),
     }
     outcome.is_some()
 }
 
+/// This and the next are apart so that, in a debug build, their copies of a large message are not
+/// on the stack below the source's own.
+#[inline]
+fn keep_ready<S: Source + ?Sized>(
+    poll: Poll<Result<S::Message, RecvError>>,
+    outcome: &mut Outcome<S>,
+) {
+    if let Poll::Ready(ready) = poll {
+        *outcome = Some(ready);
+    }
+}
+
+#[inline]
+fn keep_received<S: Source + ?Sized>(
+    received: Result<S::Message, TryRecvError>,
+    outcome: &mut Outcome<S>,
+) {
+    if !matches!(received, Err(TryRecvError::Empty)) {
+        *outcome = Some(received.map_err(|_| RecvError));
+    }
+}
+
 /// A receive from a source, for the wait loop.
 struct Receive<'a, S: Source + ?Sized>(&'a mut S, &'a mut Outcome<S>);
+
+impl<S: Source + ?Sized> Receive<'_, S> {
+    fn spins(&self) -> (Spin, Spin) {
+        let traffic = self.0.traffic();
+        let spin = Spin {
+            limit: traffic.limit,
+            key: std::ptr::from_ref(self.0).addr(),
+            messages: traffic.received,
+            capacity: traffic.capacity,
+        };
+        spin.split()
+    }
+}
 
 impl<S: Source + ?Sized> Operation for Receive<'_, S> {
     #[inline]
@@ -186,13 +213,7 @@ impl<S: Source + ?Sized> Operation for Receive<'_, S> {
     }
 
     fn spin(&self) -> Option<Spin> {
-        let traffic = self.0.traffic();
-        Some(Spin {
-            limit: traffic.limit,
-            key: std::ptr::from_ref(self.0).addr(),
-            messages: traffic.received,
-            capacity: traffic.capacity,
-        })
+        Some(self.spins().0)
     }
 
     fn register(&mut self, waker: &Waker) -> bool {
@@ -200,4 +221,8 @@ impl<S: Source + ?Sized> Operation for Receive<'_, S> {
     }
 
     fn unregister(&mut self) {}
+
+    fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
+        parker.unparker().spin_then_park(self.spins().1, deadline);
+    }
 }

@@ -80,13 +80,26 @@ impl<S: Source> SharedSource<S> {
 
 impl<S: Source> Erased for SharedSource<S> {
     fn attempt(&self, _: &mut Wait, _: &mut Terms, _: Option<usize>) -> Option<Selection> {
-        let state = &mut *lock(&self.0);
-        let waker = state.waker.take();
-        attempt(&mut state.source, &mut state.outcome, waker.as_ref()).then_some(Selection::Nothing)
+        let mut guard = lock(&self.0);
+        let State {
+            source,
+            outcome,
+            waker,
+        } = &mut *guard;
+        let waker = waker.take();
+        let ended = attempt(source, outcome, waker.as_ref());
+        // Before the waker, whose destructor is user code.
+        drop(guard);
+        ended.then_some(Selection::Nothing)
     }
 
     fn register(&self, _: &mut Wait, waker: &Waker, _: &Terms, _: Option<usize>) -> bool {
-        let _stale = lock(&self.0).waker.replace(waker.clone());
+        let waker = Some(waker.clone());
+        let _stale = std::mem::replace(&mut lock(&self.0).waker, waker);
+        true
+    }
+
+    fn is_source(&self) -> bool {
         true
     }
 

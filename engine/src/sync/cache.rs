@@ -1,19 +1,20 @@
 //! Hints about the layout of data and code. None of them changes what a program does.
 
-use std::ops::Deref;
+use std::mem::MaybeUninit;
 
-/// Keeps a value on cache lines of its own.
-#[cfg_attr(target_arch = "aarch64", repr(align(128)))]
-#[cfg_attr(not(target_arch = "aarch64"), repr(align(64)))]
-pub(crate) struct CacheAligned<T>(pub(crate) T);
+const LINE: usize = if cfg!(target_arch = "aarch64") {
+    128
+} else {
+    64
+};
 
-impl<T> Deref for CacheAligned<T> {
-    type Target = T;
+/// Padding. Two words are on different cache lines if seven lie between them, of which this makes up
+/// `WORDS`. Alignment would do it as well, but makes allocating several times slower.
+#[repr(C)]
+pub(crate) struct Gap<const WORDS: usize>(MaybeUninit<([u64; WORDS], [u8; LINE - 64])>);
 
-    #[inline(always)]
-    fn deref(&self) -> &T {
-        &self.0
-    }
+impl<const WORDS: usize> Gap<WORDS> {
+    pub(crate) const NEW: Self = Self(MaybeUninit::uninit());
 }
 
 /// Tells the compiler that the branch which calls it is rare.

@@ -7,7 +7,7 @@ mod once_box;
 #[cfg(not(ringway_loom))]
 mod real;
 
-pub(crate) use cache::{CacheAligned, unlikely};
+pub(crate) use cache::{Gap, unlikely};
 #[cfg(ringway_loom)]
 pub(crate) use model::*;
 pub(crate) use once_box::OnceBox;
@@ -20,6 +20,7 @@ use std::sync::PoisonError;
 pub(crate) const MODELLED: bool = cfg!(ringway_loom);
 
 /// Locks `mutex`. No user code runs under our locks, so poison never means a broken invariant.
+#[inline]
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

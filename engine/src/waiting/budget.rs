@@ -37,20 +37,36 @@ impl Budget {
         operation: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<R> {
         #[cfg(feature = "tokio")]
-        let unit = if tokio::task::coop::has_budget_remaining() {
+        let within_budget = tokio::task::coop::has_budget_remaining();
+        #[cfg(feature = "tokio")]
+        if within_budget {
             self.yielded_in = None;
-            Some(std::task::ready!(tokio::task::coop::poll_proceed(cx)))
-        } else {
-            std::task::ready!(overdraft::ask(&mut self.yielded_in, cx.waker()));
-            None
-        };
+        } else if let Some(round) = overdraft::must_yield(self.yielded_in, cx.waker()) {
+            self.yielded_in = Some(round);
+            return Poll::Pending;
+        }
         let poll = operation(cx);
         #[cfg(feature = "tokio")]
         if poll.is_ready() {
             self.yielded_in = None;
-            unit.map_or_else(overdraft::count, |unit| unit.made_progress());
+            if within_budget {
+                spend_a_unit()
+            } else {
+                overdraft::count()
+            }
         }
         poll
+    }
+}
+
+#[cfg(feature = "tokio")]
+#[inline]
+fn spend_a_unit() {
+    let unit = tokio::task::coop::poll_proceed(&mut Context::from_waker(std::task::Waker::noop()));
+    if let Poll::Ready(unit) = unit {
+        unit.made_progress();
+        // Its destructor would now do nothing, and is not inlined.
+        std::mem::forget(unit);
     }
 }
 
@@ -58,7 +74,7 @@ impl Budget {
 #[cfg(feature = "tokio")]
 mod overdraft {
     use std::cell::Cell;
-    use std::task::{Poll, Waker};
+    use std::task::Waker;
 
     /// After so many, every operation must yield afresh. Among many streams that are polled in
     /// turn, some would otherwise always have yielded already, and the task would never stop.
@@ -74,15 +90,16 @@ mod overdraft {
         static YIELDS: Cell<u16> = const { Cell::new(0) };
     }
 
+    /// Wakes `waker` and returns the round, unless the operation may go on.
     #[cold]
-    pub(super) fn ask(yielded_in: &mut Option<Round>, waker: &Waker) -> Poll<()> {
-        let round = Some(OVERDRAFTS.get() / PER_ROUND);
-        if std::mem::replace(yielded_in, round) == round || YIELDS.get() == MOST_YIELDS {
-            return Poll::Ready(());
+    pub(super) fn must_yield(yielded_in: Option<Round>, waker: &Waker) -> Option<Round> {
+        let round = OVERDRAFTS.get() / PER_ROUND;
+        if yielded_in == Some(round) || YIELDS.get() == MOST_YIELDS {
+            return None;
         }
         YIELDS.set(YIELDS.get() + 1);
         crate::waiting::contain(|| waker.wake_by_ref());
-        Poll::Pending
+        Some(round)
     }
 
     #[cold]

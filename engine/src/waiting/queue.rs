@@ -15,7 +15,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use super::slot::{Owner, Slot};
 use crate::sync::{AtomicU64, AtomicUsize, MODELLED, OnceBox};
 
-const FIRST_SLOTS: usize = if MODELLED { 2 } else { 4 };
+const FIRST_SLOTS: usize = if MODELLED { 2 } else { 16 };
 const GROWTH: usize = if MODELLED { 2 } else { 4 };
 /// `head` has only the low half of a ticket. So it never lags by more than this, which stands for
 /// any greater lag too.
@@ -44,21 +44,23 @@ impl Queue {
         }
     }
 
+    #[inline]
     pub(super) fn is_empty(&self) -> bool {
-        // Ordering: a notifier has acquired it with the count in `WaitList::has_waiters`.
+        // Ordering: a notifier has acquired it with the count in `WaitList::sleepers`.
         self.len.load(Relaxed) == 0
     }
 
     /// Takes a slot at the back.
-    pub(super) fn join(&self) -> Owner {
+    #[inline]
+    pub(super) fn join(&self) -> (Owner, &Segment, &Slot) {
         // Ordering: released by the waiter's count in `WaitList::arm`.
         let len = self.len.fetch_add(1, Relaxed) + 1;
         let mut segment = self.first.get_or_init(|| Segment::new(FIRST_SLOTS));
         loop {
             let slots = segment.slots.len();
             if segment.next.get().is_none() && len <= slots - slots / 4 {
-                if let Some(owner) = (0..slots).find_map(|_| segment.draw()) {
-                    return owner;
+                if let Some((owner, slot)) = (0..slots).find_map(|_| segment.draw()) {
+                    return (owner, segment, slot);
                 }
             }
             segment = segment.next.get_or_init(|| Segment::new(slots * GROWTH));
@@ -66,11 +68,13 @@ impl Queue {
     }
 
     /// Follows the release of a slot.
+    #[inline]
     pub(super) fn leave(&self) {
         // Ordering: a count that is too high costs a search, and nothing else.
         self.len.fetch_sub(1, Relaxed);
     }
 
+    #[inline]
     pub(super) fn find(&self, owner: &Owner) -> Option<(&Segment, &Slot)> {
         self.segments()
             .find_map(|segment| Some((segment, owner.find_in(&segment.slots)?)))
@@ -83,9 +87,6 @@ impl Queue {
         mut wanted: usize,
         notify: impl Fn(&Slot, u64) -> bool,
     ) -> usize {
-        if wanted == 0 || self.is_empty() {
-            return wanted;
-        }
         for segment in self.segments() {
             let (head, all) = segment.tickets();
             let mut rest = all.clone();
@@ -97,7 +98,7 @@ impl Queue {
             }
             if rest != all {
                 // Ordering: if it fails or is seen late, a later walk is only longer.
-                _ = (segment.head).compare_exchange(head, moved(head, rest.start), SeqCst, Relaxed);
+                _ = (segment.head).compare_exchange(head, moved(head, rest), SeqCst, Relaxed);
             }
         }
         wanted
@@ -108,8 +109,12 @@ impl Queue {
     }
 }
 
-/// `head`, pointing at `ticket`.
-fn moved(head: u64, ticket: u64) -> u64 {
+/// `head`, pointing at the first of `tickets`, which end at the tail.
+#[inline]
+fn moved(head: u64, tickets: Range<u64>) -> u64 {
+    let ticket = tickets
+        .start
+        .max(tickets.end.saturating_sub(LONGEST_LAG.into()));
     (head & !u64::from(u32::MAX)) | u64::from(ticket as u32)
 }
 
@@ -123,17 +128,21 @@ impl Segment {
         }
     }
 
+    #[inline]
     fn slot(&self, ticket: u64) -> &Slot {
         &self.slots[ticket as usize & (self.slots.len() - 1)]
     }
 
-    fn draw(&self) -> Option<Owner> {
+    #[inline]
+    fn draw(&self) -> Option<(Owner, &Slot)> {
         // Ordering: released by the swap in `include`.
         let ticket = self.tail.fetch_add(1, Relaxed);
-        self.slot(ticket).acquire(ticket)
+        let slot = self.slot(ticket);
+        Some((slot.acquire(ticket)?, slot))
     }
 
     /// `head`, and the tickets among which all armed ones are.
+    #[inline]
     fn tickets(&self) -> (u64, Range<u64>) {
         // Ordering: part of the notifier's half of the handshake in `wait_list`. Its partner is the
         // swap in `include`, from which it also acquires `tail`.
@@ -150,8 +159,7 @@ impl Segment {
     pub(super) fn include(&self, ticket: u64) {
         loop {
             let (head, tickets) = self.tickets();
-            let floor = tickets.end.saturating_sub(LONGEST_LAG.into());
-            let new = moved(head, tickets.start.min(ticket).max(floor)).wrapping_add(1 << 32);
+            let new = moved(head, tickets.start.min(ticket)..tickets.end).wrapping_add(1 << 32);
             // Ordering: part of the waiter's half of the handshake; its partner is `tickets`.
             if (self.head.compare_exchange(head, new, SeqCst, Relaxed)).is_ok() {
                 return;
@@ -160,6 +168,7 @@ impl Segment {
     }
 
     /// Removes from `tickets` the first that is waiting, and all before it.
+    #[inline]
     fn take_oldest(&self, tickets: &mut Range<u64>) -> Option<u64> {
         let mut one_lap = tickets.by_ref().take(self.slots.len());
         let near = one_lap.find(|&ticket| self.slot(ticket).waiting() == Some(ticket));
@@ -182,16 +191,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_waiter_stays_first_however_many_come_and_go_behind_it() {
+    fn waiters_stay_first_however_many_come_and_go_behind_them() {
         let queue = Queue::new();
         let wait = || {
-            let mut owner = queue.join();
-            let (segment, slot) = queue.find(&owner).unwrap();
+            let (mut owner, segment, slot) = queue.join();
             slot.arm(&mut owner, Waker::noop().clone(), || ()).unwrap();
             segment.include(slot.label());
             (slot, owner)
         };
-        let oldest = wait().0.label();
+        let [first, second] = [(); 2].map(|()| wait().0.label());
         for _ in 0..20 {
             // This stands for a quarter of 2^32 waits that time out.
             queue.first.get().unwrap().tail.fetch_add(1 << 30, Relaxed);
@@ -201,12 +209,12 @@ mod tests {
             queue.leave();
         }
         let (youngest, notified) = (wait().0.label(), RefCell::new(Vec::new()));
-        for _ in 0..3 {
+        for _ in 0..4 {
             queue.notify_oldest(1, |slot, ticket| {
                 notified.borrow_mut().push(ticket);
                 slot.disarm(ticket).is_some()
             });
         }
-        assert_eq!(notified.into_inner(), [oldest, youngest]);
+        assert_eq!(notified.into_inner(), [first, second, youngest]);
     }
 }

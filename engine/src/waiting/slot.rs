@@ -29,6 +29,11 @@ const LABEL_SHIFT: u32 = 3;
 pub(super) struct Owner(NonZeroUsize);
 
 impl Owner {
+    #[inline]
+    pub(super) fn owns(&self, slot: &Slot) -> bool {
+        self.0 == NonNull::from(slot).addr()
+    }
+
     /// The owned slot, if it is one of `slots`.
     #[inline]
     pub(super) fn find_in<'a>(&self, slots: &'a [Slot]) -> Option<&'a Slot> {
@@ -130,9 +135,6 @@ impl Slot {
 
     #[inline]
     fn check(&self, owner: &Owner) {
-        assert!(
-            owner.0 == NonNull::from(self).addr(),
-            "another slot's owner"
-        );
+        assert!(owner.owns(self), "another slot's owner");
     }
 }

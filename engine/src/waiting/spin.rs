@@ -3,13 +3,13 @@
 //! A waiter first **spins**, which gives the lowest delay if the other side is running. A thread
 //! then **yields** its core between looks, which helps if the other side is waiting for one, until
 //! the spin limit. A stage that keeps failing is skipped more and more often, so a quiet channel
-//! costs almost no CPU, and no count of cores is needed. A task spins only after a streak of
-//! messages on a channel that its thread has lately waited on: a worker with many tasks to run has
-//! waited on others since.
+//! costs almost no CPU, and no count of cores is needed. A task spins only on a channel that its
+//! thread has lately waited on, since a worker with many tasks to run has waited on others, and
+//! only after a streak of messages, unless the channel is too small for one.
 //!
 //! Following close behind a rival or a flood moves a cache line for every message, so there are two
-//! **pauses**. One follows a lost swap. The other starts a spin, if the messages since the last wait
-//! came faster than a line can move.
+//! **pauses**. One follows a lost swap. The other starts a spin after a streak, and is a stage like
+//! the rest: it has failed unless the messages then come faster than a line can move.
 
 use std::cell::Cell;
 use std::hint::spin_loop;
@@ -46,6 +46,7 @@ const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 4;
 const FEWEST_YIELDS: u32 = 4;
 /// Among more threads than cores a spin often fails, and still pays on the whole.
 const SPINS_FORGIVEN: u8 = 3;
+const PAUSES_FORGIVEN: u8 = 1;
 const YIELDS_FORGIVEN: u8 = 1;
 
 const PAUSE_AFTER_A_LOST_SWAP: Duration = Duration::from_micros(1);
@@ -105,6 +106,35 @@ impl Spin {
         }
     }
 
+    /// For a wait that may not be served until it has registered, as at capacity 0. Returns how to
+    /// spin before that, and how to spin on the wake-up after it.
+    pub(crate) fn split(self) -> (Self, Self) {
+        let before = self.limit.min(SpinLimit::DEFAULT);
+        let after = if self.limit > before {
+            self.limit
+        } else {
+            SpinLimit::NONE
+        };
+        (
+            Self {
+                limit: before,
+                ..self
+            },
+            Self {
+                limit: after,
+                key: !self.key,
+                messages: 0,
+                ..self
+            },
+        )
+    }
+
+    /// Whether a channel is large enough for a streak. If not, `messages` need not be counted.
+    #[inline(always)]
+    pub(crate) fn can_have_a_streak(capacity: usize) -> bool {
+        capacity as u64 >= STREAK
+    }
+
     /// Repeats `attempt` until it succeeds, or it is time to sleep.
     pub(crate) fn as_thread(
         self,
@@ -113,6 +143,7 @@ impl Spin {
     ) -> bool {
         let endless = self.limit == SpinLimit::ENDLESS;
         self.with_history(|history, streak| {
+            let streak = streak.unwrap_or(0);
             (endless || history.spinning.allows_a_try()) && self.spin(history, streak, attempt)
                 || (endless || history.yielding.allows_a_try()) && {
                     let ended = self.yield_and_look(deadline, attempt);
@@ -126,25 +157,32 @@ impl Spin {
     }
 
     /// Repeats `attempt` until it succeeds, or it is time to return `Pending`.
-    pub(crate) fn in_poll(self, attempt: &mut dyn FnMut() -> bool) -> bool {
+    #[inline(always)]
+    pub(crate) fn in_poll(self, mut attempt: impl FnMut() -> bool) -> bool {
         self.with_history(|history, streak| {
-            streak >= STREAK.min(self.capacity.max(1) as u64)
-                && history.spinning.allows_a_try()
-                && self.spin(history, streak, attempt)
+            streak.is_some_and(|streak| {
+                (streak >= STREAK || (1..STREAK).contains(&(self.capacity as u64)))
+                    && history.spinning.allows_a_try()
+                    && self.spin(history, streak, &mut attempt)
+            })
         })
     }
 
-    fn spin(self, history: &mut History, streak: u64, attempt: &mut dyn FnMut() -> bool) -> bool {
+    #[inline(never)]
+    fn spin(self, history: &History, streak: u64, attempt: &mut dyn FnMut() -> bool) -> bool {
         let limit = self.limit.duration().min(SPIN_FOR);
-        // Without a streak the clock is read as late as can be: the answer may be nanoseconds away.
-        let mut started = (streak >= STREAK).then(Instant::now);
-        if let (Some(now), Some(before)) = (started, std::mem::replace(&mut history.at, started)) {
-            let flood = Duration::from_nanos(streak.saturating_mul(FLOOD_NANOS_A_MESSAGE));
-            let lap =
-                Duration::from_nanos((self.capacity as u64).saturating_mul(PAUSE_NANOS_A_PLACE));
-            if now - before < flood {
-                pause_until(now + flood.min(lap).min(limit));
-            }
+        // Unless it pauses, the clock is read as late as can be: the answer may be nanoseconds away.
+        let mut started = None;
+        let flood = Duration::from_nanos(streak.saturating_mul(FLOOD_NANOS_A_MESSAGE));
+        if let Some(before) = history.paused_at.take() {
+            let paid = streak >= STREAK && *started.insert(Instant::now()) - before < flood;
+            history.pausing.note(paid, PAUSES_FORGIVEN);
+        }
+        if streak >= STREAK && history.pausing.allows_a_try() {
+            let now = *started.get_or_insert_with(Instant::now);
+            let lap = (self.capacity as u64).saturating_mul(PAUSE_NANOS_A_PLACE);
+            history.paused_at.set(Some(now));
+            pause_until(now + flood.min(Duration::from_nanos(lap)).min(limit));
         }
         let ended = loop {
             let look = |_| {
@@ -178,29 +216,24 @@ impl Spin {
         false
     }
 
-    /// Gives `wait` the history of this key, and the number of messages since its last wait.
-    fn with_history(self, wait: impl FnOnce(&mut History, u64) -> bool) -> bool {
+    /// Gives `wait` the history of this key, and the number of messages since its last wait if
+    /// that was recent.
+    #[inline(always)]
+    fn with_history(self, wait: impl FnOnce(&History, Option<u64>) -> bool) -> bool {
         if !CAN_SPIN || self.limit == SpinLimit::NONE {
             return false;
         }
-        RECENT.with(|recent| {
-            let known = recent.iter().find(|history| history.get().key == self.key);
-            let place = known.unwrap_or_else(|| {
-                // The likeliest guess for a new key is the last new one, as with replies.
-                let like = recent[NEWEST.replace((NEWEST.get() + 1) % recent.len())].get();
-                recent[NEWEST.get()].set(History {
-                    key: self.key,
-                    messages: self.messages,
-                    at: None,
-                    ..like
-                });
-                &recent[NEWEST.get()]
+        RECENT.with(|(recent, oldest)| {
+            let known = recent.iter().find(|history| history.key.get() == self.key);
+            // A new key keeps the records of the one that it replaces, which suits a series of replies.
+            let history = known.unwrap_or_else(|| {
+                let history = &recent[oldest.replace(oldest.get().wrapping_add(1)) % recent.len()];
+                history.key.set(self.key);
+                history.paused_at.set(None);
+                history
             });
-            let mut history = place.get();
-            let before = std::mem::replace(&mut history.messages, self.messages);
-            let ended = wait(&mut history, self.messages.saturating_sub(before));
-            place.set(history);
-            ended
+            let before = history.messages.replace(self.messages);
+            wait(history, known.map(|_| self.messages.saturating_sub(before)))
         })
     }
 }
@@ -221,59 +254,110 @@ fn pause_until(end: Instant) {
 }
 
 thread_local! {
-    /// The last few things that this thread has waited on.
-    static RECENT: [Cell<History>; 4] = const { [const { Cell::new(History::NONE) }; 4] };
-    static NEWEST: Cell<usize> = const { Cell::new(0) };
+    /// The last few things that this thread has waited on, and which is to be forgotten next.
+    static RECENT: ([History; 4], Cell<usize>) = const { ([const { History::new() }; 4], Cell::new(0)) };
 }
 
 /// What one wait tells the next.
-#[derive(Clone, Copy)]
 struct History {
-    key: usize,
-    messages: u64,
-    /// When it began, if it followed a streak.
-    at: Option<Instant>,
+    key: Cell<usize>,
+    messages: Cell<u64>,
+    paused_at: Cell<Option<Instant>>,
+    pausing: Record,
     spinning: Record,
     yielding: Record,
 }
 
 impl History {
-    const NONE: Self = Self {
-        key: 0,
-        messages: 0,
-        at: None,
-        spinning: Record {
-            failures: 0,
-            skips: 0,
-        },
-        yielding: Record {
-            failures: 0,
-            skips: 0,
-        },
-    };
+    const fn new() -> Self {
+        Self {
+            key: Cell::new(0),
+            messages: Cell::new(0),
+            paused_at: Cell::new(None),
+            pausing: Record::new(),
+            spinning: Record::new(),
+            yielding: Record::new(),
+        }
+    }
 }
 
 /// Whether a stage has been failing. Each failure in a row, beyond those forgiven, makes four times
 /// as many waits skip it, up to 255. One success clears the record.
-#[derive(Clone, Copy)]
 struct Record {
-    failures: u8,
-    skips: u8,
+    failures: Cell<u8>,
+    skips: Cell<u8>,
 }
 
 impl Record {
-    fn allows_a_try(&mut self) -> bool {
-        let allowed = self.skips == 0;
-        self.skips = self.skips.saturating_sub(1);
-        allowed
+    const fn new() -> Self {
+        Self {
+            failures: Cell::new(0),
+            skips: Cell::new(0),
+        }
     }
 
-    fn note(&mut self, success: bool, forgiven: u8) {
-        self.failures = if success {
+    #[inline]
+    fn allows_a_try(&self) -> bool {
+        self.skips.replace(self.skips.get().saturating_sub(1)) == 0
+    }
+
+    fn note(&self, success: bool, forgiven: u8) {
+        let failures = if success {
             0
         } else {
-            (self.failures + 1).min(forgiven + 4)
+            (self.failures.get() + 1).min(forgiven + 4)
         };
-        self.skips = ((1u16 << (2 * self.failures.saturating_sub(forgiven))) - 1) as u8;
+        self.failures.set(failures);
+        self.skips
+            .set(((1u16 << (2 * failures.saturating_sub(forgiven))) - 1) as u8);
+    }
+}
+
+#[cfg(all(test, not(ringway_loom)))]
+mod tests {
+    use super::*;
+
+    fn on(key: usize, messages: u64, limit: SpinLimit) -> Spin {
+        Spin {
+            limit,
+            key,
+            messages,
+            capacity: 100,
+        }
+    }
+
+    /// Whether a wait that is never answered makes any attempt.
+    fn tries(wait: impl FnOnce(&mut dyn FnMut() -> bool) -> bool) -> bool {
+        let mut tried = false;
+        assert!(!wait(&mut || {
+            tried = true;
+            false
+        }));
+        tried
+    }
+
+    #[test]
+    fn a_thread_soon_stops_spinning_on_a_quiet_channel_but_keeps_probing() {
+        let quiet =
+            |n: &u64| tries(|attempt| on(1, *n, SpinLimit::DEFAULT).as_thread(None, attempt));
+        assert!((0..200).filter(quiet).count() < 15);
+        assert!((4..=8).contains(&(200..1224).filter(quiet).count()));
+    }
+
+    #[test]
+    fn a_task_spins_only_after_a_streak_on_a_recent_channel() {
+        let poll =
+            |key, messages| tries(|attempt| on(key, messages, SpinLimit::DEFAULT).in_poll(attempt));
+        assert_eq!(
+            [poll(1, 50), poll(1, 51), poll(1, 100)],
+            [false, false, true]
+        );
+        assert!(!(0..100).any(|n| poll(2 + n as usize % 10, n * 50)));
+    }
+
+    #[test]
+    fn a_limit_of_zero_never_spins() {
+        let limit = SpinLimit::new(WaitStrategy::Adaptive, Some(Duration::ZERO));
+        assert!(!tries(|attempt| on(1, 0, limit).as_thread(None, attempt)));
     }
 }

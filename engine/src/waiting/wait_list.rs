@@ -48,11 +48,20 @@ pub(crate) struct Registration {
     answered: bool,
 }
 
-/// What `Waker::will_wake` compares. The waker itself cannot be read while a notifier may take it.
+impl Registration {
+    #[inline]
+    pub(crate) fn is_answered(registration: &Option<Self>) -> bool {
+        registration.as_ref().is_some_and(|it| it.answered)
+    }
+}
+
+/// What `Waker::will_wake` compares. It is taken of the stored clone, which cannot be read while a
+/// notifier may take it.
 #[derive(PartialEq, Eq)]
 struct WakerId(usize, usize);
 
 impl WakerId {
+    #[inline]
     fn of(waker: &Waker) -> Self {
         Self(
             waker.data().addr(),
@@ -61,11 +70,12 @@ impl WakerId {
     }
 }
 
+#[repr(C)]
 pub(crate) struct WaitList {
-    /// At least the number of armed slots.
-    armed: AtomicUsize,
     /// For a waiter that finds no other of its role, which is the slot's label.
     inline: Slot,
+    /// At least the number of armed slots.
+    armed: AtomicUsize,
     /// The rest, by role.
     queues: OnceBox<[Queue; 3]>,
 }
@@ -82,8 +92,14 @@ impl WaitList {
 
     #[inline(always)]
     pub(crate) fn has_waiters(&self) -> bool {
+        self.sleepers() != 0
+    }
+
+    /// At least the number of waiters that have not been notified.
+    #[inline(always)]
+    pub(crate) fn sleepers(&self) -> usize {
         // Ordering: the notifier's half of the handshake; its partner is the count in `arm`.
-        self.armed.load(SeqCst) != 0
+        self.armed.load(SeqCst)
     }
 
     /// Wakes up to `count` exclusive waiters and, unless that is none, every observer.
@@ -102,59 +118,99 @@ impl WaitList {
     #[cold]
     #[inline(never)]
     fn notify_slowly(&self, count: usize) {
-        self.notify_role(Role::Observer, usize::MAX);
-        let rest = self.notify_role(Role::Urgent, count);
-        self.notify_role(Role::Exclusive, rest);
+        match (self.queues.get(), self.inline.waiting()) {
+            (None, Some(label)) => _ = self.wake(&self.inline, label),
+            (None, None) => {}
+            (Some(queues), inline) => self.notify_in_order(queues, inline, count),
+        }
     }
 
-    /// Returns how many more are wanted. A waiter whose waker panics does not count.
-    #[inline(always)]
-    fn notify_role(&self, role: Role, mut wanted: usize) -> usize {
-        let wake = |slot: &Slot, label: u64| {
-            let waker = self.disarm(slot, label);
-            waker.is_some_and(|waker| contain(|| waker.wake()))
+    /// `inline` is the label of the inline slot's waiter, who is the oldest of its role.
+    #[inline(never)]
+    fn notify_in_order(&self, queues: &[Queue; 3], inline: Option<u64>, count: usize) {
+        let notify = |role: Role, mut wanted: usize| {
+            if wanted > 0 && inline == Some(role as u64) {
+                wanted -= usize::from(self.wake(&self.inline, role as u64));
+            }
+            match &queues[role as usize] {
+                queue if wanted == 0 || queue.is_empty() => wanted,
+                queue => queue.notify_oldest(wanted, |slot, ticket| self.wake(slot, ticket)),
+            }
         };
-        if wanted > 0 && self.inline.waiting() == Some(role as u64) {
-            wanted -= usize::from(wake(&self.inline, role as u64));
-        }
-        self.queue(role)
-            .map_or(wanted, |queue| queue.notify_oldest(wanted, wake))
+        notify(Role::Observer, usize::MAX);
+        notify(Role::Exclusive, notify(Role::Urgent, count));
+    }
+
+    /// A waiter whose waker panics does not count as woken.
+    #[inline(always)]
+    fn wake(&self, slot: &Slot, label: u64) -> bool {
+        let waker = self.disarm(slot, label);
+        waker.is_some_and(|waker| contain(|| waker.wake()))
     }
 
     /// Makes sure that a notification wakes `waker`. Returns false if that was so already.
+    #[inline]
     pub(crate) fn register(
         &self,
         registration: &mut Option<Registration>,
         role: Role,
         waker: &Waker,
     ) -> bool {
-        let id = WakerId::of(waker);
+        match registration {
+            None => self.register_anew(registration, role, waker),
+            Some(_) => return self.register_again(registration, role, waker),
+        }
+        true
+    }
+
+    fn register_anew(&self, registration: &mut Option<Registration>, role: Role, waker: &Waker) {
+        let waker = waker.clone();
+        let id = WakerId::of(&waker);
+        let queue = self.queues.get().map(|queues| &queues[role as usize]);
+        let inline = queue
+            .is_none_or(Queue::is_empty)
+            .then(|| self.inline.acquire(role as u64));
+        let (mut owner, segment, slot) = match inline.flatten() {
+            Some(owner) => (owner, None, &self.inline),
+            None => self.join_queue(role),
+        };
+        let armed = self.arm(segment, slot, &mut owner, waker);
+        assert!(armed, "a slot that was free holds no waker");
+        *registration = Some(Registration {
+            owner,
+            waker: id,
+            role,
+            answered: false,
+        });
+    }
+
+    fn register_again(
+        &self,
+        registration: &mut Option<Registration>,
+        role: Role,
+        waker: &Waker,
+    ) -> bool {
         if let Some(old) = registration.as_mut().filter(|old| old.role == role) {
+            let (segment, slot) = self.slot(old);
             if !old.answered {
-                if old.waker == id && !self.is_notified(old) {
+                if old.waker == WakerId::of(waker) && slot.waiting().is_some() {
                     return false;
                 }
-                if !self.withdraw(old) {
+                if !self.withdraw(slot, old) {
                     // Notified just now. Arming it again would hide that it owes an attempt.
                     contain(|| waker.wake_by_ref());
                     return true;
                 }
             }
-            if self.arm(old, waker) {
+            let clone = waker.clone();
+            let id = WakerId::of(&clone);
+            if self.arm(segment, slot, &mut old.owner, clone) {
+                (old.waker, old.answered) = (id, false);
                 return true;
             }
         }
         self.unregister(registration);
-        let alone = self.queue(role).is_none_or(Queue::is_empty);
-        let inline = alone.then(|| self.inline.acquire(role as u64)).flatten();
-        let new = registration.insert(Registration {
-            owner: inline.unwrap_or_else(|| self.join_queue(role)),
-            waker: id,
-            role,
-            answered: false,
-        });
-        let armed = self.arm(new, waker);
-        assert!(armed, "a slot that was free holds no waker");
+        self.register_anew(registration, role, waker);
         true
     }
 
@@ -168,8 +224,17 @@ impl WaitList {
         })
     }
 
+    #[inline]
     pub(crate) fn is_notified(&self, registration: &Registration) -> bool {
-        self.slot(registration).1.waiting().is_none()
+        registration.answered || self.slot(registration).1.waiting().is_none()
+    }
+
+    /// Whether it is registered, and nothing has woken it.
+    #[inline]
+    pub(crate) fn is_asleep(&self, registration: &Option<Registration>) -> bool {
+        registration
+            .as_ref()
+            .is_some_and(|it| !self.is_notified(it))
     }
 
     /// Stops waiting, and passes on a notification that was not answered.
@@ -180,12 +245,13 @@ impl WaitList {
         }
     }
 
+    #[inline]
     fn leave(&self, mut registration: Registration) {
-        let unanswered = !registration.answered && !self.withdraw(&mut registration);
         let (segment, slot) = self.slot(&registration);
+        let unanswered = !registration.answered && !self.withdraw(slot, &mut registration);
         slot.release(registration.owner);
-        if let Some(queue) = segment.and_then(|_| self.queue(registration.role)) {
-            queue.leave();
+        if let Some(queues) = segment.and_then(|_| self.queues.get()) {
+            queues[registration.role as usize].leave();
         }
         if unanswered && registration.role != Role::Observer {
             self.notify(1);
@@ -193,21 +259,21 @@ impl WaitList {
     }
 
     /// Fails if a notifier is still taking the last waker.
-    fn arm(&self, registration: &mut Registration, waker: &Waker) -> bool {
-        let (segment, slot) = self.slot(registration);
-        // Ordering: the waiter's half of the handshake; its partner is `has_waiters`.
+    #[inline(always)]
+    fn arm(&self, segment: Option<&Segment>, slot: &Slot, owner: &mut Owner, waker: Waker) -> bool {
+        // Ordering: the waiter's half of the handshake; its partner is `sleepers`.
         let count = || _ = self.armed.fetch_add(1, SeqCst);
-        if let Err(unused) = slot.arm(&mut registration.owner, waker.clone(), count) {
+        if let Err(unused) = slot.arm(owner, waker, count) {
             contain(|| drop(unused));
             return false;
         }
         if let Some(segment) = segment {
             segment.include(slot.label());
         }
-        (registration.waker, registration.answered) = (WakerId::of(waker), false);
         true
     }
 
+    #[inline(always)]
     fn disarm(&self, slot: &Slot, label: u64) -> Option<Waker> {
         let waker = slot.disarm(label)?;
         // Ordering: a count that is too high costs a search, and nothing else.
@@ -216,8 +282,7 @@ impl WaitList {
     }
 
     /// Takes a waiter's own waker back. Fails if a notifier has got there first.
-    fn withdraw(&self, registration: &mut Registration) -> bool {
-        let slot = self.slot(registration).1;
+    fn withdraw(&self, slot: &Slot, registration: &mut Registration) -> bool {
         let Some(waker) = self.disarm(slot, slot.label()) else {
             return false;
         };
@@ -227,25 +292,27 @@ impl WaitList {
         true
     }
 
-    #[inline]
-    fn queue(&self, role: Role) -> Option<&Queue> {
-        self.queues.get().map(|queues| &queues[role as usize])
-    }
-
     #[inline(never)]
-    fn join_queue(&self, role: Role) -> Owner {
+    fn join_queue(&self, role: Role) -> (Owner, Option<&Segment>, &Slot) {
         let make = || std::array::from_fn(|_| Queue::new());
-        self.queues.get_or_init(make)[role as usize].join()
+        let (owner, segment, slot) = self.queues.get_or_init(make)[role as usize].join();
+        (owner, Some(segment), slot)
     }
 
-    #[inline]
+    #[inline(always)]
     fn slot(&self, registration: &Registration) -> (Option<&Segment>, &Slot) {
-        let Registration { owner, role, .. } = registration;
-        if let Some(inline) = owner.find_in(std::slice::from_ref(&self.inline)) {
-            return (None, inline);
+        if registration.owner.owns(&self.inline) {
+            return (None, &self.inline);
         }
-        let found = self.queue(*role).and_then(|queue| queue.find(owner));
-        let (segment, slot) = found.expect("a registration with this list");
+        let (segment, slot) = self.queued_slot(registration);
         (Some(segment), slot)
+    }
+
+    fn queued_slot(&self, Registration { owner, role, .. }: &Registration) -> (&Segment, &Slot) {
+        let found = self
+            .queues
+            .get()
+            .and_then(|queues| queues[*role as usize].find(owner));
+        found.expect("a registration with this list")
     }
 }

@@ -1,8 +1,8 @@
 //! The one wait loop: try, spin, register, try again, sleep.
 //!
 //! A thread runs it whole, in [`block`]. A task runs one round of it in each [`poll`], and its
-//! executor does the sleeping. Only the first try depends on the type of the operation, so the rest
-//! is compiled once.
+//! executor does the sleeping. Beside sleeping a virtual call costs nothing, so all of a thread's
+//! loop but its first try is compiled once.
 
 use std::task::{Poll, Waker};
 use std::time::Instant;
@@ -33,7 +33,7 @@ pub(crate) trait Operation {
 
 /// Blocks until `operation` ends, and returns true, or until the deadline. `miss` is what the
 /// caller's fast path has found. `deadline` is called only if there is need to wait.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn block(
     operation: &mut impl Operation,
     miss: Miss,
@@ -41,8 +41,13 @@ pub(crate) fn block(
 ) -> bool {
     let ended = first_try(operation, miss) || block_after_try(operation, deadline());
     operation.unregister();
-    // At capacity 0, a message may have been taken just as its time ran out.
-    ended || operation.attempt()
+    ended || last_try(operation)
+}
+
+/// At capacity 0, a message may have been taken just as its time ran out.
+#[cold]
+fn last_try(operation: &mut dyn Operation) -> bool {
+    operation.attempt()
 }
 
 fn block_after_try(operation: &mut dyn Operation, deadline: Option<Instant>) -> bool {
@@ -66,19 +71,16 @@ fn block_after_try(operation: &mut dyn Operation, deadline: Option<Instant>) -> 
 }
 
 /// One round of the loop. After `Pending`, the caller must poll again or unregister.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn poll(operation: &mut impl Operation, miss: Miss, waker: &Waker) -> Poll<()> {
-    if first_try(operation, miss) || poll_after_try(operation, waker) {
-        operation.unregister();
-        Poll::Ready(())
-    } else {
-        Poll::Pending
+    let ended = first_try(operation, miss)
+        || (operation.spin()).is_some_and(|spin| spin.in_poll(|| operation.attempt()))
+        || register_and_try(operation, waker);
+    if !ended {
+        return Poll::Pending;
     }
-}
-
-fn poll_after_try(operation: &mut dyn Operation, waker: &Waker) -> bool {
-    (operation.spin()).is_some_and(|spin| spin.in_poll(&mut || operation.attempt()))
-        || register_and_try(operation, waker)
+    operation.unregister();
+    Poll::Ready(())
 }
 
 #[inline(always)]
@@ -92,6 +94,7 @@ fn first_try(operation: &mut impl Operation, miss: Miss) -> bool {
     operation.attempt()
 }
 
-fn register_and_try(operation: &mut dyn Operation, waker: &Waker) -> bool {
+#[inline(always)]
+fn register_and_try(operation: &mut (impl Operation + ?Sized), waker: &Waker) -> bool {
     operation.register(waker) && operation.attempt()
 }

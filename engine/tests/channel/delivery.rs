@@ -232,3 +232,27 @@ fn a_thread_can_block_while_it_exits() {
         },
     );
 }
+
+/// Only ThreadSanitizer can fail this for want of ordering: `scripts/sanitize thread` runs it.
+#[test]
+fn a_channel_of_one_place_serves_as_a_lock() {
+    struct Plain(std::cell::UnsafeCell<usize>);
+    // SAFETY: it is touched only between a send and the receive that follows, by one thread at a time.
+    unsafe impl Sync for Plain {}
+
+    cases([Flavor::Ring(1), Flavor::Growing(1)], |flavor| {
+        let ((tx, rx), count) = (flavor.channel::<u8>(), &Plain(0.into()));
+        let add = || {
+            let count: &Plain = count;
+            for _ in 0..size(2000) {
+                tx.send(0).unwrap();
+                // SAFETY: see above.
+                unsafe { *count.0.get() += 1 };
+                rx.recv().unwrap();
+            }
+        };
+        std::thread::scope(|scope| _ = [scope.spawn(add), scope.spawn(add)]);
+        // SAFETY: the other threads have ended.
+        assert_eq!(unsafe { *count.0.get() }, 2 * size(2000));
+    });
+}

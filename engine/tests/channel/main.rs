@@ -4,17 +4,23 @@
 mod support;
 
 mod auto_traits;
+#[cfg(feature = "tokio")]
+mod budget;
 mod cancellation;
 mod closing;
 mod delivery;
 mod executors;
 mod fairness;
+mod forcing;
 mod forgetting;
+mod idle_handles;
 mod idling;
 mod large_messages;
 mod limits;
 mod linearizability;
 mod model;
+mod order;
+mod pauses;
 mod schedules;
 mod stalls;
 mod stress;

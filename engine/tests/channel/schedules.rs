@@ -2,9 +2,11 @@
 //!
 //! Futures start, are polled in a random order and are cancelled at random. Whenever no future has
 //! a wake-up to answer, none may be able to complete: that would be a lost wake-up.
+//!
+//! Some are polled and then neglected. A stream or a sink must then hold up nobody, and a future no
+//! more waiters than it has had wake-ups.
 
 use std::cell::RefCell;
-use std::task::Poll;
 
 use fastrand::Rng;
 use ringway::{Permit, Receiver, Select, Sender};
@@ -69,6 +71,14 @@ impl Job {
         }
     }
 
+    fn is_woken_instead_of_others(&self) -> bool {
+        match self {
+            Self::Send(_, path) => AsyncSend::TAKERS.contains(path),
+            Self::Recv(_, path) => AsyncRecv::TAKERS.contains(path),
+            Self::Select(_) => true,
+        }
+    }
+
     async fn run(self, channels: &[Channel], books: &RefCell<Books>) {
         let mut parcel = Parcel::new(books);
         let mut received = None;
@@ -110,6 +120,8 @@ struct Simulation<'a> {
     channels: &'a [Channel],
     books: &'a RefCell<Books>,
     tasks: Vec<(Job, Task<'a, ()>)>,
+    /// Each with the number of its wake-ups that have excused a sleeper.
+    neglected: Vec<(Job, Task<'a, ()>, usize)>,
     permits: Vec<Permit<'a, usize>>,
 }
 
@@ -127,26 +139,36 @@ impl Simulation<'_> {
         rng.choice(woken).map(|index| self.poll(index)).is_some()
     }
 
-    fn settle(&mut self, rng: &mut Rng) {
+    fn run_the_woken(&mut self, rng: &mut Rng) {
         assert!(
             (0..10_000).any(|_| !self.poll_a_woken_task(rng)),
             "the tasks keep waking each other"
         );
-        let jobs: Vec<_> = self.tasks.iter().map(|(job, _)| job.clone()).collect();
-        for (job, task) in &mut self.tasks {
-            assert_eq!(
-                task.poll(),
-                Poll::Pending,
-                "{job:?} could complete, but slept among {jobs:?}"
-            );
+    }
+
+    fn settle(&mut self, rng: &mut Rng) {
+        self.run_the_woken(rng);
+        while let Some(index) =
+            (self.tasks.iter_mut()).position(|(_, task)| !task.is_woken() && task.poll().is_ready())
+        {
+            let (job, _) = self.tasks.swap_remove(index);
+            let excuse = (self.neglected.iter_mut()).find(|(job, task, used)| {
+                job.is_woken_instead_of_others() && task.unanswered() > *used
+            });
+            let others: Vec<_> = self.tasks.iter().map(|(job, _)| job).collect();
+            let (_, _, used) = excuse
+                .unwrap_or_else(|| panic!("{job:?} could complete, but slept among {others:?}"));
+            *used += 1;
+            self.run_the_woken(rng);
         }
+        self.run_the_woken(rng);
     }
 
     fn step(&mut self, rng: &mut Rng) {
         let (tx, rx) = &self.channels[rng.usize(..self.channels.len())];
         let mut parcel = Parcel::new(self.books);
         let mut received = Vec::new();
-        match rng.u8(..20) {
+        match rng.u8(..22) {
             0..5 => {
                 let job = Job::random(rng, self.channels.len());
                 self.tasks
@@ -175,7 +197,7 @@ impl Simulation<'_> {
                 })
             }
             17 if rng.bool() => drop(self.permits.pop()),
-            // A hot sender takes the room each time, until the waiting ones count as starved.
+            // A hot sender takes the room each time, so the waiting ones are woken in vain.
             18 if rng.u8(..4) == 0 => {
                 for _ in 0..rng.usize(..30) {
                     received.extend(rx.try_recv());
@@ -187,6 +209,16 @@ impl Simulation<'_> {
                     self.poll_a_woken_task(rng);
                 }
             }
+            19 if !self.tasks.is_empty() => {
+                let (job, mut task) = self.tasks.swap_remove(rng.usize(..self.tasks.len()));
+                if task.poll().is_pending() {
+                    self.neglected.push((job, task, 0));
+                }
+            }
+            20 if !self.neglected.is_empty() && rng.bool() => drop(
+                self.neglected
+                    .swap_remove(rng.usize(..self.neglected.len())),
+            ),
             _ => self.settle(rng),
         }
         self.books.borrow_mut().received.extend(received);
@@ -202,6 +234,9 @@ fn no_schedule_loses_a_wake_up_or_a_message() {
         Flavor::Ring(2),
         Flavor::Ring(5),
         Flavor::Unbounded,
+        Flavor::Growing(2),
+        Flavor::Ordered(1),
+        Flavor::Ordered(3),
     ];
     seeds(1500, |rng| {
         let flavors: Vec<_> = (0..rng.usize(1..4))
@@ -214,6 +249,7 @@ fn no_schedule_loses_a_wake_up_or_a_message() {
             channels: &channels,
             books: &books,
             tasks: Vec::new(),
+            neglected: Vec::new(),
             permits: Vec::new(),
         };
         (0..size(200)).for_each(|_| simulation.step(rng));

@@ -18,7 +18,7 @@ struct Fate {
     dropped: AtomicU8,
 }
 
-/// Without padding it is one word, which a ring receives in another way.
+/// Without padding it is one word.
 struct Message<'a, const PAD: usize>(Box<Contents<'a>>, [u8; PAD]);
 
 struct Contents<'a> {
@@ -56,6 +56,8 @@ impl Shape {
             Flavor::Ring(7),
             Flavor::Ring(64),
             Flavor::Unbounded,
+            Flavor::Growing(2),
+            Flavor::Ordered(2),
         ];
         let most = rng.choice([2, 4, size(16)]).unwrap();
         let (producers, consumers) = (rng.usize(1..=most), rng.usize(1..=most));
@@ -291,6 +293,11 @@ fn run_a_crowd<const PAD: usize>(rng: &mut Rng) {
         rxs: [rx0, rx1],
         received: AtomicUsize::new(0),
     };
+    // Polled once, and never again. At capacity 0 the stream stands for a receiver all along.
+    let idle_streams = run
+        .rxs
+        .each_ref()
+        .map(|rx| Task::pending(AsyncRecv::Stream.recv(rx)));
     thread::scope(|scope| {
         for (producer, fates) in fates.chunks(shape.messages_each).enumerate() {
             let (run, mut rng) = (&run, rng.fork());
@@ -301,6 +308,7 @@ fn run_a_crowd<const PAD: usize>(rng: &mut Rng) {
             scope.spawn(move || run.consume(&mut rng));
         }
     });
+    drop(idle_streams);
     // A consumer leaves when one channel ends, so the other may still hold messages.
     run.rxs
         .iter()

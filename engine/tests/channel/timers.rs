@@ -159,3 +159,23 @@ fn crowds_of_timers_and_of_waiters_are_all_served() {
         ringway::block_on(shared).unwrap().into_iter().collect();
     assert_eq!(distinct.len(), size(40));
 }
+
+#[test]
+fn ticks_do_not_drift() {
+    cases(RecvPath::all(), |path| {
+        let ticks = tick(SOON);
+        let [first, rest @ ..] = [(); 4].map(|()| path.recv(&ticks).unwrap());
+        assert_eq!(
+            rest.map(|time| (time - first).as_nanos() % SOON.as_nanos()),
+            [0; 3]
+        );
+    });
+}
+
+#[test]
+fn missed_ticks_are_skipped() {
+    let ticks = tick(SOON);
+    std::thread::sleep(10 * SOON);
+    let late = Instant::now();
+    assert!(ticks.recv().unwrap() < late && ticks.recv().unwrap() > late);
+}

@@ -466,3 +466,30 @@ fn every_watcher_is_woken_wherever_it_sits() {
         assert_eq!(counts.map(|count| count.0.load(Relaxed)), [1, pairs]);
     }
 }
+
+/// A blocked receiver is room for a send arm even if a permit counts on it, but not for a second permit.
+#[test]
+fn a_send_arm_at_capacity_zero_is_woken_whoever_else_waits() {
+    let reservations = [AsyncSend::Permit, AsyncSend::OwnedPermit, AsyncSend::Sink];
+    let blocking = [
+        RecvPath::Blocking,
+        RecvPath::Timeout,
+        RecvPath::Batch,
+        RecvPath::Select,
+    ];
+    cases(pairs(reservations, blocking), |(reservation, recv)| {
+        let (tx, rx) = bounded(0);
+        let room = make_room(&rx);
+        let _permit = tx.try_reserve().unwrap();
+        drop(room);
+        let _earlier = Task::pending(reservation.send(&tx, 1));
+        let arm = Task::pending(AsyncSend::Select.send(&tx, 7));
+        thread::scope(|scope| {
+            let receiver = scope.spawn(|| recv.recv(&rx));
+            while !arm.is_woken() {
+                thread::yield_now();
+            }
+            assert_eq!((arm.finish(), receiver.join().unwrap()), (Ok(()), Ok(7)));
+        });
+    });
+}

@@ -1,11 +1,16 @@
 //! What a program written for another channel relies on: the select macros and the facades.
 
+#[path = "../support/mod.rs"]
+mod support;
+
 mod async_channel;
 mod flume;
 mod macro_errors;
 mod macros;
 mod mpsc;
 mod parity;
+#[cfg(feature = "tokio")]
+mod tokio_mpsc;
 
 use std::fmt::Debug;
 use std::panic::{RefUnwindSafe, UnwindSafe};

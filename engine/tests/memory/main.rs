@@ -5,5 +5,6 @@ mod support;
 
 mod counting;
 mod growth;
+mod sizes;
 mod soak;
 mod steady_state;

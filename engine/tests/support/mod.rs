@@ -30,17 +30,27 @@ pub enum Flavor {
     Ring(usize),
     Rendezvous,
     Unbounded,
+    /// Bounded, with memory that follows use.
+    Growing(usize),
+    /// A ring of the facades that serve senders in order.
+    Ordered(usize),
 }
 
 impl Flavor {
-    pub const ALL: [Self; 4] = [
+    pub const ALL: [Self; 5] = [
+        Self::Growing(3),
         Self::Ring(1),
         Self::Ring(3),
         Self::Rendezvous,
         Self::Unbounded,
     ];
     /// Those on which a send can wait.
-    pub const BOUNDED: [Self; 3] = [Self::Ring(1), Self::Ring(3), Self::Rendezvous];
+    pub const BOUNDED: [Self; 4] = [
+        Self::Growing(3),
+        Self::Ring(1),
+        Self::Ring(3),
+        Self::Rendezvous,
+    ];
     /// Those that hold three messages with no receiver waiting.
     pub const ROOMY: [Self; 2] = [Self::Ring(3), Self::Unbounded];
 
@@ -49,14 +59,23 @@ impl Flavor {
     }
 
     pub fn channel_with<T>(self, strategy: WaitStrategy) -> (Sender<T>, Receiver<T>) {
-        let builder = Builder::new().wait(strategy);
+        let builder = match self {
+            Self::Growing(_) => Builder::new().wait(strategy).preallocate_up_to(0),
+            Self::Ordered(capacity) => {
+                let (tx, rx) = ringway::compat::flume::bounded(capacity);
+                return (tx.into(), rx.into());
+            }
+            _ => Builder::new().wait(strategy),
+        };
         self.capacity()
             .map_or_else(|| builder.unbounded(), |capacity| builder.bounded(capacity))
     }
 
     pub fn capacity(self) -> Option<usize> {
         match self {
-            Self::Ring(capacity) => Some(capacity),
+            Self::Ring(capacity) | Self::Growing(capacity) | Self::Ordered(capacity) => {
+                Some(capacity)
+            }
             Self::Rendezvous => Some(0),
             Self::Unbounded => None,
         }

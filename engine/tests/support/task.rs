@@ -62,6 +62,11 @@ impl<'a, R> Task<'a, R> {
         self.future.as_mut().poll(&mut Context::from_waker(waker))
     }
 
+    /// How often it has been woken since its last poll.
+    pub fn unanswered(&self) -> usize {
+        self.wakes.get() - self.answered.unwrap_or(0)
+    }
+
     /// Whether an executor would poll it now.
     pub fn is_woken(&self) -> bool {
         self.answered != Some(self.wakes.get())

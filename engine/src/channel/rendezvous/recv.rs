@@ -91,6 +91,12 @@ impl<T> Rendezvous<T> {
         self.take(self.lock(), message, counted)
     }
 
+    pub(crate) fn try_take_present(&self, counted: &mut bool) -> Result<T, TryRecvError> {
+        let mut message = None;
+        self.take_present(&mut message, counted)?;
+        message.ok_or(TryRecvError::Empty)
+    }
+
     /// Appends up to `max` of the messages that are present now.
     pub(crate) fn take_available(&self, messages: &mut Vec<T>, max: usize) {
         let state = self.lock();

@@ -123,6 +123,13 @@ impl<T> Ring<T> {
             .map(Writing)
     }
 
+    /// Whether [`Ring::claim_in_place`] would find it blocked.
+    #[inline(always)]
+    pub(crate) fn is_blocked_for_senders(&self) -> bool {
+        let position = self.tail.get();
+        self.miss(self.slot(position).entry(), position, Phase::Free) == Miss::Blocked
+    }
+
     /// Step 3.
     #[inline(always)]
     pub(crate) fn take_in_place(&self) -> Result<Reading<'_, T>, Miss> {

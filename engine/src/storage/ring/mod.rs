@@ -42,7 +42,7 @@ use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
-use crate::sync::{AtomicU64, CacheAligned, UnsafeCell};
+use crate::sync::{AtomicU64, Gap, UnsafeCell};
 pub(crate) use in_place::{Miss, Reading, Writing};
 use prefetch::Lookahead;
 use runs::Habits;
@@ -77,6 +77,7 @@ impl<T> Slot<T> {
 }
 
 /// Where a search for a frontier starts. It may lag by any amount, but is never ahead.
+#[repr(C)]
 struct Hint {
     position: AtomicU64,
     lookahead: Lookahead,
@@ -123,19 +124,21 @@ pub(crate) enum Displaced<T> {
     Nothing,
 }
 
-/// Three cache lines: the senders', one that both sides only read, and the receivers'.
+/// Three parts on cache lines of their own: the senders', one that both only read, and the receivers'.
 #[repr(C)]
 pub(crate) struct Ring<T> {
     /// At or before the frontier of publishing.
-    tail: CacheAligned<Hint>,
+    tail: Hint,
+    _after_tail: Gap<5>,
     slots: Box<[Slot<T>]>,
     geometry: Geometry,
     spares: Spares,
     habits: Habits,
     /// Has spare values for an enclosing enum's tag, which then shares this cache line.
     _niche: bool,
+    _before_head: Gap<7>,
     /// At or before the frontier of releasing.
-    head: CacheAligned<Hint>,
+    head: Hint,
 }
 
 // SAFETY: a cell has one owner at a time, so sharing the ring only moves `T`s between threads.
@@ -163,8 +166,10 @@ impl<T> Ring<T> {
         }));
         let slots = slots.into_boxed_slice();
         Ok(Self {
-            tail: CacheAligned(Hint::new(start, Lookahead::for_senders(&slots))),
-            head: CacheAligned(Hint::new(start, Lookahead::for_receivers(&slots))),
+            tail: Hint::new(start, Lookahead::for_senders(&slots)),
+            _after_tail: Gap::NEW,
+            _before_head: Gap::NEW,
+            head: Hint::new(start, Lookahead::for_receivers(&slots)),
             slots,
             geometry,
             spares: Spares::new(),
@@ -178,11 +183,13 @@ impl<T> Ring<T> {
     }
 
     /// About how many messages have ever been sent. It wraps.
+    #[inline]
     pub(crate) fn sent(&self) -> u64 {
         (self.geometry).distance(self.geometry.start(), self.tail.get())
     }
 
     /// As [`Ring::sent`].
+    #[inline]
     pub(crate) fn received(&self) -> u64 {
         (self.geometry).distance(self.geometry.start(), self.head.get())
     }

@@ -92,6 +92,7 @@ pub(super) struct Geometry {
 }
 
 impl Geometry {
+    #[inline]
     pub(super) fn new(capacity: usize) -> Self {
         let lap = (capacity.next_power_of_two() as u64) << INDEX_SHIFT;
         Self {
@@ -102,6 +103,7 @@ impl Geometry {
     }
 
     /// Two laps short of overflow, so that every test of a ring also tests the wrap.
+    #[inline]
     pub(super) fn start(self) -> Position {
         Position((2 * self.lap).wrapping_neg())
     }
@@ -214,6 +216,7 @@ impl Geometry {
     }
 
     /// How many positions lie from `earlier` up to `later`.
+    #[inline]
     pub(super) fn distance(self, earlier: Position, later: Position) -> u64 {
         let laps =
             self.lap_of(later.0).wrapping_sub(self.lap_of(earlier.0)) >> self.lap.trailing_zeros();

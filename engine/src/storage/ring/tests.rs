@@ -258,3 +258,17 @@ fn a_close_in_the_middle_of_a_run_hands_its_messages_back() {
     assert!(messages.into_iter().eq(0..6));
     assert_eq!(ring.pop(), Err(TryRecvError::Disconnected));
 }
+
+/// `force_send` takes `Nothing` for a call in flight, and would yield its core.
+#[test]
+fn displacing_settles_a_run_and_goes_on() {
+    let ring = Ring::new(8).unwrap();
+    ring.push_batch(&mut (0..8).collect()).unwrap();
+    for message in 0..8 {
+        let Displaced::Oldest(oldest, vacant) = ring.displace() else {
+            panic!("nothing displaced")
+        };
+        assert_eq!(oldest, message);
+        ring.fill(vacant, &mut Some(8)).unwrap();
+    }
+}

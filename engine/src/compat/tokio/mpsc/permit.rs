@@ -7,7 +7,7 @@ use std::task::Poll;
 use super::Sender;
 use super::error::{SendError, TrySendError};
 use super::sender::refusal;
-use crate::channel::{Room, Rooms};
+use crate::channel::{Room, Rooms, Standing};
 use crate::handle::{Handle, opaque_debug};
 use crate::permit::Reserving;
 
@@ -73,7 +73,11 @@ impl<T> Sender<T> {
             0 if self.is_closed() => return Err(TrySendError::Closed(())),
             0 => {}
             _ if n > self.max_capacity() => return Err(TrySendError::Full(())),
-            _ => (self.0.channel.try_reserve_many(&mut permits.rooms, n)).map_err(refusal)?,
+            _ => (self
+                .0
+                .channel
+                .reserve_all_or_none(&mut permits.rooms, n, Standing::Try))
+            .map_err(refusal)?,
         }
         Ok(permits)
     }

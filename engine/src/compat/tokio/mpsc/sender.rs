@@ -15,8 +15,9 @@ use crate::handle::opaque_debug;
 pub struct Sender<T>(pub(super) crate::Sender<T>);
 
 impl<T> Sender<T> {
-    /// Sends, waiting until there is room. Senders that wait get room in the order in which they
-    /// began to.
+    /// Sends, waiting until there is room. Senders that wait are woken in the order in which they
+    /// began to, and a new one lets them go first. But no room is held for a sender that has been
+    /// woken and is not polled.
     ///
     /// # Cancel safety
     ///

@@ -1,0 +1,219 @@
+//! A sender's wait for room: a send, a batch, a reservation or a select's arm.
+
+use std::task::{Poll, Waker};
+use std::time::Instant;
+
+use super::gate::LOSSES_BEFORE_OWED;
+use super::rendezvous::Ticket;
+use super::{Caller, Channel, Side, Standing};
+use crate::error::TrySendError;
+use crate::storage::Miss;
+use crate::waiting::{Operation, Registration, Role, Spin, contain, wait_loop};
+
+/// The state of one sender's wait. Must end in a ready poll or [`Channel::cancel_send`].
+#[derive(Default)]
+pub(crate) struct SendWait {
+    pub(crate) registration: Option<Registration>,
+    /// At capacity 0, the message's place in the channel.
+    pub(super) offer: Option<Ticket>,
+    /// How often it has been notified.
+    notifications: u8,
+    /// Whether the gate counts it among the waiting.
+    queued: bool,
+    /// Whether the gate owes it room.
+    pub(super) owed: bool,
+    /// Whether it has let others go first, and woken itself.
+    deferred: bool,
+    /// The count of messages sent when it did. It wraps, as the next does.
+    deferred_at: u16,
+    /// For a sink, which is notified out of turn, the count at which its turn comes.
+    turn_at: u16,
+}
+
+impl SendWait {
+    #[inline(always)]
+    pub(crate) fn is_idle(&self) -> bool {
+        self.registration.is_none() && self.offer.is_none() && !(self.queued | self.owed)
+    }
+}
+
+/// What one try of a sender has found. `Full` is a reason to wait, and anything else the end.
+type Tried = Result<(), TrySendError<()>>;
+
+impl<T> Channel<T> {
+    /// Blocks until `attempt` ends, and returns true, or until the deadline.
+    #[inline(always)]
+    pub(super) fn wait_for_room(
+        &self,
+        miss: Miss,
+        deadline: impl FnOnce() -> Option<Instant>,
+        mut attempt: impl FnMut(Standing) -> Tried,
+    ) -> bool {
+        let mut operation = WaitForRoom {
+            channel: self,
+            wait: &mut SendWait::default(),
+            caller: Caller::Thread,
+            defers: false,
+            attempt: |_: &mut SendWait, standing| attempt(standing),
+        };
+        wait_loop::block(&mut operation, miss, deadline)
+    }
+
+    /// One poll of a task's wait for `attempt` to end.
+    #[inline(always)]
+    pub(super) fn poll_for_room(
+        &self,
+        wait: &mut SendWait,
+        caller: Caller,
+        waker: &Waker,
+        miss: Miss,
+        attempt: impl FnMut(&mut SendWait, Standing) -> Tried,
+    ) -> Poll<()> {
+        let defers = self.sending.ordered && !self.is_turn_of(wait, caller);
+        let behind_sleepers = defers && wait.is_idle() && self.receiving.senders.has_waiters();
+        let mut operation = WaitForRoom {
+            channel: self,
+            wait,
+            caller,
+            defers,
+            attempt,
+        };
+        let poll = wait_loop::poll(&mut operation, miss, waker);
+        if defers && poll.is_pending() && !self.is_full() {
+            self.wake_if_left_room(wait, behind_sleepers, waker);
+        }
+        poll
+    }
+
+    /// Whether a task on an ordered channel has no need to let others go first.
+    #[inline]
+    fn is_turn_of(&self, wait: &SendWait, caller: Caller) -> bool {
+        let Some(registration) = &wait.registration else {
+            return false;
+        };
+        let sent = || self.moved(Side::Send) as u16;
+        self.waiters(Side::Send).is_notified(registration)
+            && (caller.role() == Role::Exclusive || sent().wrapping_sub(wait.turn_at) as i16 >= 0)
+            || wait.deferred && wait.deferred_at == sent()
+    }
+
+    fn wake_if_left_room(&self, wait: &mut SendWait, behind_sleepers: bool, waker: &Waker) {
+        // Each free place has a sender woken for it, and the next receive wakes one more.
+        let line_is_moving = behind_sleepers
+            && !self.is_empty()
+            && self.room() + self.receiving.senders.sleepers()
+                <= self.sending.gate.queued() as usize;
+        if !line_is_moving && self.admit(Standing::InTurn, 1).is_ok() {
+            (wait.deferred, wait.deferred_at) = (true, self.moved(Side::Send) as u16);
+            contain(|| waker.wake_by_ref());
+        }
+    }
+
+    /// Comes just before each attempt of a sender that may be waiting, and gives its standing.
+    #[inline(always)]
+    pub(crate) fn answer_send(&self, wait: &mut SendWait) -> Standing {
+        if wait.registration.is_some() && self.waiters(Side::Send).answer(&mut wait.registration) {
+            wait.notifications = wait.notifications.saturating_add(1);
+        }
+        if wait.owed {
+            Standing::First
+        } else {
+            Standing::InTurn
+        }
+    }
+
+    /// Registers for room, as [`Operation::register`] does.
+    #[inline(always)]
+    pub(crate) fn register_send(
+        &self,
+        wait: &mut SendWait,
+        waker: &Waker,
+        caller: Caller,
+        role: Role,
+    ) -> bool {
+        let gate = &self.sending.gate;
+        let is_starved = caller == Caller::Thread && wait.notifications >= LOSSES_BEFORE_OWED;
+        if is_starved && role == Role::Exclusive && !wait.owed && self.rendezvous().is_none() {
+            wait.owed = gate.start_owing(1, true);
+        }
+        if self.sending.ordered && wait.registration.is_none() && !wait.queued {
+            if role == Role::Exclusive {
+                wait.queued = true;
+                gate.count_queued(1);
+            } else {
+                wait.turn_at = (self.moved(Side::Send) as u16).wrapping_add(gate.queued() as u16);
+            }
+        }
+        let role = if wait.owed { Role::Urgent } else { role };
+        let changed = (self.waiters(Side::Send)).register(&mut wait.registration, role, waker);
+        if changed {
+            self.synchronise_with(Side::Recv);
+        }
+        changed
+    }
+
+    #[inline(never)]
+    pub(crate) fn unregister_send(&self, wait: &mut SendWait) {
+        if std::mem::take(&mut wait.queued) {
+            self.sending.gate.count_queued(-1);
+        }
+        (wait.notifications, wait.deferred) = (0, false);
+        self.waiters(Side::Send).unregister(&mut wait.registration);
+        if std::mem::take(&mut wait.owed) {
+            self.stop_owing();
+        }
+    }
+
+    #[cold]
+    fn stop_owing(&self) {
+        self.sending.gate.owe(0);
+        // Others may have been refused the room that is left.
+        self.waiters(Side::Send).notify(self.room());
+    }
+}
+
+/// A wait for room, for the wait loop.
+struct WaitForRoom<'a, 'w, T, F> {
+    channel: &'a Channel<T>,
+    wait: &'w mut SendWait,
+    caller: Caller,
+    /// Whether it lets those go first who are waiting.
+    defers: bool,
+    attempt: F,
+}
+
+impl<T, F: FnMut(&mut SendWait, Standing) -> Tried> Operation for WaitForRoom<'_, '_, T, F> {
+    #[inline(always)]
+    fn attempt(&mut self) -> bool {
+        let queued = self.wait.queued;
+        let standing = self.channel.answer_send(self.wait);
+        // A notification that it answers is its turn, also if it has come during this poll.
+        self.defers &= !(queued && Registration::is_answered(&self.wait.registration));
+        let standing = match standing {
+            Standing::InTurn if self.defers => Standing::Behind { queued },
+            standing => standing,
+        };
+        (self.attempt)(self.wait, standing) != Err(TrySendError::Full(()))
+    }
+
+    #[inline(always)]
+    fn spin(&self) -> Option<Spin> {
+        let Self { channel, wait, .. } = self;
+        // A spinner has no place in line, so it must not spin ahead of those who have.
+        let spins = channel.sending.gate.queued() == 0
+            && !channel.waiters(Side::Send).is_asleep(&wait.registration);
+        spins.then(|| channel.spin(Side::Send, self.caller))?
+    }
+
+    #[inline(always)]
+    fn register(&mut self, waker: &Waker) -> bool {
+        (self.channel).register_send(self.wait, waker, self.caller, self.caller.role())
+    }
+
+    #[inline(always)]
+    fn unregister(&mut self) {
+        if !self.wait.is_idle() {
+            self.channel.unregister_send(self.wait);
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! An endless queue for one writer and one reader, in a chain of chunks.
+//!
+//! Each slot is used once, and has its own flag, so the reader touches no cache line of the
+//! writer's but the one with its message.
+
+#![allow(unsafe_code)]
+
+use std::mem::MaybeUninit;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use crate::sync::{AtomicBool, MODELLED, Mutex, UnsafeCell, lock};
+
+/// Chunks start small, for channels that are used once, and grow to this size.
+const CHUNK_BYTES: usize = 8 * 1024;
+const FIRST_SLOTS: usize = if MODELLED { 2 } else { 4 };
+const GROWTH: usize = if MODELLED { 1 } else { 4 };
+
+struct Slot<T> {
+    written: AtomicBool,
+    message: UnsafeCell<MaybeUninit<T>>,
+}
+
+// SAFETY: the writer has the message until it sets the flag, and the reader has it afterwards.
+unsafe impl<T: Send> Sync for Slot<T> {}
+
+struct Chunk<T> {
+    slots: Box<[Slot<T>]>,
+    /// Set before the last slot is written, and taken after that is read.
+    next: Mutex<Option<Arc<Chunk<T>>>>,
+}
+
+impl<T> Chunk<T> {
+    fn new(slots: usize) -> Arc<Self> {
+        let len = slots.min(CHUNK_BYTES.div_ceil(size_of::<Slot<T>>()));
+        let empty = |_| Slot {
+            written: AtomicBool::new(false),
+            message: UnsafeCell::new(MaybeUninit::uninit()),
+        };
+        Arc::new(Self {
+            slots: (0..len).map(empty).collect(),
+            next: Mutex::new(None),
+        })
+    }
+}
+
+/// The next slot of one side.
+struct Cursor<T> {
+    chunk: Arc<Chunk<T>>,
+    index: usize,
+}
+
+pub(super) struct Writer<T>(Cursor<T>);
+
+/// Dropping it drops the messages that have been written.
+pub(super) struct Reader<T>(Cursor<T>);
+
+pub(super) fn chain<T>() -> (Writer<T>, Reader<T>) {
+    let chunk = Chunk::new(FIRST_SLOTS);
+    let start = |chunk| Cursor { chunk, index: 0 };
+    (Writer(start(Arc::clone(&chunk))), Reader(start(chunk)))
+}
+
+impl<T> Writer<T> {
+    #[inline]
+    pub(super) fn write(&mut self, message: T) {
+        let Cursor { chunk, index } = &mut self.0;
+        let next = (*index + 1 == chunk.slots.len()).then(|| Self::link(chunk));
+        let slot = &chunk.slots[*index];
+        // SAFETY: there is one writer, which comes to each slot once, and the flag is not yet set.
+        slot.message
+            .with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
+        // Ordering: releases the message to `Reader::has_message`.
+        slot.written.store(true, Release);
+        *index += 1;
+        if let Some(chunk) = next {
+            self.0 = Cursor { chunk, index: 0 };
+        }
+    }
+
+    #[cold]
+    fn link(chunk: &Chunk<T>) -> Arc<Chunk<T>> {
+        let next = Chunk::new(chunk.slots.len() * GROWTH);
+        *lock(&chunk.next) = Some(Arc::clone(&next));
+        next
+    }
+}
+
+impl<T> Reader<T> {
+    #[inline]
+    pub(super) fn has_message(&self) -> bool {
+        // Ordering: partner of `Writer::write`.
+        self.0.chunk.slots[self.0.index].written.load(Acquire)
+    }
+
+    #[inline]
+    pub(super) fn read(&mut self) -> Option<T> {
+        if !self.has_message() {
+            return None;
+        }
+        let Cursor { chunk, index } = &mut self.0;
+        let slot = &chunk.slots[*index];
+        *index += 1;
+        // SAFETY: the flag is set, and there is one reader, which has just moved past this slot.
+        let message = slot
+            .message
+            .with_mut(|cell| unsafe { cell.cast::<T>().read() });
+        if *index == chunk.slots.len() {
+            self.follow_link();
+        }
+        Some(message)
+    }
+
+    #[cold]
+    fn follow_link(&mut self) {
+        let next = lock(&self.0.chunk.next).take();
+        let chunk = next.expect("a chunk is linked before its last slot is written");
+        self.0 = Cursor { chunk, index: 0 };
+    }
+}
+
+impl<T> Drop for Reader<T> {
+    fn drop(&mut self) {
+        while self.read().is_some() {}
+    }
+}

@@ -1,0 +1,45 @@
+//! A large capacity that follows use costs only what is used.
+
+use ringway::compat::flume;
+use ringway::{Builder, Receiver, Sender};
+
+use crate::counting::measure;
+use crate::support::*;
+
+type Message = [u8; 312];
+
+fn lazy(kind: &str, capacity: usize) -> (Sender<Message>, Receiver<Message>) {
+    match kind {
+        "flume" => {
+            let (tx, rx) = flume::bounded(capacity);
+            (tx.into(), rx.into())
+        }
+        #[cfg(feature = "tokio")]
+        "tokio" => {
+            let (tx, rx) = ringway::compat::tokio::mpsc::channel(capacity);
+            (tx.into(), rx.into())
+        }
+        _ => Builder::new().preallocate_up_to(1 << 16).bounded(capacity),
+    }
+}
+
+#[test]
+fn memory_follows_use_up_and_down() {
+    let capacities = [10_000, 1 << 20, usize::MAX >> 3, usize::MAX];
+    cases(
+        pairs(["builder", "flume", "tokio"], capacities),
+        |(kind, capacity)| {
+            let mut ends = None;
+            assert!(measure(|| ends = Some(lazy(kind, capacity))).bytes < 2048);
+            let (tx, rx) = ends.unwrap();
+            let filled = measure(|| (0..10_000).for_each(|_| tx.try_send([7; 312]).unwrap())).bytes;
+            assert!((3_120_000..3_200_000).contains(&filled), "{filled}");
+            assert_eq!(
+                (tx.capacity(), tx.is_full()),
+                (Some(capacity), capacity == 10_000)
+            );
+            let emptied = measure(|| assert_eq!(rx.try_iter().count(), 10_000)).bytes;
+            assert!(filled + emptied < 32 * 1024, "{filled} {emptied}");
+        },
+    );
+}
