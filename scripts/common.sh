@@ -41,6 +41,31 @@ default-features = false"
         jq -er --arg name "$1" '.packages[] | select(.name == $name) | .manifest_path | rtrimstr("/Cargo.toml")'
 }
 
+# tokio_with_facade FOLDER: a library called `tokio` that is the real one, but for `sync::mpsc`. The
+# end of its manifest, from its dependencies on, comes from stdin.
+tokio_with_facade() {
+    new_package "$1" tokio-with-facade 2021 <<MANIFEST
+[lib]
+name = "tokio"
+[lints.rust]
+unexpected_cfgs = "allow"
+[features]
+default = ["full", "sync"]
+$(printf '%s = []\n' full sync time rt net fs io-util signal macros tracing)
+[dependencies]
+real-tokio = { package = "tokio", version = "=1.54.2", features = ["full", "test-util"] }
+ringway = { path = '$root/engine', features = ["tokio"] }
+$(cat)
+MANIFEST
+    cat >"$1/src/lib.rs" <<'SOURCE'
+pub use real_tokio::*;
+pub mod sync {
+    pub use real_tokio::sync::*;
+    pub use ringway::compat::tokio::mpsc;
+}
+SOURCE
+}
+
 # expect_passes LABEL COUNT FOLDER [ARGUMENT...]: runs `cargo test` there; exactly COUNT must pass.
 expect_passes() {
     local label=$1 expected=$2 project=$3 log=$scratch/test.log passed
