@@ -19,10 +19,11 @@ const TASKS: &[Contender] = &[
     AsyncChannel,
     Tokio,
     Tachyonix,
+    RingwayTokio,
 ];
 const SELECTS: &[Contender] = &[Ringway, Crossbeam];
 /// Nobody else spends tokio's budget.
-const BUDGETED: &[Contender] = &[Ringway, Tokio];
+const BUDGETED: &[Contender] = &[Ringway, Tokio, RingwayTokio];
 
 /// Each shape comes in several sizes, and with each kind of message.
 pub(super) fn trials_of(group: Group) -> Vec<Trial> {

@@ -203,7 +203,7 @@ fn trials_of(group: Group) -> Vec<Trial> {
             .map(|shape| {
                 let workload =
                     Workload::Tasks(Network::Floods(1, shape), Payload::Word, Budget::Off);
-                trial(&shape.to_string(), workload, &[ASYNC])
+                trial(&shape.to_string(), workload, &[ASYNC, &[RingwayTokio]])
             })
             .into(),
         Group::Latency => vec![

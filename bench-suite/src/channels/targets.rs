@@ -17,7 +17,9 @@ const WORTH_SPINNING: f64 = 5.0;
 pub fn role_of(contender: Contender) -> Role {
     match contender {
         Contender::Ringway => Role::Subject,
-        Contender::RingwaySingle | Contender::RingwayTree => Role::Variant,
+        Contender::RingwaySingle | Contender::RingwayTree | Contender::RingwayTokio => {
+            Role::Variant
+        }
         Contender::Rtrb | Contender::CacheLine => Role::Limit,
         _ => Role::Peer,
     }
@@ -30,6 +32,8 @@ pub enum Rival {
     /// Any but kanal, which loses a message when a receive is cancelled, and so saves work.
     BestCancelSafe,
     Only(Contender),
+    /// tokio's mpsc, against ringway's stand-in for it and not against ringway's own API.
+    TokioForStandIn,
     /// A fixed figure that ringway's must not exceed.
     Bound(f64),
 }
@@ -41,6 +45,7 @@ impl Rival {
                 Self::BestPeer => true,
                 Self::BestCancelSafe => contender != Contender::Kanal.to_string(),
                 Self::Only(peer) => contender == peer.to_string(),
+                Self::TokioForStandIn => contender == Contender::Tokio.to_string(),
                 Self::Bound(_) => false,
             }
     }
@@ -56,11 +61,14 @@ impl Rival {
                 rivals.push(target.rival);
             }
         }
+        if [G::Tokio, G::Tasks].contains(&group) {
+            rivals.push(Self::TokioForStandIn);
+        }
         rivals
     }
 
     fn margin(self, entries: &[Entry]) -> Option<Margin> {
-        let ours = subject(entries)?.summary.as_ref()?;
+        let ours = self.subject(entries)?.summary.as_ref()?;
         let rivals = entries
             .iter()
             .filter(|entry| self.may_be(&entry.contender, entry.role));
@@ -77,14 +85,20 @@ impl Rival {
 
     fn ratio(self, cell: &Cell) -> Option<f64> {
         match self {
-            Self::Bound(bound) => Some(bound / subject(&cell.entries)?.summary.as_ref()?.median),
+            Self::Bound(bound) => {
+                Some(bound / self.subject(&cell.entries)?.summary.as_ref()?.median)
+            }
             _ => Some(self.margin(&cell.entries)?.ratio),
         }
     }
-}
 
-fn subject(entries: &[Entry]) -> Option<&Entry> {
-    entries.iter().find(|entry| entry.role == Role::Subject)
+    fn subject(self, entries: &[Entry]) -> Option<&Entry> {
+        let name = match self {
+            Self::TokioForStandIn => Contender::RingwayTokio.to_string(),
+            _ => Contender::Ringway.to_string(),
+        };
+        entries.iter().find(|entry| entry.contender == name)
+    }
 }
 
 impl fmt::Display for Rival {
@@ -93,6 +107,7 @@ impl fmt::Display for Rival {
             Self::BestPeer => write!(f, "best peer"),
             Self::BestCancelSafe => write!(f, "best cancel-safe peer"),
             Self::Only(peer) => write!(f, "{peer}"),
+            Self::TokioForStandIn => write!(f, "tokio, for ringway-tokio"),
             Self::Bound(bound) => write!(f, "a bound of {bound}"),
         }
     }
@@ -215,6 +230,7 @@ const TARGETS: &[Target] = &[
     Target::new(&[G::Delay, G::TrySend], CROSSBEAM, Some(2.0), Some(0.8)).only(Cover::BusyDelay).called("delay when busy, and try-send"),
     Target::new(&[G::Tasks],          Rival::BestCancelSafe, Some(1.1), Some(0.8)),
     Target::new(&[G::TasksBudget],    TOKIO,     Some(1.5),  Some(0.95)),
+    Target::new(&[G::TasksBudget],    Rival::TokioForStandIn, Some(1.5), Some(0.95)),
 ];
 
 /// A cell of `group`, with its ratios.

@@ -27,6 +27,8 @@ pub enum Contender {
     RingwaySingle,
     /// ringway's `merge_tree`, beside `merge_tasks`
     RingwayTree,
+    /// ringway's stand-in for tokio's mpsc, in the task cells
+    RingwayTokio,
     /// crossbeam-channel; its `Select` in the merge groups
     Crossbeam,
     /// `std::sync::mpsc::sync_channel`
@@ -80,6 +82,7 @@ impl Contender {
             // crossfire would quietly turn capacity 0 into 1.
             Self::Crossfire | Self::AsyncChannel => buffered,
             Self::CrossfireMpmc | Self::Tokio | Self::Tachyonix => buffered && one_receiver,
+            Self::RingwayTokio => buffered && one_receiver,
             Self::Rtrb => buffered && one_receiver && shape.senders == 1,
             _ => false,
         }

@@ -1,6 +1,7 @@
 //! The channels as async tasks use them.
 
 use crossfire::flavor::{Flavor, FlavorMC, FlavorMP};
+use ringway::compat::tokio::mpsc as facade;
 
 use super::{
     AsyncJob, Contender, Message, Outcome, Payload, Put, PutAsync, Shape, Take, TakeAsync, mpmc,
@@ -20,6 +21,11 @@ pub fn with_async<M: Message, J: AsyncJob<M>>(
     Some(match contender {
         Contender::Flume => job.run(|| mpmc(flume::bounded(capacity), shape)),
         Contender::AsyncChannel => job.run(|| mpmc(async_channel::bounded(capacity), shape)),
+        Contender::Crossfire | Contender::CrossfireMpmc
+            if contender == Contender::CrossfireMpmc || shape.receivers > 1 =>
+        {
+            job.run(|| mpmc(crossfire::mpmc::bounded_async::<M>(capacity), shape))
+        }
         _ => return with_leading_async(contender, shape, job),
     })
 }
@@ -37,17 +43,13 @@ pub fn with_leading_async<M: Message, J: AsyncJob<M>>(
     Some(match contender {
         Contender::Ringway => job.run(|| mpmc(ringway::bounded(capacity), shape)),
         Contender::Kanal => job.run(|| mpmc(kanal::bounded_async(capacity), shape)),
-        Contender::Crossfire | Contender::CrossfireMpmc => {
-            match (contender, shape.senders, shape.receivers) {
-                (Contender::Crossfire, 1, 1) => {
-                    job.run(|| spsc(crossfire::spsc::bounded_async::<M>(capacity)))
-                }
-                (Contender::Crossfire, _, 1) => {
-                    job.run(|| mpsc(crossfire::mpsc::bounded_async::<M>(capacity), shape))
-                }
-                _ => job.run(|| mpmc(crossfire::mpmc::bounded_async::<M>(capacity), shape)),
-            }
+        Contender::Crossfire if (shape.senders, shape.receivers) == (1, 1) => {
+            job.run(|| spsc(crossfire::spsc::bounded_async::<M>(capacity)))
         }
+        Contender::Crossfire if shape.receivers == 1 => {
+            job.run(|| mpsc(crossfire::mpsc::bounded_async::<M>(capacity), shape))
+        }
+        Contender::RingwayTokio => job.run(|| mpsc(facade::channel(capacity), shape)),
         Contender::Tokio => job.run(|| mpsc(tokio::sync::mpsc::channel(capacity), shape)),
         Contender::Tachyonix => job.run(|| mpsc(tachyonix::channel(capacity), shape)),
         _ => return None,
@@ -91,6 +93,7 @@ async_ends! {
     [F: Flavor<Item = M>] crossfire::AsyncTx<F>: send, crossfire::AsyncRx<F>: recv => into_blocking;
     [] async_channel::Sender<M>: send, async_channel::Receiver<M>: recv;
     [] tokio::sync::mpsc::Sender<M>: send, tokio::sync::mpsc::Receiver<M>: recv;
+    [] facade::Sender<M>: send, facade::Receiver<M>: recv;
     [] tachyonix::Sender<M>: send, tachyonix::Receiver<M>: recv;
 }
 

@@ -20,7 +20,10 @@ const MOST_RETAKES: u32 = 3;
 const MOST_WASTED: f64 = 0.5;
 
 /// The longest wait, before a sample, for the host to put the CPUs back.
-const LONGEST_WAIT: Duration = Duration::from_millis(50);
+const LONGEST_WAIT: Duration = Duration::from_millis(25);
+
+/// A contest that can wait takes one turn in this many.
+const TURNS_WHILE_WAITING: usize = 4;
 
 /// How often the results so far are saved.
 const SAVE_EVERY: Duration = Duration::from_secs(10);
@@ -36,6 +39,16 @@ pub trait Contest {
 
     /// Whether more samples of `contender` could change the answer.
     fn needs_more(&self, contender: usize, records: &[Record<Self::Sample>]) -> bool;
+
+    /// Whether `contender` is so far behind that a disturbed sample of it changes no answer.
+    fn is_also_ran(&self, _contender: usize, _records: &[Record<Self::Sample>]) -> bool {
+        false
+    }
+
+    /// Whether it has an answer, which more rounds would only sharpen. It then takes fewer.
+    fn can_wait(&self, _records: &[Record<Self::Sample>]) -> bool {
+        false
+    }
 }
 
 /// What one contender has given.
@@ -97,7 +110,7 @@ pub struct Sampling {
     pub samples: u64,
     /// How many more were thrown away, because the host had disturbed them.
     pub retaken: u64,
-    /// How many of those kept were disturbed too, when the retakes had run out.
+    /// How many of those kept were disturbed too, when the retakes had run out or the contender was far behind.
     pub kept_disturbed: u64,
     /// The usual time for a cache line to go from a sender's CPU to a receiver's and back.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -156,6 +169,9 @@ impl Referee {
             if done >= 1.0 {
                 break;
             }
+            if step / count % TURNS_WHILE_WAITING != 0 && heat.contest.can_wait(&heat.records) {
+                continue;
+            }
             let mut contenders = heat.still_in();
             if contenders.is_empty() {
                 continue;
@@ -178,7 +194,8 @@ impl Referee {
     fn round<C: Contest>(&mut self, heat: &mut Heat<C>, order: &[usize]) -> Result<(), Setback> {
         let mut taken = Vec::new();
         for &contender in order {
-            match self.undisturbed(|| heat.contest.sample(contender, heat.rounds)) {
+            let is_also_ran = heat.contest.is_also_ran(contender, &heat.records);
+            match self.undisturbed(is_also_ran, || heat.contest.sample(contender, heat.rounds)) {
                 Err(Setback::Interrupted) => return Err(Setback::Interrupted),
                 result => taken.push((contender, result)),
             }
@@ -197,14 +214,19 @@ impl Referee {
     /// The first undisturbed sample, or else the least disturbed.
     fn undisturbed<S>(
         &mut self,
+        any_will_do: bool,
         mut take: impl FnMut() -> Result<S, Setback>,
     ) -> Result<S, Setback> {
+        let (most_retakes, longest_wait) = match any_will_do {
+            true => (0, Duration::ZERO),
+            false => (MOST_RETAKES, LONGEST_WAIT),
+        };
         let mut best: Option<(f64, S)> = None;
         for retaken in 0.. {
             let waiting = Instant::now();
             let before = self
                 .watch
-                .await_usual(self.latest, LONGEST_WAIT.min(self.spare_time()))?;
+                .await_usual(self.latest, longest_wait.min(self.spare_time()))?;
             self.wasted += waiting.elapsed();
             let taking = Instant::now();
             let sample = take()?;
@@ -212,7 +234,7 @@ impl Referee {
             let disturbance = self.watch.disturbance(before, self.latest);
             let least = best.filter(|(least, _)| *least < disturbance);
             let least = least.unwrap_or((disturbance, sample));
-            if least.0 <= 1.0 || retaken == MOST_RETAKES || self.spare_time() < taking.elapsed() {
+            if least.0 <= 1.0 || retaken == most_retakes || self.spare_time() < taking.elapsed() {
                 self.sampling.samples += 1;
                 self.sampling.retaken += u64::from(retaken);
                 self.sampling.kept_disturbed += u64::from(least.0 > 1.0);

@@ -30,7 +30,7 @@ const MOST_ROUNDS_TO_FIT: usize = 20;
 /// A set of defaults.
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 enum Preset {
-    /// 2, 16, 256 and 4,096 sources; samples of 10ms; under 3 minutes
+    /// 2, 16, 256 and 4,096 sources; samples of 5ms; under 3 minutes
     Default,
     /// 1 to 65,536 sources; samples of 30ms; allow an hour
     Full,
@@ -151,7 +151,7 @@ impl MergeArgs {
     /// Fills in the defaults, and refuses flags that are absurd together.
     pub(super) fn settings(&self, trace: Option<&Trace>) -> Result<Settings> {
         let (sources, duration_ms, budget_s, max_threads): (&[usize], _, _, _) = match self.preset {
-            Preset::Default => (&[2, 16, 256, 4_096], 10, 160, 1_024),
+            Preset::Default => (&[2, 16, 256, 4_096], 5, 165, 1_024),
             Preset::Full => (
                 &[1, 2, 4, 16, 64, 256, 1_024, 4_096, 16_384, 65_536],
                 30,

@@ -22,6 +22,12 @@ const LATE_SHARE_LIMIT: f64 = 0.01;
 /// How much slower than its original the `slowed` contender is made to look.
 const PLANTED_SLOWDOWN: f64 = 1.25;
 
+/// A contender whose best sample is this many times another's worst gets no retakes.
+const FAR_BEHIND: f64 = 4.0;
+
+/// From this round on, a scenario with one or two leaders leaves most of its turns to the others.
+const ROUNDS_BEFORE_WAITING: usize = 8;
+
 /// What every scenario of a run shares.
 pub struct Bench<'a> {
     pub settings: &'a Settings,
@@ -193,6 +199,11 @@ impl<'a> MergeContest<'a> {
         record.samples.iter().map(figure).collect()
     }
 
+    fn figures_of_rivals(&self, records: &[Record<Sample>]) -> Vec<Vec<f64>> {
+        let rivals = (0..records.len()).filter(|&rival| self.can_win(rival));
+        rivals.map(|rival| self.figures(&records[rival])).collect()
+    }
+
     pub fn cells(&self, records: &[Record<Sample>]) -> Vec<Cell> {
         let cell = |(entrant, record): (&Entrant, &Record<Sample>)| {
             let outcome = match record.setback.clone() {
@@ -226,6 +237,35 @@ impl Contest for MergeContest<'_> {
         })
     }
 
+    fn is_also_ran(&self, index: usize, records: &[Record<Sample>]) -> bool {
+        let own_best = self.figures(&records[index]).into_iter().reduce(f64::min);
+        let is_far_ahead = |rival: &Vec<f64>| {
+            let worst = rival.iter().copied().reduce(f64::max);
+            own_best
+                .zip(worst)
+                .is_some_and(|(own, worst)| own > FAR_BEHIND * worst)
+        };
+        // Go's threads are not placed, and its samples are mostly the start of a process.
+        self.entrants[index].contender.team() == Team::Go
+            || self.bench.settings.budget_ns.is_some()
+                && self.figures_of_rivals(records).iter().any(is_far_ahead)
+    }
+
+    fn can_wait(&self, records: &[Record<Sample>]) -> bool {
+        let figures = self.figures_of_rivals(records);
+        let all = Vec::from_iter(
+            figures
+                .iter()
+                .map(Vec::as_slice)
+                .filter(|all| !all.is_empty()),
+        );
+        self.bench.settings.budget_ns.is_some()
+            && all
+                .iter()
+                .any(|samples| samples.len() >= ROUNDS_BEFORE_WAITING)
+            && decision::decide(&all).is_some_and(|decision| decision.leaders.len() <= 2)
+    }
+
     fn needs_more(&self, index: usize, records: &[Record<Sample>]) -> bool {
         let settings = self.bench.settings;
         let rounds = records[index].samples.len();
@@ -234,8 +274,7 @@ impl Contest for MergeContest<'_> {
         } else if !self.can_win(index) {
             return rounds < settings.repeats && self.entrants[index].contender.team() != Team::Go;
         }
-        let rivals = (0..records.len()).filter(|&rival| self.can_win(rival));
-        let figures: Vec<Vec<f64>> = rivals.map(|rival| self.figures(&records[rival])).collect();
+        let figures = self.figures_of_rivals(records);
         let all: Vec<&[f64]> = figures.iter().map(Vec::as_slice).collect();
         let mut close = all.clone();
         close.retain(|rival| rival.len() == rounds && !decision::is_outclassed(rival, &all));

@@ -18,7 +18,7 @@ use crate::stats::rounded;
 use crate::units::{count, nanoseconds};
 
 /// The most rounds that close rivals get, however much of the budget is left.
-const MOST_ROUNDS: usize = 200;
+const MOST_ROUNDS: usize = 400;
 
 /// Measures what `args` ask for, prints the verdict and writes the reports.
 pub fn run(args: &MergeArgs) -> Result<ExitCode> {

@@ -4,10 +4,10 @@ use std::hint::black_box;
 use std::marker::PhantomData;
 use std::time::Duration;
 
-use super::Crew;
 use super::ends::{Hidden, hide_tx};
 use super::tally::Tally;
 use super::throughput::{places, repeat, start_receiver, start_sender};
+use super::{Crew, Payload, Words};
 use crate::contenders::libraries::{Library, LibraryJob};
 use crate::contenders::{Message, Put, Shape, Take};
 use crate::cpu;
@@ -28,28 +28,50 @@ pub fn pool(crew: &mut Crew, mut jobs: Hidden, mut results: Hidden) {
     start_sender(crew, Place::Free, 0, jobs.0.remove(0));
 }
 
-/// Clients that each send a request to one server, with a new `bounded(1)` for its reply.
-pub struct Requests<'a, M>(pub &'a mut Crew, pub usize, pub PhantomData<M>);
+/// This many clients, each of which sends a number to one server, with a new `bounded(1)` for a
+/// reply of the given kind.
+pub struct Requests<'a>(pub &'a mut Crew, pub usize, pub Payload);
 
-impl<M: Message> LibraryJob for Requests<'_, M> {
+/// One type for every kind of reply, so that the channel of requests is compiled once.
+enum ReplyTo<L: Library> {
+    Word(L::Sender<u64>),
+    Words(L::Sender<Words>),
+    Boxed(L::Sender<Box<u64>>),
+}
+
+impl LibraryJob for Requests<'_> {
     type Output = ();
 
     fn run<L: Library>(self) {
-        let Self(crew, clients, _) = self;
+        fn ask<L: Library, M: Message>(
+            value: u64,
+            reply_to: fn(L::Sender<M>) -> ReplyTo<L>,
+            send: &mut dyn Put<(u64, ReplyTo<L>)>,
+        ) -> Option<u64> {
+            let (reply, mut answer) = L::bounded(1);
+            send.put((value, reply_to(reply)));
+            answer.take().map(M::value)
+        }
+        let Self(crew, clients, payload) = self;
         let (asking, serving) = places(clients, 1);
-        let (tx, mut rx) = L::bounded::<(M, L::Sender<M>)>(64);
+        let (tx, mut rx) = L::bounded::<(u64, ReplyTo<L>)>(64);
         crew.thread(serving, move |_| {
-            while let Some((request, mut reply)) = rx.take() {
-                reply.put(M::new(request.value()));
+            while let Some((value, reply_to)) = rx.take() {
+                match reply_to {
+                    ReplyTo::Word(mut reply) => reply.put(value),
+                    ReplyTo::Words(mut reply) => reply.put(Message::new(value)),
+                    ReplyTo::Boxed(mut reply) => reply.put(Box::new(value)),
+                };
             }
             Tally::default().into()
         });
-        for mut tx in std::iter::repeat_n(tx, clients) {
+        for _ in 0..clients {
+            let mut tx = tx.clone();
             crew.thread(asking, move |window| {
-                repeat(window, |value| {
-                    let (reply, mut answer) = L::bounded(1);
-                    tx.put((M::new(value), reply));
-                    answer.take().map(M::value)
+                repeat(window, |value| match payload {
+                    Payload::Word => ask::<L, _>(value, ReplyTo::Word, &mut tx),
+                    Payload::Words => ask::<L, _>(value, ReplyTo::Words, &mut tx),
+                    Payload::Boxed => ask::<L, _>(value, ReplyTo::Boxed, &mut tx),
                 })
             });
         }

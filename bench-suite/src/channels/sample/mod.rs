@@ -43,6 +43,8 @@ pub const ONE_TO_ONE: Shape = Shape::new(1, 1, 1024);
 /// The source counts that [`Workload::Scaling`] compares.
 pub const SCALING_SOURCES: [usize; 2] = [2, 65_536];
 
+type Words = [u64; 8];
+
 /// What the messages are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Payload {
@@ -70,7 +72,7 @@ macro_rules! carrying {
                 $body
             }
             Payload::Words => {
-                type $M = [u64; 8];
+                type $M = Words;
                 $body
             }
             Payload::Boxed => {
@@ -278,7 +280,7 @@ fn start(crew: &mut Crew, workload: Workload, contender: Contender) -> Option<()
             applications::pool(crew, jobs, open(Shape::new(workers, 1, capacity), payload)?);
         }
         Workload::Requests(clients, payload) => {
-            carrying!(payload, M => with_library(contender, Requests::<M>(crew, clients, PhantomData)))?;
+            with_library(contender, Requests(crew, clients, payload))?
         }
         Workload::OneUse(capacity, payload) => {
             carrying!(payload, M => with_library(contender, OneUse::<M>(crew, capacity, PhantomData)))?;
