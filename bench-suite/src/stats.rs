@@ -89,7 +89,8 @@ impl Ratio {
 
 impl fmt::Display for Ratio {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.high.is_finite() {
+        // A range as wide as that says nothing.
+        match self.high < 1e3 * self.low {
             true => write!(f, "{:.2} ({:.2}–{:.2})", self.value, self.low, self.high),
             false => write!(f, "{:.2}", self.value),
         }

@@ -56,7 +56,7 @@ pub enum Finding {
 /// The standing of some contenders, by their indices.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Decision {
-    /// Everyone, the best first, with their figure over the best's.
+    /// Everyone, the leaders first, with their figure over the best's.
     pub ranking: Vec<(usize, Ratio)>,
     /// Those that the data cannot rule out, the best first.
     pub leaders: Vec<usize>,
@@ -90,8 +90,13 @@ fn ratio_at(Confidence(z, extra_freedom): Confidence, samples: &[f64], base: &[f
         let variance = pooled.max(squares / freedom);
         student_t(z, freedom + extra_freedom) * (variance / kept.len() as f64).sqrt()
     };
+    // Three or four rounds are not trimmed, or there would be no interval. Their median stands in.
+    let estimate = match rounds {
+        3 | 4 => (logs[1] + logs[rounds - 2]) / 2.0,
+        _ => mean,
+    };
     Ratio {
-        value: mean.exp(),
+        value: estimate.exp(),
         low: (mean - half_width).exp(),
         high: (mean + half_width).exp(),
     }
@@ -161,6 +166,7 @@ pub fn decide(contenders: &[&[f64]]) -> Option<Decision> {
         .filter(|&&(index, _)| index == best || !is_ruled_out(contenders[index], contenders))
         .copied()
         .unzip();
+    ranking.sort_by_key(|(index, _)| !leaders.contains(index));
     let finding = match (ranking.len(), leaders.len()) {
         (1, _) => Finding::Unopposed,
         (_, 1) => Finding::Winner,
@@ -231,6 +237,12 @@ pub(super) mod tests {
         let fast = [57.0, 104.0, 1_108.0, 98.0, 110.0];
         let slow = [3_300.0, 1_050.0, 3_400.0, 3_100.0, 3_600.0];
         assert_eq!(decide(&[&slow, &fast]).unwrap().leaders, [1]);
+    }
+
+    #[test]
+    fn one_stall_in_three_rounds_does_not_turn_a_ratio_round() {
+        let ratio = ratio(&[11_000.0; 3], &[460_000.0, 2_200.0, 2_200.0]);
+        assert!((ratio.value - 5.0).abs() < 1e-9, "{ratio}");
     }
 
     #[test]

@@ -68,7 +68,7 @@ impl Square {
             leader: leaders[0].to_string(),
             margin: match verdict.finding {
                 Finding::Unopposed => "unopposed".into(),
-                Finding::Winner => format!("×{}", factor(verdict.ratios[1].value)),
+                Finding::Winner => format!("×{}", factor(verdict.ratios[1].value.max(1.0))),
                 Finding::Close => format!("≈ {others}"),
                 Finding::NotEnoughData => format!("? {others}"),
             },
