@@ -67,6 +67,7 @@ impl Scenario {
 
 /// One contender under one set of conditions.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(unix), allow(dead_code, reason = "only Unix can freeze a thread"))]
 struct Plan {
     contender: Contender,
     scenario: Scenario,
@@ -107,6 +108,7 @@ pub struct StallArgs {
 }
 
 impl StallCell {
+    #[cfg_attr(not(unix), allow(dead_code, reason = "only Unix can freeze a thread"))]
     fn before(plan: Plan) -> Self {
         Self {
             contender: plan.contender.to_string(),
