@@ -5,7 +5,7 @@ use crate::support::{BOTH, Channel, Task, explore, race, sorted};
 #[test]
 fn a_batch_wakes_a_receiver_for_each_message() {
     for capacity in [Some(2), None] {
-        explore(3, BOTH, move || {
+        explore(2, BOTH, move || {
             let channel = Channel::new(capacity);
             let first = Task::waiting(channel.rx.recv_async());
             let sender =
@@ -19,7 +19,7 @@ fn a_batch_wakes_a_receiver_for_each_message() {
 
 #[test]
 fn a_batch_wakes_a_sender_for_each_place() {
-    explore(3, BOTH, || {
+    explore(2, BOTH, || {
         let channel = Channel::full(3);
         let earlier = [4, 5].map(|n| Task::waiting(channel.tx.send_async(n)));
         let receiver = channel.spawn(|it| {

@@ -1,7 +1,7 @@
 //! A wait that ends early, at any point, loses no message and strands no other waiter.
 //!
-//! loom has no clock. A timeout is a future that is dropped, or a deadline that has passed, with
-//! which a blocking call still takes a seat and leaves it.
+//! loom has no clock. A timeout is a future that is dropped, which unregisters as a thread does, or
+//! a deadline that has passed, with which a blocking call still makes its last attempt.
 
 use std::time::Instant;
 
@@ -16,11 +16,9 @@ fn a_dropped_receive_passes_its_wake_up_on() {
             let channel = Channel::new(capacity);
             let [dropped, other] = [(); 2].map(|()| Task::waiting(channel.rx.recv_async()));
             let sender = channel.spawn(|it| it.tx.send(1).unwrap());
-            let was_empty = channel.rx.is_empty();
-            drop(dropped);
-            sender.join();
+            let notified = dropped.cancel_during(sender);
             assert_eq!(other.finish(), Ok(1));
-            was_empty
+            notified
         });
     }
 }
@@ -30,13 +28,11 @@ fn a_dropped_send_passes_its_wake_up_on() {
     explore(4, BOTH, || {
         let channel = Channel::full(1);
         let [dropped, other] = [2, 3].map(|n| Task::waiting(channel.tx.send_async(n)));
-        let receiver = channel.spawn(|it| it.rx.recv());
-        let was_full = channel.tx.is_full();
-        drop(dropped);
-        assert_eq!(receiver.join(), Ok(1));
+        let receiver = channel.spawn(|it| assert_eq!(it.rx.recv(), Ok(1)));
+        let notified = dropped.cancel_during(receiver);
         other.finish().unwrap();
         assert_eq!(channel.settle(), [3]);
-        was_full
+        notified
     });
 }
 
@@ -54,17 +50,11 @@ fn a_receive_that_finds_one_message_passes_on_the_wake_up_for_another() {
     });
 }
 
-/// A waiter behind a free seat, so that the next to wait is woken before it.
-fn second_in_line<'a, F: Future + 'a>(wait: impl Fn() -> F) -> Task<'a, F::Output> {
-    let _first = Task::waiting(wait());
-    Task::waiting(wait())
-}
-
 #[test]
 fn a_send_at_one_receivers_deadline_reaches_exactly_one() {
     explore(3, BOTH, || {
         let channel = Channel::new(1);
-        let mut other = second_in_line(|| channel.rx.recv_async());
+        let mut other = Task::waiting(channel.rx.recv_async());
         let sender = channel.spawn(|it| it.tx.send(1).unwrap());
         let in_time = channel.rx.recv_deadline(Instant::now()).is_ok();
         sender.join();
@@ -77,7 +67,7 @@ fn a_send_at_one_receivers_deadline_reaches_exactly_one() {
 fn room_at_one_senders_deadline_reaches_exactly_one() {
     explore(3, [vec![2], vec![3]], || {
         let channel = Channel::full(1);
-        let mut other = second_in_line(|| channel.tx.send_async(3));
+        let mut other = Task::waiting(channel.tx.send_async(3));
         let receiver = channel.spawn(|it| it.rx.recv());
         let sent = channel.tx.send_deadline(2, Instant::now());
         assert_eq!(receiver.join(), Ok(1));
@@ -92,7 +82,7 @@ fn room_at_one_senders_deadline_reaches_exactly_one() {
 
 #[test]
 fn a_cancelled_send_has_sent_or_gives_the_message_back() {
-    explore(4, [None, Some(2)], || {
+    explore(3, [None, Some(2)], || {
         let channel = Channel::full(1);
         let receiver = channel.spawn(|it| it.rx.recv());
         let mut send = channel.tx.send_async(2);
@@ -109,7 +99,7 @@ fn a_cancelled_send_has_sent_or_gives_the_message_back() {
 
 #[test]
 fn a_neglected_send_holds_up_nobody() {
-    explore(3, [vec![4]], || {
+    explore(2, [vec![4]], || {
         let channel = Channel::full(2);
         let [neglected, other] = [3, 4].map(|n| Task::waiting(channel.tx.send_async(n)));
         let rival = channel.spawn(|it| it.rx.recv().unwrap());

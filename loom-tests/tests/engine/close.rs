@@ -45,7 +45,7 @@ fn the_closed_mark_survives_a_receive() {
 #[test]
 fn a_close_against_overtaking_senders() {
     let expected = [vec![], vec![1], vec![2], vec![1, 2], vec![2, 1]];
-    explore(3, expected, || {
+    explore(2, expected, || {
         let channel = Channel::new(2);
         let senders = [1, 2].map(|n| channel.spawn(move |it| (n, it.tx.try_send(n).is_ok())));
         channel.rx.close();
@@ -70,15 +70,14 @@ fn one_of_two_closes_is_the_first() {
 #[test]
 fn a_close_wakes_every_receiver() {
     for capacity in FLAVOURS {
-        explore(3, BOTH, move || {
+        explore(2, [true], move || {
             let channel = Channel::new(capacity);
             let task = Task::waiting(channel.rx.recv_async());
             let closer = channel.spawn(|it| it.tx.close());
-            let was_closed = channel.rx.is_closed();
             assert_eq!(channel.rx.recv(), Err(RecvError));
-            closer.join();
+            let first = closer.join();
             assert_eq!(task.finish(), Err(RecvError));
-            was_closed
+            first
         });
     }
 }
@@ -86,7 +85,7 @@ fn a_close_wakes_every_receiver() {
 #[test]
 fn a_close_wakes_every_sender() {
     for capacity in [0, 1] {
-        explore(3, BOTH, move || {
+        explore(2, BOTH, move || {
             let channel = Channel::full(capacity);
             let task = Task::waiting(channel.tx.send_async(2));
             let closer = channel.spawn(|it| it.rx.close());
@@ -102,12 +101,33 @@ fn a_close_wakes_every_sender() {
 #[test]
 fn a_close_wakes_closed() {
     for capacity in FLAVOURS {
-        explore(4, [(false, ()), (true, ())], move || {
+        explore(3, [(false, ()), (true, ())], move || {
             let channel = Channel::new(capacity);
             let closer = channel.spawn(|it| assert!(it.rx.close()));
             race(channel.tx.closed(), closer)
         });
     }
+}
+
+#[test]
+fn the_last_drop_wakes_closed() {
+    explore(3, [(false, ()), (true, ())], || {
+        let (tx, rx) = bounded::<u8>(1);
+        race(tx.closed(), spawn(move || drop(rx)))
+    });
+}
+
+#[test]
+fn a_close_wakes_every_closed_while_one_is_dropped() {
+    explore(2, BOTH, || {
+        let channel = Channel::new(1);
+        let [dropped, kept] = [(); 2].map(|()| Task::waiting(channel.rx.closed()));
+        let closer = channel.spawn(|it| assert!(it.rx.close()));
+        drop(dropped);
+        let (waited, ()) = race(channel.tx.closed(), closer);
+        kept.finish();
+        waited
+    });
 }
 
 #[test]

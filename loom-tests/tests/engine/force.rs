@@ -110,3 +110,25 @@ fn a_sender_turned_away_by_a_displacement_is_woken() {
         displaced.is_some()
     });
 }
+
+#[test]
+fn the_newest_message_goes_in_against_a_selected_receive() {
+    explore(
+        3,
+        [(None, Some(1)), (Some(1), None), (Some(1), Some(2))],
+        || {
+            let channel = Channel::full(1);
+            let receiver = channel.spawn(|it| {
+                ringway::select! {
+                    recv(it.rx) -> message => message.ok(),
+                    default => None,
+                }
+            });
+            let displaced = channel.tx.force_send(2).unwrap();
+            let received = receiver.join();
+            let gone = displaced.into_iter().chain(received);
+            assert_eq!(sorted(gone.chain(channel.settle())), [1, 2]);
+            (displaced, received)
+        },
+    );
+}

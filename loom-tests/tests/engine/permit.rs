@@ -1,4 +1,4 @@
-//! Permits, the spare cells that they leave, and the sink that is built on them.
+//! Permits in rings and lists, the spare cells that they leave, and the sink that is built on them.
 
 use futures::SinkExt;
 
@@ -19,25 +19,29 @@ fn a_held_permit_blocks_no_message() {
 
 #[test]
 fn a_permits_send_wakes_a_receiver() {
-    explore(4, BOTH, || {
-        let channel = Channel::new(1);
-        let holder = channel.spawn(|it| it.tx.reserve().unwrap().send(1).unwrap());
-        let (waited, received) = race(channel.rx.recv_async(), holder);
-        assert_eq!(received, Ok(1));
-        waited
-    });
+    for make in [Channel::new, Channel::list] {
+        explore(4, BOTH, move || {
+            let channel = make(1);
+            let holder = channel.spawn(|it| it.tx.reserve().unwrap().send(1).unwrap());
+            let (waited, received) = race(channel.rx.recv_async(), holder);
+            assert_eq!(received, Ok(1));
+            waited
+        });
+    }
 }
 
 #[test]
 fn a_dropped_permit_wakes_a_sender() {
-    explore(4, BOTH, || {
-        let channel = Channel::new(1);
-        let permit = channel.tx.try_reserve_owned().unwrap();
-        let holder = channel.spawn(|_| drop(permit));
-        let (waited, sent) = race(channel.tx.send_async(1), holder);
-        assert_eq!((sent, channel.settle()), (Ok(()), vec![1]));
-        waited
-    });
+    for make in [Channel::new, Channel::list] {
+        explore(3, BOTH, move || {
+            let channel = make(1);
+            let permit = channel.tx.try_reserve_owned().unwrap();
+            let holder = channel.spawn(|_| drop(permit));
+            let (waited, sent) = race(channel.tx.send_async(1), holder);
+            assert_eq!((sent, channel.settle()), (Ok(()), vec![1]));
+            waited
+        });
+    }
 }
 
 #[test]
@@ -54,15 +58,17 @@ fn a_receive_wakes_a_thread_that_reserves() {
 
 #[test]
 fn a_permit_against_a_close() {
-    explore(4, BOTH, || {
-        let channel = Channel::new(1);
-        let permit = channel.tx.try_reserve().unwrap();
-        let closer = channel.spawn(|it| it.rx.close());
-        let refused = permit.send(1).err().map(|refusal| refusal.0);
-        closer.join();
-        assert_eq!(sorted(refused.into_iter().chain(channel.drain())), [1]);
-        refused.is_some()
-    });
+    for make in [Channel::new, Channel::list] {
+        explore(4, BOTH, move || {
+            let channel = make(1);
+            let permit = channel.tx.try_reserve().unwrap();
+            let closer = channel.spawn(|it| it.rx.close());
+            let refused = permit.send(1).err().map(|refusal| refusal.0);
+            closer.join();
+            assert_eq!(sorted(refused.into_iter().chain(channel.drain())), [1]);
+            refused.is_some()
+        });
+    }
 }
 
 /// An empty ring, all of whose cells are spares.

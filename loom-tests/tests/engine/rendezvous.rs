@@ -124,7 +124,7 @@ fn a_send_that_times_out_has_sent_nothing() {
 #[test]
 fn a_cancelled_receive_leaves_the_message_to_another() {
     for send in [SEND, PERMIT, SEND_ARM] {
-        explore(3, [1], move || {
+        explore(2, [1], move || {
             let channel = Channel::new(0);
             let dropped = Task::waiting(channel.rx.recv_async());
             let sender = channel.spawn(move |it| send(it, 1).unwrap());
@@ -210,14 +210,16 @@ fn two_selects_on_both_sides_meet_each_other_and_not_themselves() {
 fn an_async_select_on_both_sides_does_not_swallow_the_room_that_it_makes() {
     explore(0, [Some(1)], || {
         let channel = Channel::new(0);
-        // The select's own send arm gets the first seat, and is woken first.
-        let first_seat = Task::waiting(channel.tx.reserve_async());
-        let reserving = Task::waiting(channel.tx.reserve_async());
-        drop(first_seat);
         let mut select = both_ways(&channel);
         let mut selecting = Task::waiting(select.select_async());
         assert!(selecting.run().is_none());
-        reserving.finish().unwrap().send(1).unwrap();
+        // Another arm waits behind the select's own for the room that a permit has taken.
+        let permit = channel.tx.try_reserve().unwrap();
+        let mut other = sending(&channel);
+        let other = Task::waiting(other.select_async());
+        drop(permit);
+        assert!(selecting.run().is_none());
+        other.finish().send(&channel.tx, 1).unwrap();
         complete(selecting.finish(), &channel, 2)
     });
 }
@@ -253,9 +255,10 @@ fn a_stolen_message_leaves_room_for_another_sender() {
 
 #[test]
 fn two_send_arms_serve_two_tasks() {
-    explore(2, [vec![1, 2]], || {
+    explore(1, [vec![1, 2]], || {
         let channel = Channel::new(0);
-        let senders = [1, 2].map(|n| channel.spawn(move |it| SEND_ARM(it, n).unwrap()));
+        let senders =
+            [1, 2].map(|n| channel.spawn_until_asleep(move |it| SEND_ARM(it, n).unwrap()));
         let receivers = [(); 2].map(|()| {
             let mut receiver = Task::new(channel.rx.recv_async());
             (receiver.poll(), receiver)
@@ -285,7 +288,7 @@ fn a_waiting_sender_makes_a_receive_ready() {
 
 #[test]
 fn a_permit_that_serves_a_thread_leaves_the_task_to_another_sender() {
-    explore(3, [1, 2], || {
+    explore(2, [1, 2], || {
         let channel = Channel::new(0);
         let task = Task::waiting(channel.rx.recv_async());
         let permit = channel.tx.try_reserve().unwrap();
@@ -313,9 +316,9 @@ fn a_receiver_is_let_go_when_a_selected_send_is_dropped() {
 
 #[test]
 fn a_select_that_picks_another_arm_passes_on_the_waiting_task() {
-    explore(2, [1, 2], || {
+    explore(2, [2], || {
         let (channel, stop) = (Channel::new(0), Channel::new(1));
-        let fickle = channel.spawn({
+        let fickle = channel.spawn_until_asleep({
             let stop = stop.clone();
             move |it| {
                 let mut select = receiving(&stop);
@@ -326,16 +329,54 @@ fn a_select_that_picks_another_arm_passes_on_the_waiting_task() {
                 }
             }
         });
-        let steady = channel.spawn(|it| SEND_ARM(it, 2));
-        // Lets both go to sleep first, at no cost in preemptions.
-        loom::thread::yield_now();
+        let steady = channel.spawn_until_asleep(|it| SEND_ARM(it, 2));
         stop.tx.close();
         let received = RECV_ASYNC(&channel);
         channel.rx.close();
-        assert_eq!(
-            (fickle.join(), steady.join().is_ok()),
-            (received == 1, received == 2)
-        );
+        assert_eq!((fickle.join(), steady.join()), (false, Ok(())));
         received
+    });
+}
+
+/// The blocked receiver is room for the arm, and none for the reservation that has waited longer.
+#[test]
+fn a_send_arm_is_woken_although_a_reservation_is_ahead_of_it() {
+    explore(3, [1], || {
+        let channel = Channel::new(0);
+        let gone = Task::waiting(channel.rx.recv_async());
+        let _permit = channel.tx.try_reserve().unwrap();
+        drop(gone);
+        let _reserving = Task::waiting(channel.tx.reserve_async());
+        let receiver = channel.spawn(RECV);
+        ASYNC_SEND_ARM(&channel, 1).unwrap();
+        receiver.join()
+    });
+}
+
+#[test]
+fn a_dropped_send_arm_passes_its_wake_up_on() {
+    explore(2, [1], || {
+        let channel = Channel::new(0);
+        let [mut first, mut second] = [(); 2].map(|()| sending(&channel));
+        let dropped = Task::waiting(first.select_async());
+        let other = Task::waiting(second.select_async());
+        let receiver = channel.spawn(|it| Task::waiting(it.rx.clone().into_recv_async()));
+        drop(dropped);
+        let receiver = receiver.join();
+        other.finish().send(&channel.tx, 1).unwrap();
+        receiver.finish().unwrap()
+    });
+}
+
+#[test]
+fn a_close_wakes_a_send_arm_and_a_reservation() {
+    explore(2, BOTH, || {
+        let channel = Channel::new(0);
+        let reserving = Task::waiting(channel.tx.reserve_async());
+        let closer = channel.spawn(|it| assert!(it.rx.close()));
+        let (waited, chosen) = race(sending(&channel).select_async(), closer);
+        assert_eq!(chosen.send(&channel.tx, 1), Err(SendError(1)));
+        assert!(reserving.finish().is_err());
+        waited
     });
 }

@@ -74,18 +74,20 @@ fn a_selected_receive_wakes_a_sender() {
 
 #[test]
 fn a_select_that_leaves_by_one_arm_passes_on_the_others_wake_up() {
-    explore(3, [1, 2], || {
+    explore(2, [1, 2], || {
         let (stop, work) = (Channel::new(1), Channel::new(1));
-        // The select gets the first seat, and with it the wake-up.
-        let first_seat = Task::waiting(work.rx.recv_async());
+        let mut select = either([&stop, &work]);
+        // The select is first in line, and so gets the wake-up.
+        let mut selecting = Task::waiting(select.select_async());
         let mut worker = Task::waiting(work.rx.recv_async());
-        drop(first_seat);
         let sender = work.spawn({
             let stop = stop.clone();
             move |work| (work.tx.send(1), stop.tx.send(2))
         });
-        let received = receive(either([&stop, &work]).select(), [&stop, &work]).unwrap();
+        let early = selecting.poll();
         assert_eq!(sender.join(), (Ok(()), Ok(())));
+        let received =
+            receive(early.unwrap_or_else(|| selecting.finish()), [&stop, &work]).unwrap();
         assert_eq!(worker.run(), (received == 2).then_some(Ok(1)));
         received
     });

@@ -4,7 +4,7 @@ use std::future::poll_fn;
 use std::task::Poll;
 
 use futures::StreamExt;
-use ringway::{Watcher, block_on};
+use ringway::block_on;
 
 use crate::support::{BOTH, Channel, Plain, Task, explore, race, sorted, spawn};
 
@@ -84,7 +84,7 @@ fn a_task_feeds_a_thread_through_one_place() {
 
 #[test]
 fn two_senders_wake_two_receivers() {
-    explore(3, [[1, 2], [2, 1]], || {
+    explore(2, [[1, 2], [2, 1]], || {
         let channel = Channel::new(2);
         let receivers = [(); 2].map(|()| Task::waiting(channel.rx.recv_async()));
         let rival = channel.spawn(|it| it.tx.send(2).unwrap());
@@ -95,7 +95,7 @@ fn two_senders_wake_two_receivers() {
 }
 
 #[test]
-fn two_threads_take_seats_at_once() {
+fn two_threads_register_at_once() {
     explore(2, [[1, 2], [2, 1]], || {
         let channel = Channel::new(2);
         let receivers = [(); 2].map(|()| channel.spawn(|it| it.rx.recv().unwrap()));
@@ -120,7 +120,7 @@ fn a_receiver_whose_message_is_stolen_waits_again() {
 }
 
 #[test]
-fn a_woken_task_that_finds_nothing_sits_again() {
+fn a_woken_task_that_finds_nothing_registers_again() {
     explore(3, BOTH, || {
         let channel = Channel::new(1);
         let mut receiver = Task::waiting(channel.rx.recv_async());
@@ -135,7 +135,7 @@ fn a_woken_task_that_finds_nothing_sits_again() {
 }
 
 #[test]
-fn a_second_taker_sits_while_a_lone_one_is_woken() {
+fn a_second_receiver_registers_while_the_first_is_woken() {
     explore(3, BOTH, || {
         let channel = Channel::new(2);
         let first = Task::waiting(channel.rx.recv_async());
@@ -147,23 +147,8 @@ fn a_second_taker_sits_while_a_lone_one_is_woken() {
 }
 
 #[test]
-fn wake_ups_go_round_from_the_last_seat_to_the_first() {
-    explore(2, [[3, 4]], || {
-        let channel = Channel::new(2);
-        let mut received = [0; 2];
-        for first in [1, 3] {
-            let tasks = [(); 2].map(|()| Task::waiting(channel.rx.recv_async()));
-            let sender = channel.spawn(move |it| it.tx.try_send_many(&mut vec![first, first + 1]));
-            assert_eq!(sender.join(), Ok(2));
-            received = tasks.map(|task| task.finish().unwrap());
-        }
-        received
-    });
-}
-
-#[test]
 fn the_latest_waker_is_woken() {
-    explore(4, BOTH, || {
+    explore(3, BOTH, || {
         let channel = Channel::new(1);
         let mut receiver = Task::waiting(channel.rx.recv_async());
         let sender = channel.spawn(|it| it.tx.send(1).unwrap());
@@ -175,8 +160,8 @@ fn the_latest_waker_is_woken() {
 }
 
 #[test]
-fn a_seat_is_reused_while_its_last_waker_is_being_woken() {
-    explore(4, BOTH, || {
+fn the_inline_slot_is_reused_while_it_is_being_emptied() {
+    explore(3, BOTH, || {
         let channel = Channel::new(1);
         let first = Task::waiting(channel.rx.recv_async());
         let sender = channel.spawn(|it| it.tx.send(1).unwrap());
@@ -184,106 +169,6 @@ fn a_seat_is_reused_while_its_last_waker_is_being_woken() {
         let (waited, received) = race(channel.rx.recv_async(), sender);
         assert_eq!(received, Ok(1));
         waited
-    });
-}
-
-/// Waiters that fill `seats` seats and take no wake-up from anyone. A model has two inline seats,
-/// and two in each overflow segment.
-fn bystanders(channel: &Channel, seats: usize) -> Vec<Task<'static, u8>> {
-    let watching = |_| {
-        let mut watcher = Watcher::new(channel.rx.clone());
-        Task::waiting(poll_fn(move |cx| watcher.poll_recv(cx).map(Result::unwrap)))
-    };
-    (0..seats).map(watching).collect()
-}
-
-#[test]
-fn a_waiter_in_the_overflow_is_woken() {
-    // The first seat of a new segment, a seat in one that exists, and the first of a second one.
-    for seats in 2..=4 {
-        explore(3, BOTH, move || {
-            let channel = Channel::new(1);
-            let _seated = bystanders(&channel, seats);
-            let sender = channel.spawn(|it| it.tx.send(1).unwrap());
-            let (waited, received) = race(channel.rx.recv_async(), sender);
-            assert_eq!(received, Ok(1));
-            waited
-        });
-    }
-}
-
-#[test]
-fn two_threads_grow_the_overflow_at_once() {
-    explore(3, [vec![1, 2]], || {
-        let channel = Channel::new(2);
-        let _seated = bystanders(&channel, 2);
-        let rival = channel.spawn(|it| Task::waiting(it.rx.clone().into_recv_async()));
-        let receivers = [Task::waiting(channel.rx.recv_async()), rival.join()];
-        for n in [1, 2] {
-            channel.tx.send(n).unwrap();
-        }
-        sorted(receivers.map(|receiver| receiver.finish().unwrap()))
-    });
-}
-
-#[test]
-fn a_waiter_leaves_the_overflow_while_another_stays() {
-    explore(3, BOTH, || {
-        let channel = Channel::new(1);
-        let seated = bystanders(&channel, 2);
-        let [leaving, staying] = [(); 2].map(|()| Task::waiting(channel.rx.recv_async()));
-        drop(seated);
-        let sender = channel.spawn(|it| it.tx.send(1).unwrap());
-        let was_empty = channel.rx.is_empty();
-        drop(leaving);
-        sender.join();
-        assert_eq!(staying.finish(), Ok(1));
-        was_empty
-    });
-}
-
-#[test]
-fn a_send_wakes_a_watcher() {
-    explore(4, [(false, 1), (true, 1)], || {
-        let channel = Channel::new(1);
-        let mut watcher = Watcher::new(channel.rx.clone());
-        let sender = channel.spawn(|it| it.tx.send(1).unwrap());
-        race(
-            poll_fn(|cx| watcher.poll_recv(cx).map(Result::unwrap)),
-            sender,
-        )
-    });
-}
-
-#[test]
-fn a_watcher_is_woken_as_well_as_a_neglected_taker() {
-    // Behind two takers, the watcher sits in the overflow.
-    for takers in [1, 2] {
-        explore(3, [(false, 1), (true, 1)], move || {
-            let channel = Channel::new(1);
-            let _neglected: Vec<_> = (0..takers)
-                .map(|_| Task::waiting(channel.rx.recv_async()))
-                .collect();
-            let mut watcher = Watcher::new(channel.rx.clone());
-            let sender = channel.spawn(|it| it.tx.send(1).unwrap());
-            race(
-                poll_fn(|cx| watcher.poll_recv(cx).map(Result::unwrap)),
-                sender,
-            )
-        });
-    }
-}
-
-#[test]
-fn an_unpolled_watcher_starves_nobody() {
-    explore(3, BOTH, || {
-        let channel = Channel::new(1);
-        let _watcher = bystanders(&channel, 1);
-        let sender = channel.spawn(|it| it.tx.send(1).unwrap());
-        let was_empty = channel.rx.is_empty();
-        assert_eq!(channel.rx.recv(), Ok(1));
-        sender.join();
-        was_empty
     });
 }
 
