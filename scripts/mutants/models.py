@@ -25,6 +25,10 @@ class Model:
     def name(self) -> str:
         return f"{self.binary.name.rpartition('-')[0]}::{self.test}"
 
+    def guards(self, mutant: Mutant) -> bool:
+        """Each library answers to its own models."""
+        return self.name.startswith("engine::") == mutant.site.file.startswith("engine/")
+
     def run(self, mutant: Mutant | None = None) -> subprocess.CompletedProcess:
         env = dict(os.environ, RUST_BACKTRACE="0")
         env.pop("RINGWAY_MUTANT", None)
@@ -55,10 +59,24 @@ class Model:
         return result.returncode != 0 and "panicked at" in result.stderr
 
 
-def build(copy: Path, target: Path) -> list[Model]:
+def mirror(fresh: Path, kept: Path) -> None:
+    """Makes `kept` a copy of `fresh`. It writes only what differs, so cargo rebuilds only that."""
+    files = {path.relative_to(fresh) for path in fresh.rglob("*") if path.is_file()}
+    for path in [path for path in kept.rglob("*") if path.is_file()]:
+        if path.relative_to(kept) not in files:
+            path.unlink()
+    for file in files:
+        content, copy = (fresh / file).read_bytes(), kept / file
+        if not copy.exists() or copy.read_bytes() != content:
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(content)
+
+
+def build(copy: Path, target: Path, engine_only: bool) -> list[Model]:
     # A failing model often aborts, and a core dump for each would be slow.
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    command = ["cargo", "test", "--package", "ringway-loom-tests", "--tests", "--no-run", "--quiet"]
+    command = ["cargo", "test", "--package", "ringway-loom-tests", "--no-run", "--quiet"]
+    command += ["--test", "engine"] if engine_only else ["--tests"]
     command += ["--target-dir", str(target), "--message-format", "json"]
     result = subprocess.run(command, cwd=copy, stdout=subprocess.PIPE, text=True)
     messages = [json.loads(line) for line in result.stdout.splitlines()]

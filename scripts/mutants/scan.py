@@ -167,6 +167,7 @@ def instrument(root: Path, sites: list[Site]) -> None:
         (root / library / "mutant.rs").write_text(switch)
         with open(root / library / "lib.rs", "a") as lib:
             lib.write("\nmod mutant;\n")
-    # This model compiles a library's file itself.
-    with open(root / "loom-tests/tests/turns.rs", "a") as model:
-        model.write('\n#[path = "../../combinators/src/mutant.rs"]\nmod mutant;\n')
+    # Some models compile a library's file themselves.
+    for model in (root / "loom-tests/tests").glob("*.rs"):
+        if '#[path = "../../combinators/src/' in (source := model.read_text()):
+            model.write_text(source + '\n#[path = "../../combinators/src/mutant.rs"]\nmod mutant;\n')
