@@ -44,9 +44,9 @@ const SPIN_FOR: Duration = Duration::from_micros(4);
 const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 4;
 /// A yield that ran another thread takes long without having wasted anything.
 const FEWEST_YIELDS: u32 = 4;
-/// Among more threads than cores a spin often fails, and still pays on the whole.
+/// Among more threads than cores a spin often fails, and still pays on the whole. A task's is
+/// never forgiven, since other tasks may be waiting for its worker.
 const SPINS_FORGIVEN: u8 = 3;
-const PAUSES_FORGIVEN: u8 = 1;
 const YIELDS_FORGIVEN: u8 = 1;
 
 const PAUSE_AFTER_A_LOST_SWAP: Duration = Duration::from_micros(1);
@@ -54,7 +54,8 @@ const PAUSE_AFTER_A_LOST_SWAP: Duration = Duration::from_micros(1);
 const STREAK: u64 = 4;
 /// A streak is a flood if its messages took less than this each. So much is the pause for each.
 const FLOOD_NANOS_A_MESSAGE: u64 = 60;
-/// The pause ends before the other side, at full speed, can have used up the capacity.
+/// The pause ends before the other side, at full speed, can have used up the capacity. That is
+/// so much a place, or half of what the last streak took if that is less, as it is with batches.
 const PAUSE_NANOS_A_PLACE: u64 = 5;
 
 /// The longest that a wait spins and yields, in nanoseconds.
@@ -144,7 +145,8 @@ impl Spin {
         let endless = self.limit == SpinLimit::ENDLESS;
         self.with_history(|history, streak| {
             let streak = streak.unwrap_or(0);
-            (endless || history.spinning.allows_a_try()) && self.spin(history, streak, attempt)
+            (endless || history.spinning.allows_a_try())
+                && self.spin(history, streak, SPINS_FORGIVEN, attempt)
                 || (endless || history.yielding.allows_a_try()) && {
                     let ended = self.yield_and_look(deadline, attempt);
                     // After a streak the channel is not quiet, and sleeping would cost a wake-up a message.
@@ -163,26 +165,38 @@ impl Spin {
             streak.is_some_and(|streak| {
                 (streak >= STREAK || (1..STREAK).contains(&(self.capacity as u64)))
                     && history.spinning.allows_a_try()
-                    && self.spin(history, streak, &mut attempt)
+                    && self.spin(history, streak, 0, &mut attempt)
             })
         })
     }
 
     #[inline(never)]
-    fn spin(self, history: &History, streak: u64, attempt: &mut dyn FnMut() -> bool) -> bool {
+    fn spin(
+        self,
+        history: &History,
+        streak: u64,
+        forgiven: u8,
+        attempt: &mut dyn FnMut() -> bool,
+    ) -> bool {
         let limit = self.limit.duration().min(SPIN_FOR);
         // Unless it pauses, the clock is read as late as can be: the answer may be nanoseconds away.
         let mut started = None;
-        let flood = Duration::from_nanos(streak.saturating_mul(FLOOD_NANOS_A_MESSAGE));
+        let flood = streak.saturating_mul(FLOOD_NANOS_A_MESSAGE);
+        let mut lap = (self.capacity as u64).saturating_mul(PAUSE_NANOS_A_PLACE);
         if let Some(before) = history.paused_at.take() {
-            let paid = streak >= STREAK && *started.insert(Instant::now()) - before < flood;
-            history.pausing.note(paid, PAUSES_FORGIVEN);
+            let took = (streak >= STREAK)
+                .then(|| (*started.insert(Instant::now()) - before).as_nanos() as u64);
+            history
+                .pausing
+                .note(took.is_some_and(|took| took < flood), SPINS_FORGIVEN);
+            if let Some(took) = took {
+                lap = lap.min(took.saturating_mul(self.capacity as u64) / streak / 2);
+            }
         }
         if streak >= STREAK && history.pausing.allows_a_try() {
             let now = *started.get_or_insert_with(Instant::now);
-            let lap = (self.capacity as u64).saturating_mul(PAUSE_NANOS_A_PLACE);
             history.paused_at.set(Some(now));
-            pause_until(now + flood.min(Duration::from_nanos(lap)).min(limit));
+            pause_until(now + Duration::from_nanos(flood.min(lap)).min(limit));
         }
         let ended = loop {
             let look = |_| {
@@ -198,7 +212,7 @@ impl Spin {
                 break false;
             }
         };
-        history.spinning.note(ended, SPINS_FORGIVEN);
+        history.spinning.note(ended, forgiven);
         ended
     }
 
