@@ -28,7 +28,7 @@ const LINGER_AFTER_WAKE: u8 = if cfg!(ringway_loom) { 1 } else { 2 };
 /// The same, if it was found by looking. Together they cost about one registration.
 const LINGER_AFTER_LOOK: u8 = if cfg!(ringway_loom) { 1 } else { 16 };
 /// While fewer sources linger, going round them finds a message sooner than a wake-up would.
-const SHORT_ROTATION: usize = if cfg!(ringway_loom) { 0 } else { 16 };
+const SHORT_ROTATION: usize = 16;
 /// A source is recent until the set has received so many messages since its turn began.
 const RECENT: u32 = 64;
 
@@ -225,7 +225,8 @@ impl<T> Sources<T> {
             return false;
         }
         let recent = (self.received as u32).wrapping_sub(slot.served_at) < RECENT;
-        let free = if_empty == IfEmpty::Spin && recent && self.turns.in_rotation() < SHORT_ROTATION;
+        let short = !cfg!(ringway_loom) && self.turns.in_rotation() < SHORT_ROTATION;
+        let free = if_empty == IfEmpty::Spin && recent && short;
         slot.looks_left -= u8::from(!free);
         true
     }
