@@ -9,11 +9,11 @@ mod peers;
 mod streams;
 
 use futures::stream::SelectAll;
-use futures_buffered::{MergeBounded, MergeUnbounded};
+use futures_buffered::MergeBounded;
 use tokio::runtime::Handle;
 
 pub use self::names::{Contender as MergeContender, Team};
-use self::streams::{Crossfire, Keyed, Streamed};
+use self::streams::{Crossfire, Growing, Keyed, Streamed};
 use super::{AsyncJob, BlockingJob, Contender, Ends, Payload, PutAsync, Take, TakeAsync};
 use crate::harness::{Budget, Stage, Tasks};
 
@@ -107,9 +107,7 @@ pub fn with_merge<M: Payload, J: MergeJob<M>>(
         (TokioMpscTasks, _) => job.awaited(peers::tokio_tasks, true),
         (FuturesSelectAll, _) => job.awaited(All::open, false),
         (FuturesBuffered, false) => job.awaited(Buffered::open, false),
-        (FuturesBuffered, true) => {
-            job.awaited(Streamed::<MergeUnbounded<Crossfire<M>>>::open, false)
-        }
+        (FuturesBuffered, true) => job.awaited(Streamed::<Growing<Crossfire<M>>>::open, false),
         (FuturesBufferedTachyonix, false) => job.awaited(BufferedTachyonix::open, false),
         (TokioStreamMap, _) => job.awaited(Map::open, false),
         _ => return None,

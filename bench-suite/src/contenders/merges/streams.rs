@@ -1,5 +1,8 @@
 //! The merges of streams, each over the source channel that makes it fastest.
 
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
 use crossfire::spsc::Array;
 use futures::stream::SelectAll;
 use futures::{Stream, StreamExt};
@@ -60,11 +63,33 @@ impl<S: Source> StreamMerge for MergeBounded<S> {
     }
 }
 
-impl<S: Source> StreamMerge for MergeUnbounded<S> {
+/// A `MergeUnbounded` that ends. That of futures-buffered 0.2.14 keeps its sources in groups, and
+/// stays `Pending` for ever if its last group and then another end in one poll.
+pub struct Growing<S>(MergeUnbounded<S>);
+
+impl<S: Source> FromIterator<S> for Growing<S> {
+    fn from_iter<I: IntoIterator<Item = S>>(sources: I) -> Self {
+        Self(sources.into_iter().collect())
+    }
+}
+
+impl<S: Source> Stream for Growing<S> {
+    type Item = S::Item;
+
+    #[inline(always)]
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<S::Item>> {
+        match self.0.poll_next_unpin(cx) {
+            Poll::Pending if self.0.is_empty() => Poll::Ready(None),
+            poll => poll,
+        }
+    }
+}
+
+impl<S: Source> StreamMerge for Growing<S> {
     type Source = S;
 
     fn add(&mut self, source: S) -> bool {
-        self.push(source);
+        self.0.push(source);
         true
     }
 }
@@ -85,10 +110,7 @@ impl<S: Source> Stream for Keyed<S> {
     type Item = S::Item;
 
     #[inline(always)]
-    fn poll_next(
-        mut self: std::pin::Pin<&mut Self>,
-        cx: &mut std::task::Context<'_>,
-    ) -> std::task::Poll<Option<S::Item>> {
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<S::Item>> {
         let next = self.0.poll_next_unpin(cx);
         next.map(|item| item.map(|((), message)| message))
     }
@@ -136,5 +158,23 @@ impl<S: StreamMerge> TakeAsync<S::Item> for Streamed<S> {
 impl<S: StreamMerge> Take<S::Item> for Streamed<S> {
     fn take(&mut self) -> Option<S::Item> {
         futures::executor::block_on(self.0.next())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn a_growing_merge_ends_when_all_its_groups_end_together() {
+        // One more than fits in the first group.
+        let (senders, sources): (Vec<_>, Vec<_>) = (0..33).map(|_| tachyonix::channel(1)).unzip();
+        let mut merge = Growing::from_iter(sources);
+        senders[32].try_send(7).unwrap();
+        assert_eq!(merge.next().now_or_never(), Some(Some(7)));
+        drop(senders);
+        assert_eq!(merge.next().now_or_never(), Some(None));
     }
 }
