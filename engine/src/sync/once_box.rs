@@ -5,7 +5,7 @@
 use std::marker::PhantomData;
 use std::ptr;
 use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::AtomicPtr;
 
@@ -56,7 +56,8 @@ impl<T> OnceBox<T> {
 impl<T> Drop for OnceBox<T> {
     fn drop(&mut self) {
         // Ordering: whatever gave us `&mut self` has ordered every other access before this one.
-        let pointer = self.pointer.load(Relaxed);
+        // loom cannot see that of an `Arc`, so it acquires from `get_or_init` all the same.
+        let pointer = self.pointer.load(Acquire);
         if !pointer.is_null() {
             // SAFETY: the pointer came from `Box::into_raw`, and no borrow of `self` is left.
             drop(unsafe { Box::from_raw(pointer) });
