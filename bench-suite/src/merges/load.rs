@@ -6,6 +6,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::results::{Load, Scenario};
+use crate::trace::Arrival;
 
 /// How many messages a short-lived source sends before it closes.
 pub const SHORT_LIFE: usize = 10;
@@ -15,15 +16,6 @@ const BURST_LENGTH: usize = 100;
 
 /// How many Zipf draws are made ahead of time, and then repeated.
 const ZIPF_DRAWS: usize = 1 << 17;
-
-/// One planned message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Arrival {
-    /// Nanoseconds after the start.
-    pub at_ns: u64,
-    /// The index of its source.
-    pub source: u32,
-}
 
 /// What each producer does. Source `s` belongs to producer `s % producers`, and is known to it,
 /// and in its part of the plan, as outlet `s / producers`.

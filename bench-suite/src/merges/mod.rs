@@ -12,8 +12,8 @@ mod run;
 pub(crate) mod sample;
 mod tally;
 
+pub use crate::trace::Arrival;
 pub use args::MergeArgs;
-pub use load::Arrival;
 pub use run::run;
 
 pub use crate::contenders::merges::{MergeContender as Contender, Team};

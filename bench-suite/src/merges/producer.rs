@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{hint, thread};
 
+use super::Arrival;
 use super::ends::{AsyncOutlets, Outlets};
-use super::load::{Arrival, Plan, SHORT_LIFE};
+use super::load::{Plan, SHORT_LIFE};
 use super::tally::{Header, Replacements};
 use crate::cpu;
 use crate::harness::Window;

@@ -41,8 +41,16 @@ pub use self::recording::{ReadOptions, Reading, Recording};
 pub use self::replay::{RateOverTime, Replay};
 pub use self::unit::TimeUnit;
 pub use self::window::{Window, WindowChoice, WindowKind};
-use crate::merges::Arrival;
 use crate::units::{count, nanoseconds};
+
+/// One planned message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Arrival {
+    /// Nanoseconds after the start.
+    pub at_ns: u64,
+    /// The index of its source.
+    pub source: u32,
+}
 
 /// The most arrivals in a trace.
 pub const MAX_ROWS: usize = 5_000_000;

@@ -8,12 +8,12 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
+use super::Arrival;
 use super::columns::Chooser;
 use super::layout::Layout;
 use super::rows::Rows;
 use super::text::{Lines, too_large};
 use super::{DateOrder, MAX_FILE_BYTES, TimeUnit, excerpt};
-use crate::merges::Arrival;
 
 /// How many sources the arrivals are dealt over if the file has none and the user gives no number.
 const DEFAULT_SOURCES: usize = 16;

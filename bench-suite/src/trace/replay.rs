@@ -5,11 +5,11 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+use super::Arrival;
 use super::{
     BusySource, Reading, Recording, Trace, TraceSummary, Window, WindowChoice, WindowKind, excerpt,
     seconds,
 };
-use crate::merges::Arrival;
 use crate::output::print;
 use crate::units::{count, nanoseconds, number};
 

@@ -7,8 +7,8 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
+use super::Arrival;
 use super::{MAX_REPLAY, Recording, TimeUnit, seconds};
-use crate::merges::Arrival;
 
 /// Which part the user asks for. Times count from the first arrival, as recorded.
 #[derive(Clone, Copy, Debug, PartialEq)]
