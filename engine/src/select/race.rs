@@ -246,7 +246,13 @@ impl Operation for Race<'_, '_> {
         }
         (self.enqueued, self.terms.handoff_limit) = (true, HandoffLimit::default());
         parker.make_selectable();
-        for arm in self.arms.iter_mut() {
+        // Of two arms on one rendezvous the first in line wins, so they keep the last attempt's order.
+        for turn in 0..self.arms.len() {
+            let place = match self.biased {
+                true => turn,
+                false => self.arms[turn].order,
+            };
+            let arm = &mut self.arms[place];
             let channel = arm.channel.map(|channel| channel.get());
             if let Some(channel) = channel.filter(|channel| channel.is_rendezvous()) {
                 arm.ticket = channel.enqueue(arm.side(), parker);
@@ -329,6 +335,35 @@ mod tests {
                 select(&mut arms, true, timeout).unwrap().recv(&first),
                 Ok(())
             );
+        }
+    }
+
+    /// The other side only tries, so every meeting finds the select asleep.
+    #[test]
+    fn a_sleeping_select_is_fair_between_arms_on_one_rendezvous() {
+        const ROUNDS: usize = 200;
+        for biased in [false, true] {
+            let (tx, rx) = crate::bounded(0);
+            let selecting = std::thread::spawn(move || {
+                for _ in 0..ROUNDS {
+                    let mut arms = [Arm::send(0, &tx), Arm::send(1, &tx)];
+                    let operation = select(&mut arms, biased, Timeout::Never).unwrap();
+                    let index = operation.index();
+                    operation.send(&tx, index).unwrap();
+                }
+            });
+            let mut wins = [0; 2];
+            while wins[0] + wins[1] < ROUNDS {
+                match rx.try_recv() {
+                    Ok(index) => wins[index] += 1,
+                    Err(_) => std::thread::yield_now(),
+                }
+            }
+            selecting.join().unwrap();
+            match biased {
+                true => assert_eq!(wins, [ROUNDS, 0]),
+                false => assert!(wins.iter().all(|&won| won > ROUNDS / 5), "{wins:?}"),
+            }
         }
     }
 }
