@@ -1,6 +1,7 @@
 //! The topic bus.
 
-use ringway_combinators::Bus;
+use ringway::{Receiver, select};
+use ringway_combinators::{Bus, Flow};
 
 #[test]
 fn a_full_subscriber_misses_messages_and_the_others_do_not() {
@@ -66,4 +67,27 @@ fn closing_ends_present_and_later_subscriptions_for_every_clone() {
     let after = bus.subscribe("", 4);
     assert_eq!((bus.publish("topic", 2), bus.dropped()), (0, 0));
     assert_eq!((before.iter().count(), after.iter().count()), (1, 0));
+}
+
+/// Released programs reach the receiver through `Deref`, so nothing on `Subscription` may shadow it.
+#[test]
+fn a_subscription_lends_its_receiver_and_stays_usable() {
+    let bus = Bus::new();
+    let mut subscription = bus.subscribe("", 7);
+    assert_eq!((0..8).map(|n| bus.publish("topic", n)).sum::<usize>(), 7);
+    drop(bus);
+
+    let clone: Receiver<_> = subscription.clone();
+    let coerced: &Receiver<_> = &subscription;
+    let mut seen = vec![clone.recv().ok(), coerced.into_iter().next()];
+    seen.push(subscription.iter().next());
+    seen.push(Flow::from(&*subscription).recv().ok());
+    seen.push(select! { recv(subscription) -> message => message.ok(), default => None });
+    let lent = &mut subscription;
+    seen.push(select! { recv(&mut *lent) -> message => message.ok(), default => None });
+    seen.push(subscription.try_iter().next());
+
+    let numbers = seen.into_iter().map(|message| message.unwrap().1);
+    assert_eq!(Vec::from_iter(numbers), [0, 1, 2, 3, 4, 5, 6]);
+    assert_eq!((subscription.len(), subscription.dropped()), (0, 1));
 }
