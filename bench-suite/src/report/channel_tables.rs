@@ -9,11 +9,10 @@ use crate::units::number;
 const BEST_PEER: &str = "best peer";
 
 impl ChannelResults {
-    /// The targets, then one table for each group, then whatever was skipped or failed.
+    /// The targets, the losses, one table for each group, and whatever was skipped or failed.
     pub fn tables(&self) -> Vec<Table> {
-        let groups = self.cells.chunk_by(|a, b| a.group == b.group);
-        let mut tables = vec![self.targets_table()];
-        tables.extend(groups.map(group_table));
+        let mut tables = vec![self.targets_table(), self.losses_table()];
+        tables.extend(self.groups().map(group_table));
         tables.push(self.gaps_table());
         tables.retain(|table| !table.rows.is_empty());
         tables

@@ -6,6 +6,7 @@ mod channel_tables;
 mod chart;
 mod histograms;
 mod html;
+mod losses;
 mod map;
 mod memory_tables;
 mod merge_tables;

@@ -1,5 +1,8 @@
 //! Tables of plain text, and their forms for the terminal, Markdown and HTML.
 
+/// The columns of a terminal that running text may fill.
+const WIDTH: usize = 96;
+
 /// A table whose every string is plain text: each form escapes what it must.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Table {
@@ -11,6 +14,8 @@ pub struct Table {
     pub header: Vec<String>,
     /// The cells.
     pub rows: Vec<Vec<String>>,
+    /// Whether the last column holds long text, to be broken into lines.
+    pub wraps: bool,
 }
 
 impl Table {
@@ -25,13 +30,19 @@ impl Table {
             note: note.into(),
             header: header.into_iter().map(Into::into).collect(),
             rows: Vec::new(),
+            wraps: false,
         }
     }
 
     /// Whether a column holds figures, which line up on the right.
     fn is_numeric(&self, column: usize) -> bool {
         let mut cells = self.rows.iter().filter_map(|row| row.get(column));
-        cells.all(|cell| !cell.starts_with(char::is_alphabetic) || cell == "skipped")
+        !self.is_wrapped(column)
+            && cells.all(|cell| !cell.starts_with(char::is_alphabetic) || cell == "skipped")
+    }
+
+    fn is_wrapped(&self, column: usize) -> bool {
+        self.wraps && column + 1 == self.header.len()
     }
 
     /// In aligned columns, for a terminal.
@@ -47,8 +58,12 @@ impl Table {
         let mut text = format!("\n{}\n\n", self.title);
         for row in lines() {
             let mut line = String::new();
-            for (cell, &(width, numeric)) in row.iter().zip(&layout) {
-                line += &if numeric {
+            for (column, (cell, &(width, numeric))) in row.iter().zip(&layout).enumerate() {
+                line += &if self.is_wrapped(column) {
+                    let margin = line.chars().count();
+                    wrapped_to(cell, WIDTH.saturating_sub(margin))
+                        .replace('\n', &format!("\n{:margin$}", ""))
+                } else if numeric {
                     format!("  {cell:>width$}")
                 } else {
                     format!("  {cell:width$}")
@@ -65,15 +80,20 @@ impl Table {
 
     /// As a section of a Markdown page.
     pub fn markdown(&self) -> String {
-        let line = |cells: &[String]| {
-            let cells: Vec<String> = cells.iter().map(|cell| escape_markdown(cell)).collect();
-            format!("| {} |\n", cells.join(" | "))
-        };
         let mut text = format!("\n## {}\n\n", escape_markdown(&self.title));
         if !self.note.is_empty() {
             text += &format!("{}\n\n", escape_markdown(&self.note));
         }
-        text += &line(&self.header);
+        text + &self.bare_markdown()
+    }
+
+    /// As Markdown, without its heading and note.
+    pub fn bare_markdown(&self) -> String {
+        let line = |cells: &[String]| {
+            let cells: Vec<String> = cells.iter().map(|cell| escape_markdown(cell)).collect();
+            format!("| {} |\n", cells.join(" | "))
+        };
+        let mut text = line(&self.header);
         for column in 0..self.header.len() {
             text += if self.is_numeric(column) {
                 "|--:"
@@ -96,6 +116,8 @@ impl Table {
         let class = |column| {
             if self.is_numeric(column) {
                 " class=n"
+            } else if self.is_wrapped(column) {
+                " class=w"
             } else {
                 ""
             }
@@ -134,11 +156,14 @@ pub(super) fn table(title: &str, note: &str, header: &[&str], rows: Vec<Vec<Stri
 
 /// Breaks a paragraph into lines that fit a terminal.
 pub(super) fn wrapped(paragraph: &str) -> String {
-    const WIDTH: usize = 96;
+    wrapped_to(paragraph, WIDTH)
+}
+
+fn wrapped_to(paragraph: &str, width: usize) -> String {
     let mut lines = vec![String::new()];
     for word in paragraph.split(' ') {
         match lines.last_mut() {
-            Some(line) if line.len() + word.len() < WIDTH => *line += &format!(" {word}"),
+            Some(line) if line.len() + word.len() < width => *line += &format!(" {word}"),
             _ => lines.push(format!(" {word}")),
         }
     }

@@ -121,6 +121,11 @@ impl Cell {
 }
 
 impl ChannelResults {
+    /// The cells of each group.
+    pub(crate) fn groups(&self) -> impl Iterator<Item = &[Cell]> {
+        self.cells.chunk_by(|a, b| a.group == b.group)
+    }
+
     /// Every entry, with its cell.
     pub(crate) fn entries(&self) -> impl Iterator<Item = (&Cell, &Entry)> {
         self.cells

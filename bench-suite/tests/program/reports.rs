@@ -23,7 +23,7 @@ fn version_1_opens_whole() {
 }
 
 /// A `results.json` that the first release published.
-fn released(name: &str) -> String {
+pub fn released(name: &str) -> String {
     let file = std::fs::File::open(kept(&format!("fixtures/released-{name}.json.gz"))).unwrap();
     let mut text = String::new();
     flate2::read::GzDecoder::new(file)
