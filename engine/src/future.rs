@@ -176,7 +176,8 @@ impl<T> FusedFuture for SendFuture<'_, T> {
 impl<T> Drop for SendFuture<'_, T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn drop(&mut self) {
-        if !self.wait.is_idle() {
+        // The first test is the quicker, and settles it for a send that has succeeded.
+        if (self.message.is_some() || self.wait.has_an_offer()) && !self.wait.is_idle() {
             self.abandon();
         }
     }

@@ -92,10 +92,17 @@ impl Gate {
         (self.get() & QUEUED) as u32
     }
 
+    /// The same, unless room is owed or the channel is draining.
+    #[inline(always)]
+    pub(super) fn only_queued(&self) -> Option<u32> {
+        self.get().try_into().ok()
+    }
+
+    /// Returns the count before.
     #[inline]
-    pub(super) fn count_queued(&self, change: i64) {
+    pub(super) fn count_queued(&self, change: i64) -> u32 {
         // Ordering: partner of `get`.
-        self.0.fetch_add(change as u64, SeqCst);
+        self.0.fetch_add(change as u64, SeqCst) as u32
     }
 
     /// Starts to owe `places`, unless room is owed to another already.
@@ -120,8 +127,8 @@ impl Gate {
     }
 
     /// How many places a sender must leave, or `None` if it may take none.
-    #[inline]
-    fn places_to_leave(&self, standing: Standing) -> Option<usize> {
+    #[inline(always)]
+    pub(super) fn places_to_leave(&self, standing: Standing) -> Option<usize> {
         let gate = self.get();
         let places = match standing {
             Standing::First => 0,

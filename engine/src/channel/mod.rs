@@ -242,22 +242,14 @@ impl<T> Channel<T> {
     }
 
     /// How `caller` spins on its attempts, at any capacity but 0.
-    #[inline(always)]
+    #[inline]
     fn spin(&self, side: Side, caller: Caller) -> Option<Spin> {
-        let capacity = match &self.flavor {
-            Flavor::Ring(ring) => ring.capacity(),
-            _ => self.capacity().unwrap_or(usize::MAX),
-        };
         let spins = !matches!(caller, Caller::FutureThatHasSpun | Caller::Watcher);
         spins.then(|| Spin {
             limit: self.spin_limit(),
             key: std::ptr::from_ref(self).addr() + side as usize,
-            messages: if caller == Caller::Thread || Spin::can_have_a_streak(capacity) {
-                self.moved(side)
-            } else {
-                0
-            },
-            capacity,
+            messages: self.moved(side),
+            capacity: self.capacity().unwrap_or(usize::MAX),
         })
     }
 

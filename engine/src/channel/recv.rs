@@ -12,15 +12,31 @@ use super::{Caller, Channel, Flavor, Side};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::storage::{Miss, Reading};
 use crate::waiting::alarm::{self, Alarm};
-use crate::waiting::{Operation, Parker, Registration, Role, Spin, earlier, wait_loop};
+use crate::waiting::{Operation, Parker, Registration, Role, Spin, contain, earlier, wait_loop};
 
 /// The state of one receiver's wait. Must end in a ready poll or [`Channel::unregister_recv`].
-#[derive(Default)]
 pub(crate) struct RecvWait {
     pub(crate) registration: Option<Registration>,
     alarm: Option<Alarm>,
     /// Whether a rendezvous counts it among its pending receivers.
     pub(crate) counted: bool,
+    /// Whether its last wait was to wake itself.
+    has_yielded: bool,
+}
+
+impl Default for RecvWait {
+    /// A constant, as in [`SendWait`](super::SendWait).
+    #[inline(always)]
+    fn default() -> Self {
+        const {
+            Self {
+                registration: None,
+                alarm: None,
+                counted: false,
+                has_yielded: false,
+            }
+        }
+    }
 }
 
 impl RecvWait {
@@ -158,13 +174,41 @@ impl<T> Channel<T> {
         caller: Caller,
     ) -> Poll<Result<T, RecvError>> {
         let mut miss = Miss::Unusual;
-        if wait.is_idle() {
-            match self.take_in_place() {
-                Ok(reading) => return Poll::Ready(Ok(self.read_in_place(reading))),
-                Err(why) => miss = why,
+        if let Flavor::Ring(ring) = &self.flavor {
+            if wait.is_idle() || (self.sending.receivers).leave_if_alone(&mut wait.registration) {
+                match ring.take_in_place() {
+                    Ok(reading) => return Poll::Ready(Ok(self.read_in_place(reading))),
+                    Err(why) => miss = why,
+                }
             }
         }
+        if miss == Miss::Blocked && self.sleep_in_empty_ring(wait, waker, caller) {
+            return Poll::Pending;
+        }
         self.poll_recv_slowly(wait, waker, caller, miss)
+    }
+
+    /// The usual round of the wait loop for a task that has found the ring empty: it does not spin,
+    /// registers, and finds it empty again. Otherwise this returns false, and leaves it to the loop.
+    #[cold]
+    #[inline(never)]
+    fn sleep_in_empty_ring(&self, wait: &mut RecvWait, waker: &Waker, caller: Caller) -> bool {
+        let Flavor::Ring(ring) = &self.flavor else {
+            return false;
+        };
+        if caller == Caller::Watcher {
+        } else if self.receiving.senders.has_waiters() && self.sending.ordered {
+            // A line by an empty ring means that a sender has been woken for every place. If they all
+            // go first, this task runs once for them all, and not after each.
+            if !std::mem::replace(&mut wait.has_yielded, true) {
+                return contain(|| waker.wake_by_ref());
+            }
+        } else if Spin::is_due_in_a_poll() {
+            return false;
+        }
+        wait.has_yielded = false;
+        (self.sending.receivers).register(&mut wait.registration, caller.role(), waker);
+        ring.is_blocked_for_receivers()
     }
 
     #[cold]
@@ -177,6 +221,7 @@ impl<T> Channel<T> {
         miss: Miss,
     ) -> Poll<Result<T, RecvError>> {
         let mut message = None;
+        let miss = if wait.is_idle() { miss } else { Miss::Unusual };
         std::task::ready!(match self.rendezvous() {
             Some(rendezvous) => Meet::new(self, rendezvous, wait, caller, &mut message).poll(waker),
             None => {

@@ -82,12 +82,14 @@ impl<T> Channel<T> {
         standing: Standing,
     ) -> Result<(), TrySendError<()>> {
         let claim = match &self.flavor {
-            Flavor::Ring(ring) if self.sending.gate.lets_pass(standing) => ring.claim_in_place(),
-            Flavor::Ring(ring)
-                if ring.is_blocked_for_senders() && !self.sending.gate.is_draining() =>
-            {
-                Err(Miss::Blocked)
-            }
+            Flavor::Ring(ring) => match self.sending.gate.places_to_leave(standing) {
+                Some(0) => ring.claim_in_place(),
+                places => match places.and_then(|places| ring.has_room_beyond(places)) {
+                    Some(true) => ring.claim_in_place(),
+                    Some(false) => Err(Miss::Blocked),
+                    None => Err(Miss::Unusual),
+                },
+            },
             _ => Err(Miss::Unusual),
         };
         match claim {
@@ -201,13 +203,19 @@ impl<T> Channel<T> {
         waker: &Waker,
     ) -> Poll<()> {
         let mut miss = Miss::Unusual;
-        if message.is_some() && wait.is_idle() {
-            match self.claim_in_place() {
-                Ok(writing) => {
-                    self.fill_in_place_from(writing, message);
-                    return Poll::Ready(());
+        if let (Flavor::Ring(ring), true) = (&self.flavor, message.is_some()) {
+            // With the gate open, this wait is neither counted there nor owed room.
+            let (senders, registration) = (&self.receiving.senders, &mut wait.registration);
+            if self.sending.gate.is_open()
+                && (registration.is_none() || senders.leave_if_alone(registration))
+            {
+                match ring.claim_in_place() {
+                    Ok(writing) => {
+                        self.fill_in_place_from(writing, message);
+                        return Poll::Ready(());
+                    }
+                    Err(why) => miss = why,
                 }
-                Err(why) => miss = why,
             }
         }
         self.poll_send_slowly(wait, message, waker, miss)
@@ -216,6 +224,28 @@ impl<T> Channel<T> {
     #[cold]
     #[inline(never)]
     pub(super) fn poll_send_slowly(
+        &self,
+        wait: &mut SendWait,
+        message: &mut Option<T>,
+        waker: &Waker,
+        mut miss: Miss,
+    ) -> Poll<()> {
+        if let (Flavor::Ring(ring), true) = (&self.flavor, message.is_some()) {
+            if let Some(writing) = self.claim_in_turn(ring, wait) {
+                self.fill_in_place_from(writing, message);
+                return Poll::Ready(());
+            } else if wait.is_idle() && self.sleep_in_line(ring, wait, waker, miss) {
+                return Poll::Pending;
+            }
+            if !wait.is_idle() {
+                miss = Miss::Unusual;
+            }
+        }
+        self.poll_send_in_general(wait, message, waker, miss)
+    }
+
+    #[inline(never)]
+    fn poll_send_in_general(
         &self,
         wait: &mut SendWait,
         message: &mut Option<T>,

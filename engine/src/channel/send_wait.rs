@@ -7,11 +7,10 @@ use super::gate::LOSSES_BEFORE_OWED;
 use super::rendezvous::Ticket;
 use super::{Caller, Channel, Side, Standing};
 use crate::error::TrySendError;
-use crate::storage::Miss;
+use crate::storage::{Miss, Ring, Writing};
 use crate::waiting::{Operation, Registration, Role, Spin, contain, wait_loop};
 
 /// The state of one sender's wait. Must end in a ready poll or [`Channel::cancel_send`].
-#[derive(Default)]
 pub(crate) struct SendWait {
     pub(crate) registration: Option<Registration>,
     /// At capacity 0, the message's place in the channel.
@@ -30,7 +29,32 @@ pub(crate) struct SendWait {
     turn_at: u16,
 }
 
+impl Default for SendWait {
+    /// A constant, since a value that is built field by field is then copied into its future, with
+    /// loads that span several stores and stall.
+    #[inline(always)]
+    fn default() -> Self {
+        const {
+            Self {
+                registration: None,
+                offer: None,
+                notifications: 0,
+                queued: false,
+                owed: false,
+                deferred: false,
+                deferred_at: 0,
+                turn_at: 0,
+            }
+        }
+    }
+}
+
 impl SendWait {
+    #[inline(always)]
+    pub(crate) fn has_an_offer(&self) -> bool {
+        self.offer.is_some()
+    }
+
     #[inline(always)]
     pub(crate) fn is_idle(&self) -> bool {
         self.registration.is_none() && self.offer.is_none() && !(self.queued | self.owed)
@@ -70,7 +94,6 @@ impl<T> Channel<T> {
         attempt: impl FnMut(&mut SendWait, Standing) -> Tried,
     ) -> Poll<()> {
         let defers = self.sending.ordered && !self.is_turn_of(wait, caller);
-        let behind_sleepers = defers && wait.is_idle() && self.receiving.senders.has_waiters();
         let mut operation = WaitForRoom {
             channel: self,
             wait,
@@ -79,8 +102,8 @@ impl<T> Channel<T> {
             attempt,
         };
         let poll = wait_loop::poll(&mut operation, miss, waker);
-        if defers && poll.is_pending() && !self.is_full() {
-            self.wake_if_left_room(wait, behind_sleepers, waker);
+        if self.sending.ordered && poll.is_pending() {
+            self.wake_unless_a_receive_will(wait, defers, waker);
         }
         poll
     }
@@ -97,16 +120,80 @@ impl<T> Channel<T> {
             || wait.deferred && wait.deferred_at == sent()
     }
 
-    fn wake_if_left_room(&self, wait: &mut SendWait, behind_sleepers: bool, waker: &Waker) {
-        // Each free place has a sender woken for it, and the next receive wakes one more.
-        let line_is_moving = behind_sleepers
-            && !self.is_empty()
-            && self.room() + self.receiving.senders.sleepers()
-                <= self.sending.gate.queued() as usize;
-        if !line_is_moving && self.admit(Standing::InTurn, 1).is_ok() {
+    /// A task on an ordered channel has left room to others, who may never be polled again. It can
+    /// sleep if each free place has had a sender woken for it, and there is a message to receive.
+    #[inline(never)]
+    fn wake_unless_a_receive_will(&self, wait: &mut SendWait, defers: bool, waker: &Waker) {
+        let Some(registration) = &wait.registration else {
+            return;
+        };
+        let is_in_line = (self.receiving.senders).vouch(registration, &|| self.room());
+        let sleeps = !defers || is_in_line && !self.is_empty() || self.is_full();
+        if !sleeps && self.admit(Standing::InTurn, 1).is_ok() {
             (wait.deferred, wait.deferred_at) = (true, self.moved(Side::Send) as u16);
             contain(|| waker.wake_by_ref());
         }
+    }
+
+    /// The usual round of the wait loop for a future that has been woken, and finds its room. A
+    /// new one may find more room than those who are waiting need.
+    #[inline(always)]
+    pub(super) fn claim_in_turn<'a>(
+        &self,
+        ring: &'a Ring<T>,
+        wait: &mut SendWait,
+    ) -> Option<Writing<'a, T>> {
+        let gate = &self.sending.gate;
+        if wait.registration.is_none() {
+            let waiting = gate
+                .only_queued()
+                .filter(|&count| count > 0 && !wait.queued)?;
+            return ring
+                .has_room_beyond(waiting as usize)?
+                .then(|| ring.claim_in_place().ok())?;
+        }
+        let writing = (self.receiving.senders).leave_after(&mut wait.registration, || {
+            (gate.lets_pass(Standing::InTurn)).then(|| ring.claim_in_place().ok())?
+        })?;
+        if std::mem::take(&mut wait.queued) {
+            gate.count_queued(-1);
+        }
+        (wait.notifications, wait.deferred) = (0, false);
+        Some(writing)
+    }
+
+    /// The usual round for a new future that has found the ring full, or a line: it does not spin,
+    /// registers, and finds no reason to go on. Otherwise this returns false, and leaves it to the loop.
+    #[inline(always)]
+    pub(super) fn sleep_in_line(
+        &self,
+        ring: &Ring<T>,
+        wait: &mut SendWait,
+        waker: &Waker,
+        miss: Miss,
+    ) -> bool {
+        let (gate, senders) = (&self.sending.gate, &self.receiving.senders);
+        let is_full = miss == Miss::Blocked && !Spin::is_due_in_a_poll();
+        if !(is_full || self.sending.ordered && senders.has_waiters()) {
+            return false;
+        }
+        if self.sending.ordered {
+            wait.queued = true;
+            let is_first = gate.count_queued(1) == 0;
+            if senders.join_line(&mut wait.registration, is_first, waker) {
+                return (senders.has_just_served(waker)
+                    && ring.has_room_beyond(usize::MAX).is_some()
+                    || ring.is_open_with_a_backlog())
+                    && gate.lets_pass(Standing::InTurn);
+            }
+        } else {
+            senders.register(&mut wait.registration, Role::Exclusive, waker);
+        }
+        let sleeps = ring.is_blocked_for_senders() && gate.lets_pass(Standing::InTurn);
+        if let (true, Some(registration)) = (sleeps && wait.queued, &wait.registration) {
+            senders.vouch(registration, &|| 0);
+        }
+        sleeps
     }
 
     /// Comes just before each attempt of a sender that may be waiting, and gives its standing.
@@ -136,16 +223,24 @@ impl<T> Channel<T> {
         if is_starved && role == Role::Exclusive && !wait.owed && self.rendezvous().is_none() {
             wait.owed = gate.start_owing(1, true);
         }
+        let mut is_first = None;
         if self.sending.ordered && wait.registration.is_none() && !wait.queued {
             if role == Role::Exclusive {
                 wait.queued = true;
-                gate.count_queued(1);
+                is_first = Some(gate.count_queued(1) == 0);
             } else {
                 wait.turn_at = (self.moved(Side::Send) as u16).wrapping_add(gate.queued() as u16);
             }
         }
-        let role = if wait.owed { Role::Urgent } else { role };
-        let changed = (self.waiters(Side::Send)).register(&mut wait.registration, role, waker);
+        let (senders, registration) = (self.waiters(Side::Send), &mut wait.registration);
+        let changed = match (is_first, wait.owed) {
+            (_, true) => senders.register(registration, Role::Urgent, waker),
+            (None, _) => senders.register(registration, role, waker),
+            (Some(is_first), _) => {
+                senders.join_line(registration, is_first, waker);
+                true
+            }
+        };
         if changed {
             self.synchronise_with(Side::Recv);
         }

@@ -114,7 +114,7 @@ macro_rules! __select {
         {recv (&mut $source:expr $(,)?) -> $result:pat} $body:expr, $($rest:tt)*
     ) => {
         $crate::__select!(@read $biased ($index + 1)
-            [$($operations)* {lent $index handle ($source.__ringway_lend()) () ($result) $body}]
+            [$($operations)* {lent $index handle ((&mut $source).__ringway_lend()) () ($result) $body}]
             $default $($rest)*)
     };
     (@add $biased:tt $index:tt [$($operations:tt)*] $default:tt

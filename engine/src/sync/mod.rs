@@ -24,3 +24,15 @@ pub(crate) const MODELLED: bool = cfg!(ringway_loom);
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
+
+/// A plain store, to a word that nobody else can be writing. loom keeps only swaps in one order, so
+/// there it is one, with the same memory ordering.
+macro_rules! store_unrivalled {
+    ($word:expr, $value:expr, $ordering:expr) => {
+        match $crate::sync::MODELLED {
+            true => _ = $word.swap($value, $ordering),
+            false => $word.store($value, $ordering),
+        }
+    };
+}
+pub(crate) use store_unrivalled;

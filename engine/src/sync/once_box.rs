@@ -5,7 +5,7 @@
 use std::marker::PhantomData;
 use std::ptr;
 use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, SeqCst};
 
 use super::AtomicPtr;
 
@@ -23,23 +23,31 @@ impl<T> OnceBox<T> {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn get(&self) -> Option<&T> {
-        // Ordering: acquires the contents from the swap in `get_or_init`.
-        let pointer = self.pointer.load(Acquire);
+        // Ordering: acquires the contents from the swap in `init`. Being `SeqCst`, as that is, it
+        // lets a notifier find a queue that a waiter has just made.
+        let pointer = self.pointer.load(SeqCst);
         // SAFETY: the pointer is null, or a leaked box that only our destructor frees.
         unsafe { pointer.as_ref() }
     }
 
     /// Threads that race may each call `make`. One result is kept.
+    #[inline(always)]
     pub(crate) fn get_or_init(&self, make: impl FnOnce() -> T) -> &T {
-        if let Some(value) = self.get() {
-            return value;
+        match self.get() {
+            Some(value) => value,
+            None => self.init(make),
         }
+    }
+
+    #[cold]
+    fn init(&self, make: impl FnOnce() -> T) -> &T {
         let ours = Box::into_raw(Box::new(make()));
         // Ordering: releases the contents to `get`, and to the loser of this same swap.
         let kept = match self
             .pointer
-            .compare_exchange(ptr::null_mut(), ours, Release, Acquire)
+            .compare_exchange(ptr::null_mut(), ours, SeqCst, SeqCst)
         {
             Ok(_) => ours,
             Err(theirs) => {
@@ -56,7 +64,7 @@ impl<T> OnceBox<T> {
 impl<T> Drop for OnceBox<T> {
     fn drop(&mut self) {
         // Ordering: whatever gave us `&mut self` has ordered every other access before this one.
-        // loom cannot see that of an `Arc`, so it acquires from `get_or_init` all the same.
+        // loom cannot see that of an `Arc`, so it acquires from `init` all the same.
         let pointer = self.pointer.load(Acquire);
         if !pointer.is_null() {
             // SAFETY: the pointer came from `Box::into_raw`, and no borrow of `self` is left.

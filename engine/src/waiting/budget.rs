@@ -48,10 +48,10 @@ impl Budget {
         let poll = operation(cx);
         #[cfg(feature = "tokio")]
         if poll.is_ready() {
-            self.yielded_in = None;
             if within_budget {
                 spend_a_unit()
             } else {
+                self.yielded_in = None;
                 overdraft::count()
             }
         }

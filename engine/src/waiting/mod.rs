@@ -13,6 +13,7 @@ mod wait_list;
 pub(crate) mod wait_loop;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::task::Waker;
 use std::time::Instant;
 
 pub use budget::Budget;
@@ -32,6 +33,12 @@ pub(crate) fn has_passed(deadline: Option<Instant>) -> bool {
 /// The earlier of two deadlines, where `None` is never.
 pub(crate) fn earlier(first: Option<Instant>, second: Option<Instant>) -> Option<Instant> {
     first.into_iter().chain(second).min()
+}
+
+/// Returns whether that has woken a waiter. One whose waker panics does not count.
+#[inline(always)]
+fn wake(waker: Option<Waker>) -> bool {
+    waker.is_some_and(|waker| contain(|| waker.wake()))
 }
 
 /// Wakes or drops a waker, and returns whether that ended without a panic.

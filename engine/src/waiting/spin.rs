@@ -44,10 +44,22 @@ const SPIN_FOR: Duration = Duration::from_micros(4);
 const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 4;
 /// A yield that ran another thread takes long without having wasted anything.
 const FEWEST_YIELDS: u32 = 4;
-/// Among more threads than cores a spin often fails, and still pays on the whole. A task's is
-/// never forgiven, since other tasks may be waiting for its worker.
-const SPINS_FORGIVEN: u8 = 3;
-const YIELDS_FORGIVEN: u8 = 1;
+/// Among more threads than cores a spin often fails, and still pays on the whole.
+const SPINS: Patience = Patience {
+    forgiven: 3,
+    most_counted: 4,
+};
+const YIELDS: Patience = Patience {
+    forgiven: 1,
+    most_counted: 4,
+};
+/// Other tasks may be waiting for the worker, and a task's wait costs a small part of a spin.
+const SPINS_IN_POLLS: Patience = Patience {
+    forgiven: 0,
+    most_counted: 6,
+};
+/// So many polls do not look up their history after one that had none.
+const POLLS_SKIPPED_AFTER_A_STRANGER: u16 = 15;
 
 const PAUSE_AFTER_A_LOST_SWAP: Duration = Duration::from_micros(1);
 /// The fewest messages between two waits that make a streak.
@@ -130,12 +142,6 @@ impl Spin {
         )
     }
 
-    /// Whether a channel is large enough for a streak. If not, `messages` need not be counted.
-    #[inline(always)]
-    pub(crate) fn can_have_a_streak(capacity: usize) -> bool {
-        capacity as u64 >= STREAK
-    }
-
     /// Repeats `attempt` until it succeeds, or it is time to sleep.
     pub(crate) fn as_thread(
         self,
@@ -146,38 +152,40 @@ impl Spin {
         self.with_history(|history, streak| {
             let streak = streak.unwrap_or(0);
             (endless || history.spinning.allows_a_try())
-                && self.spin(history, streak, SPINS_FORGIVEN, attempt)
+                && (history.spinning).note(self.spin(history, streak, attempt), SPINS)
                 || (endless || history.yielding.allows_a_try()) && {
                     let ended = self.yield_and_look(deadline, attempt);
                     // After a streak the channel is not quiet, and sleeping would cost a wake-up a message.
-                    history
-                        .yielding
-                        .note(ended || streak >= STREAK, YIELDS_FORGIVEN);
+                    history.yielding.note(ended || streak >= STREAK, YIELDS);
                     ended
                 }
         })
     }
 
-    /// Repeats `attempt` until it succeeds, or it is time to return `Pending`.
+    /// Whether this poll is to consider spinning. Most polls of a busy worker go no further.
     #[inline(always)]
-    pub(crate) fn in_poll(self, mut attempt: impl FnMut() -> bool) -> bool {
+    pub(crate) fn is_due_in_a_poll() -> bool {
+        CAN_SPIN && POLLS.with(Record::allows_a_try)
+    }
+
+    /// Repeats `attempt` until it succeeds, or it is time to return `Pending`.
+    pub(crate) fn in_poll(self, attempt: &mut dyn FnMut() -> bool) -> bool {
         self.with_history(|history, streak| {
-            streak.is_some_and(|streak| {
-                (streak >= STREAK || (1..STREAK).contains(&(self.capacity as u64)))
-                    && history.spinning.allows_a_try()
-                    && self.spin(history, streak, 0, &mut attempt)
+            POLLS.with(|polls| match streak {
+                None => {
+                    polls.skips.set(POLLS_SKIPPED_AFTER_A_STRANGER);
+                    false
+                }
+                Some(streak) => {
+                    (streak >= STREAK || (1..STREAK).contains(&(self.capacity as u64)))
+                        && polls.note(self.spin(history, streak, attempt), SPINS_IN_POLLS)
+                }
             })
         })
     }
 
     #[inline(never)]
-    fn spin(
-        self,
-        history: &History,
-        streak: u64,
-        forgiven: u8,
-        attempt: &mut dyn FnMut() -> bool,
-    ) -> bool {
+    fn spin(self, history: &History, streak: u64, attempt: &mut dyn FnMut() -> bool) -> bool {
         let limit = self.limit.duration().min(SPIN_FOR);
         // Unless it pauses, the clock is read as late as can be: the answer may be nanoseconds away.
         let mut started = None;
@@ -188,7 +196,7 @@ impl Spin {
                 .then(|| (*started.insert(Instant::now()) - before).as_nanos() as u64);
             history
                 .pausing
-                .note(took.is_some_and(|took| took < flood), SPINS_FORGIVEN);
+                .note(took.is_some_and(|took| took < flood), SPINS);
             if let Some(took) = took {
                 lap = lap.min(took.saturating_mul(self.capacity as u64) / streak / 2);
             }
@@ -198,7 +206,7 @@ impl Spin {
             history.paused_at.set(Some(now));
             pause_until(now + Duration::from_nanos(flood.min(lap)).min(limit));
         }
-        let ended = loop {
+        loop {
             let look = |_| {
                 attempt() || {
                     spin_loop();
@@ -211,9 +219,7 @@ impl Spin {
             if started.get_or_insert_with(Instant::now).elapsed() > limit {
                 break false;
             }
-        };
-        history.spinning.note(ended, forgiven);
-        ended
+        }
     }
 
     fn yield_and_look(self, deadline: Option<Instant>, attempt: &mut dyn FnMut() -> bool) -> bool {
@@ -270,6 +276,8 @@ fn pause_until(end: Instant) {
 thread_local! {
     /// The last few things that this thread has waited on, and which is to be forgotten next.
     static RECENT: ([History; 4], Cell<usize>) = const { ([const { History::new() }; 4], Cell::new(0)) };
+    /// How spinning has gone in this thread's polls, on any channel: its tasks share one worker.
+    static POLLS: Record = const { Record::new() };
 }
 
 /// What one wait tells the next.
@@ -295,11 +303,18 @@ impl History {
     }
 }
 
-/// Whether a stage has been failing. Each failure in a row, beyond those forgiven, makes four times
-/// as many waits skip it, up to 255. One success clears the record.
+/// How many failures in a row a stage is forgiven, and how many more can count against it.
+#[derive(Clone, Copy)]
+struct Patience {
+    forgiven: u8,
+    most_counted: u8,
+}
+
+/// Whether a stage has been failing. Each failure in a row that counts makes four times as many
+/// waits skip it. One success clears the record.
 struct Record {
     failures: Cell<u8>,
-    skips: Cell<u8>,
+    skips: Cell<u16>,
 }
 
 impl Record {
@@ -315,15 +330,15 @@ impl Record {
         self.skips.replace(self.skips.get().saturating_sub(1)) == 0
     }
 
-    fn note(&self, success: bool, forgiven: u8) {
-        let failures = if success {
-            0
-        } else {
-            (self.failures.get() + 1).min(forgiven + 4)
+    /// Returns `success`.
+    fn note(&self, success: bool, patience: Patience) -> bool {
+        let failures = match success {
+            true => 0,
+            false => (self.failures.get() + 1).min(patience.forgiven + patience.most_counted),
         };
         self.failures.set(failures);
-        self.skips
-            .set(((1u16 << (2 * failures.saturating_sub(forgiven))) - 1) as u8);
+        (self.skips).set((1 << (2 * failures.saturating_sub(patience.forgiven))) - 1);
+        success
     }
 }
 
@@ -367,6 +382,16 @@ mod tests {
             [false, false, true]
         );
         assert!(!(0..100).any(|n| poll(2 + n as usize % 10, n * 50)));
+    }
+
+    #[test]
+    fn a_worker_whose_spins_fail_soon_stops_but_keeps_probing() {
+        let poll = |n: &u64| {
+            Spin::is_due_in_a_poll()
+                && tries(|attempt| on(1, n * 50, SpinLimit::DEFAULT).in_poll(attempt))
+        };
+        assert!((0..2_000).filter(poll).count() < 8);
+        assert_eq!((2_000..2_000 + 4 * 4096).filter(poll).count(), 4);
     }
 
     #[test]

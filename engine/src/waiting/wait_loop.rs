@@ -74,7 +74,7 @@ fn block_after_try(operation: &mut dyn Operation, deadline: Option<Instant>) -> 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn poll(operation: &mut impl Operation, miss: Miss, waker: &Waker) -> Poll<()> {
     let ended = first_try(operation, miss)
-        || (operation.spin()).is_some_and(|spin| spin.in_poll(|| operation.attempt()))
+        || Spin::is_due_in_a_poll() && spin_in_poll(operation)
         || register_and_try(operation, waker);
     if !ended {
         return Poll::Pending;
@@ -97,4 +97,9 @@ fn first_try(operation: &mut impl Operation, miss: Miss) -> bool {
 #[inline(always)]
 fn register_and_try(operation: &mut (impl Operation + ?Sized), waker: &Waker) -> bool {
     operation.register(waker) && operation.attempt()
+}
+
+#[cold]
+fn spin_in_poll(operation: &mut impl Operation) -> bool {
+    (operation.spin()).is_some_and(|spin| spin.in_poll(&mut || operation.attempt()))
 }

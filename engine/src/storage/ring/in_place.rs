@@ -97,7 +97,7 @@ impl<'a, T> Place<'a, T> {
             slots, geometry, ..
         } = self.ring;
         if side.lookahead.fetch_after(self.slot, slots) {
-            geometry.advance(self.position, 1)
+            geometry.next(self.position)
         } else {
             self.position.later_in_lap(1)
         }
@@ -128,6 +128,43 @@ impl<T> Ring<T> {
     pub(crate) fn is_blocked_for_senders(&self) -> bool {
         let position = self.tail.get();
         self.miss(self.slot(position).entry(), position, Phase::Free) == Miss::Blocked
+    }
+
+    /// Whether there is room for more than `places` messages, if one or two entries can tell. It
+    /// says nothing of a closed ring, and reads no cache line of the receivers'.
+    #[inline(always)]
+    pub(crate) fn has_room_beyond(&self, places: usize) -> Option<bool> {
+        let position = self.tail.get();
+        let entry = self.slot(position).entry();
+        let progress = self.geometry.progress(entry, position, Phase::Free);
+        if progress > 0 || entry.is_closed() {
+            return None;
+        } else if progress < 0 || places >= self.capacity() {
+            return Some(false);
+        }
+        let further = self.geometry.advance(position, places);
+        let entry = self.slot(further).entry();
+        (self.geometry.progress(entry, further, Phase::Free) == 0).then_some(true)
+    }
+
+    /// True only if the ring is open and has a message, as far as a sender's own cache lines tell.
+    #[inline(always)]
+    pub(crate) fn is_open_with_a_backlog(&self) -> bool {
+        let position = self.tail.get();
+        let (entry, last) = (self.slot(position).entry(), self.geometry.before(position));
+        !entry.is_closed()
+            && self.geometry.progress(entry, position, Phase::Free) <= 0
+            && self
+                .geometry
+                .progress(self.slot(last).entry(), last, Phase::Full)
+                == 0
+    }
+
+    /// Whether [`Ring::take_in_place`] would find it blocked.
+    #[inline(always)]
+    pub(crate) fn is_blocked_for_receivers(&self) -> bool {
+        let position = self.head.get();
+        self.miss(self.slot(position).entry(), position, Phase::Full) == Miss::Blocked
     }
 
     /// Step 3.

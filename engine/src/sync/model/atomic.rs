@@ -104,7 +104,7 @@ macro_rules! atomic {
                 }
             }
 
-            atomic!(@swaps $int: swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_xor);
+            atomic!(@swaps $int: swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_xor, fetch_max);
         }
     };
     (@swaps $int:ty: $($method:ident),+) => {$(
@@ -121,3 +121,33 @@ atomic!(AtomicU32, u32);
 atomic!(AtomicU64, u64);
 atomic!(AtomicUsize, usize);
 atomic!(AtomicU16, u16);
+
+/// A pointer that only `SeqCst` swaps change.
+pub(crate) struct AtomicPtr<T>(loom::sync::atomic::AtomicPtr<T>);
+
+impl<T> AtomicPtr<T> {
+    pub(crate) fn new(pointer: *mut T) -> Self {
+        Self(loom::sync::atomic::AtomicPtr::new(pointer))
+    }
+
+    #[track_caller]
+    pub(crate) fn load(&self, order: Ordering) -> *mut T {
+        if order != SeqCst {
+            return self.0.load(order);
+        }
+        let never = std::ptr::without_provenance_mut(usize::MAX);
+        let (Ok(newest) | Err(newest)) = self.0.compare_exchange(never, never, Acquire, Acquire);
+        newest
+    }
+
+    #[track_caller]
+    pub(crate) fn compare_exchange(
+        &self,
+        old: *mut T,
+        new: *mut T,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<*mut T, *mut T> {
+        self.0.compare_exchange(old, new, success, failure)
+    }
+}

@@ -1,6 +1,7 @@
 //! tokio's receiving side.
 
 use std::future::poll_fn;
+use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use super::check_that_blocking_is_allowed;
@@ -9,6 +10,24 @@ use crate::Watcher;
 use crate::channel::{Caller, Channel};
 use crate::handle::opaque_debug;
 use crate::waiting::Budget;
+
+/// A receive whose wait belongs to the receiver, as in tokio.
+struct Receiving<'a, T>(&'a mut Watcher<T>, &'a mut Budget);
+
+impl<T> Future for Receiving<'_, T> {
+    type Output = Option<T>;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
+        let Self(Watcher { receiver, wait }, budget) = self.get_mut();
+        let poll = budget.poll(
+            cx,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |cx| receiver.poll(wait, cx.waker(), Caller::Handle),
+        );
+        poll.map(Result::ok)
+    }
+}
 
 /// Defines a receiver. tokio's two differ only in that the bounded one tells its capacity.
 macro_rules! receiver {
@@ -24,8 +43,8 @@ macro_rules! receiver {
             ///
             /// A dropped future has taken no message.
             #[inline]
-            pub async fn recv(&mut self) -> Option<T> {
-                poll_fn(|cx| self.poll_recv(cx)).await
+            pub fn recv(&mut self) -> impl Future<Output = Option<T>> {
+                Receiving(&mut self.0, &mut self.1)
             }
 
             /// Waits for one message, then appends it and those that are there with it to `buffer`,
@@ -73,8 +92,7 @@ macro_rules! receiver {
             /// One poll of [`recv`](Self::recv). Only the waker of the latest call is woken.
             #[inline]
             pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
-                let Self(Watcher { receiver, wait }, budget) = self;
-                budget.poll(cx, |cx| receiver.poll(wait, cx.waker(), Caller::Handle)).map(Result::ok)
+                Pin::new(&mut Receiving(&mut self.0, &mut self.1)).poll(cx)
             }
 
             /// One poll of [`recv_many`](Self::recv_many). Only the waker of the latest call is woken.

@@ -1,8 +1,9 @@
 //! tokio's sending side. The methods that reserve room stand with the permits.
 
-use std::future::poll_fn;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use super::check_that_blocking_is_allowed;
@@ -23,9 +24,8 @@ impl<T> Sender<T> {
     ///
     /// A dropped future has sent nothing, drops the message and loses its place in line.
     #[inline]
-    pub async fn send(&self, value: T) -> Result<(), SendError<T>> {
-        let mut send = self.0.send_async(value);
-        poll_fn(|cx| send.poll_or(cx, SendError)).await
+    pub fn send(&self, value: T) -> impl Future<Output = Result<(), SendError<T>>> {
+        Sending(self.0.send_async(value))
     }
 
     /// Sends if there is room now, even if a waiting sender has been woken for it.
@@ -73,6 +73,18 @@ impl<T> Sender<T> {
     /// The number that the channel was made with.
     pub fn max_capacity(&self) -> usize {
         self.0.capacity().unwrap_or(usize::MAX)
+    }
+}
+
+/// The native future with tokio's error. An `async fn` round it would hold the message twice.
+struct Sending<'a, T>(crate::SendFuture<'a, T>);
+
+impl<T> Future for Sending<'_, T> {
+    type Output = Result<(), SendError<T>>;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        self.get_mut().0.poll_or(cx, SendError)
     }
 }
 

@@ -1,0 +1,113 @@
+//! How the senders of an ordered channel know that they may sleep although there is room.
+//!
+//! One who lets others go first must be sure that each free place has had a sender woken for it.
+//! A sleeper that is sure **vouches** for that. While it sleeps, every place that is freed notifies
+//! someone, so it stays true, and whoever finds such a sleeper ahead can vouch in turn. Only the
+//! first of a line has to count.
+
+use std::cell::Cell;
+use std::task::Waker;
+
+use super::{Registration, Role, WaitList};
+use crate::sync::thread_local;
+use crate::waiting::queue::Segment;
+use crate::waiting::slot::{Mark, Slot};
+
+/// The nearest waiters may have left, or be registering on other cores.
+const LOOK_AHEAD: u64 = 8;
+
+const NOBODY: (usize, usize) = (0, 0);
+
+thread_local! {
+    /// The addresses of a list and of a task. See [`WaitList::has_just_served`].
+    static LAST_SERVED: Cell<(usize, usize)> = const { Cell::new(NOBODY) };
+}
+
+#[inline(always)]
+pub(super) fn forget_last_served() {
+    LAST_SERVED.with(|last| last.set(NOBODY));
+}
+
+impl WaitList {
+    /// Registers a new exclusive waiter, who may have the inline slot only if it `is_first`.
+    /// Returns whether it vouches, because one ahead of it does.
+    #[inline(never)]
+    pub(crate) fn join_line(
+        &self,
+        registration: &mut Option<Registration>,
+        is_first: bool,
+        waker: &Waker,
+    ) -> bool {
+        let (new, place) = self.join(Role::Exclusive as u8, is_first, waker);
+        let vouches = place.is_some_and(|(segment, slot)| {
+            let vouches = self.is_behind_one_who_vouches(segment, slot);
+            slot.mark(&new.owner, mark(vouches));
+            vouches
+        });
+        *registration = Some(new);
+        vouches
+    }
+
+    /// For a waiter that has made its attempt after registering. It vouches if one ahead of it does,
+    /// and returns whether that is so. Failing that, it vouches if the `room` is no more than those
+    /// who are woken will take.
+    pub(crate) fn vouch(&self, registration: &Registration, room: &dyn Fn() -> usize) -> bool {
+        if registration.role != Role::Exclusive as u8 || registration.answered != 0 {
+            return false;
+        }
+        let (segment, slot) = self.slot(registration);
+        let is_behind = segment.is_some_and(|it| self.is_behind_one_who_vouches(it, slot));
+        let vouches =
+            is_behind || segment.map_or_else(|| room() == 0, |it| are_woken_for(it, room));
+        slot.mark(&registration.owner, mark(vouches));
+        is_behind
+    }
+
+    #[inline(always)]
+    fn is_behind_one_who_vouches(&self, segment: &Segment, own: &Slot) -> bool {
+        // In this order, since a mark is cleared before the slot is armed again.
+        let vouches =
+            |slot: &Slot, ticket| slot.is_armed() && slot.is_marked(ticket, Mark::Vouching);
+        let own = own.ticket();
+        let is_ahead_by = |places: u64| {
+            let ticket = own.wrapping_sub(places);
+            vouches(segment.slot(ticket), ticket)
+        };
+        is_ahead_by(1) || (2..=LOOK_AHEAD).any(is_ahead_by) || vouches(&self.inline, 0)
+    }
+
+    #[inline(always)]
+    pub(super) fn note_served(&self, task: usize) {
+        LAST_SERVED.with(|last| last.set((std::ptr::from_ref(self).addr(), task)));
+    }
+
+    /// Whether the last thing that this thread has done with any queue was to serve this task here.
+    /// It says so once.
+    #[inline(always)]
+    pub(crate) fn has_just_served(&self, waker: &Waker) -> bool {
+        let task = (std::ptr::from_ref(self).addr(), waker.data().addr());
+        LAST_SERVED.with(|last| last.replace(NOBODY)) == task
+    }
+}
+
+#[inline(always)]
+fn mark(vouches: bool) -> Mark {
+    if vouches {
+        Mark::Vouching
+    } else {
+        Mark::Asleep
+    }
+}
+
+/// It counts only those who were notified before `room` was asked, and have yet to act after it.
+fn are_woken_for(segment: &Segment, room: &dyn Fn() -> usize) -> bool {
+    let is_woken = |&ticket: &u64| {
+        let slot = segment.slot(ticket);
+        slot.is_marked(ticket, Mark::Asleep) || slot.is_marked(ticket, Mark::Vouching)
+    };
+    let enough = segment.look_behind_head(|head| {
+        let room = room();
+        segment.lap_before(head).filter(is_woken).take(room).count() == room
+    });
+    enough == Some(true)
+}
