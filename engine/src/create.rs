@@ -190,18 +190,21 @@ impl Builder {
         capacity: usize,
     ) -> Result<(Sender<T>, Receiver<T>), CapacityError> {
         let is_too_large = |most| capacity > MAX_CAPACITY.min(most / Ring::<T>::SLOT_BYTES);
-        Ok(self.handles(match capacity {
-            0 => Flavor::Rendezvous(Box::new(Rendezvous::new())),
-            _ if self.most_preallocated.is_some_and(is_too_large) => {
-                Flavor::List(Box::new(List::new(Some(capacity))))
-            }
-            _ => Flavor::Ring(Ring::new(capacity)?),
-        }))
+        Ok(match capacity {
+            0 => self.handles(Flavor::Rendezvous(Box::new(Rendezvous::new()))),
+            _ if self.most_preallocated.is_some_and(is_too_large) => self.growing(Some(capacity)),
+            _ => self.handles(Flavor::Ring(Ring::new(capacity)?)),
+        })
     }
 
     /// As [`unbounded`].
     pub fn unbounded<T>(&self) -> (Sender<T>, Receiver<T>) {
-        self.handles(Flavor::List(Box::new(List::new(None))))
+        self.growing(None)
+    }
+
+    #[inline(never)]
+    fn growing<T>(&self, limit: Option<usize>) -> (Sender<T>, Receiver<T>) {
+        self.handles(Flavor::List(Box::new(List::new(limit))))
     }
 
     #[inline]
@@ -212,7 +215,7 @@ impl Builder {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn handles<T>(&self, flavor: Flavor<T>) -> (Sender<T>, Receiver<T>) {
         let channel = Arc::new(Channel::new(flavor, self.settings()));
         (

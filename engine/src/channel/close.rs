@@ -86,6 +86,9 @@ impl<T> Channel<T> {
     /// Drops every message even if destructors panic, and then passes the first panic on.
     fn drop_messages(&self) {
         let stash = self.receiving.rare.get().map(|rare| &rare.stash);
+        if stash.is_none() && matches!(&self.flavor, Flavor::Ring(ring) if ring.is_empty()) {
+            return;
+        }
         drop_each(&mut || {
             let mut message = None;
             _ = self.try_recv_into(&mut message);

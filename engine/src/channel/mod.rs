@@ -27,7 +27,7 @@ pub(crate) use send_wait::SendWait;
 
 use crate::storage::{List, Ring, Timer};
 use crate::sync::{AtomicU16, AtomicU32, AtomicU64, AtomicUsize, OnceBox, RwLock};
-use crate::waiting::{Role, Spin, SpinLimit, WaitList, back_off};
+use crate::waiting::{Pausing, Role, Spin, SpinLimit, WaitList, back_off};
 use gate::Gate;
 use rendezvous::Rendezvous;
 use selected::Stash;
@@ -90,6 +90,8 @@ struct SendSide {
     /// Whether anyone has ever waited for the channel to close.
     close_awaited: AtomicU16,
     ordered: bool,
+    /// Each side has a copy, since it is read when the other side is busiest.
+    spin_limit: SpinLimit,
     receivers: WaitList,
     gate: Gate,
 }
@@ -137,6 +139,7 @@ impl<T> Channel<T> {
                 permits: AtomicU32::new(0),
                 close_awaited: AtomicU16::new(0),
                 ordered: settings.ordered,
+                spin_limit: settings.spin_limit,
             },
             flavor,
             receiving: RecvSide {
@@ -246,7 +249,14 @@ impl<T> Channel<T> {
     fn spin(&self, side: Side, caller: Caller) -> Option<Spin> {
         let spins = !matches!(caller, Caller::FutureThatHasSpun | Caller::Watcher);
         spins.then(|| Spin {
-            limit: self.spin_limit(),
+            limit: match side {
+                Side::Send => self.sending.spin_limit,
+                Side::Recv => self.receiving.spin_limit,
+            },
+            pausing: match side {
+                Side::Send => Pausing::OF_SENDERS,
+                Side::Recv => Pausing::of_receivers::<T>(),
+            },
             key: std::ptr::from_ref(self).addr() + side as usize,
             messages: self.moved(side),
             capacity: self.capacity().unwrap_or(usize::MAX),

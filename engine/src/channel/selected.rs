@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::rendezvous::HandoffLimit;
 use super::{Caller, Channel, Flavor, RecvWait};
 use crate::error::TryRecvError;
-use crate::storage::Taken;
+use crate::storage::{Miss, Taken};
 use crate::sync::{Mutex, lock, thread_local};
 
 thread_local! {
@@ -41,6 +41,13 @@ impl<T> Stash<T> {
 }
 
 impl<T> Channel<T> {
+    #[inline(always)]
+    pub(crate) fn claim_message_in_place(&self) -> Result<Taken, Miss> {
+        let taken = self.take_in_place()?.into_taken();
+        self.count_selected(1);
+        Ok(taken)
+    }
+
     /// One attempt of a receive arm. A task never waits for a select on the other side of a rendezvous.
     pub(crate) fn try_claim(
         &self,

@@ -5,18 +5,66 @@
 use std::task::Waker;
 use std::time::Instant;
 
-use crate::channel::rendezvous::{HandoffLimit, Ticket};
+use crate::channel::rendezvous::{HandoffLimit, Reservation, Ticket};
 use crate::channel::{Caller, Claim, RecvWait, Room, SendWait, Side};
 use crate::source::{SharedSource, Source};
+use crate::storage::{Taken, Vacant};
 use crate::waiting::{Parker, SpinLimit};
 use crate::{Receiver, Sender};
 
-/// What a chosen arm holds until it is completed.
+/// What a chosen arm holds until it is completed: a [`Room`], a [`Claim`] or nothing.
+///
+/// It is flat, so that it travels in two registers. Copying it through memory stalls.
 pub(crate) enum Selection {
-    Room(Room),
-    Message(Claim),
+    Vacant(Vacant),
+    Counted,
+    Receiver(Reservation),
+    Taken(Taken),
+    Stashed(usize),
     /// The channel is closed, or the outcome is in a [`SharedSource`].
     Nothing,
+}
+
+impl From<Room> for Selection {
+    #[inline(always)]
+    fn from(room: Room) -> Self {
+        match room {
+            Room::Cell(vacant) => Self::Vacant(vacant),
+            Room::Counted => Self::Counted,
+            Room::Receiver(reservation) => Self::Receiver(reservation),
+        }
+    }
+}
+
+impl From<Claim> for Selection {
+    #[inline(always)]
+    fn from(claim: Claim) -> Self {
+        match claim {
+            Claim::Cell(taken) => Self::Taken(taken),
+            Claim::Stashed(place) => Self::Stashed(place),
+        }
+    }
+}
+
+impl Selection {
+    #[inline(always)]
+    pub(super) fn into_room(self) -> Result<Room, Self> {
+        match self {
+            Self::Vacant(vacant) => Ok(Room::Cell(vacant)),
+            Self::Counted => Ok(Room::Counted),
+            Self::Receiver(reservation) => Ok(Room::Receiver(reservation)),
+            other => Err(other),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn into_claim(self) -> Option<Claim> {
+        match self {
+            Self::Taken(taken) => Some(Claim::Cell(taken)),
+            Self::Stashed(place) => Some(Claim::Stashed(place)),
+            _ => None,
+        }
+    }
 }
 
 pub(crate) enum Wait {

@@ -5,46 +5,27 @@ use std::time::Instant;
 
 use super::arm::{Erased, Selection, Terms, Wait};
 use crate::channel::rendezvous::Ticket;
-use crate::channel::{Caller, Channel, Room, Side};
+use crate::channel::{Caller, Channel, RecvWait, Room, Side};
 use crate::error::{TryRecvError, TrySendError};
+use crate::storage::Miss;
 use crate::waiting::{Parker, Role, SpinLimit};
 
 impl<T> Erased for Channel<T> {
     fn attempt(&self, wait: &mut Wait, terms: &mut Terms, own: Option<usize>) -> Option<Selection> {
-        let ready = |side| self.is_ready(side).then_some(Selection::Nothing);
-        match wait {
-            Wait::Recv(wait) => {
-                self.waiters(Side::Recv).answer(&mut wait.registration);
-                if terms.only_looks {
-                    return ready(Side::Recv);
-                }
-                match self.try_claim(wait, terms.caller, &mut terms.handoff_limit) {
-                    Ok(claim) => Some(Selection::Message(claim)),
-                    Err(TryRecvError::Disconnected) => Some(Selection::Nothing),
-                    Err(TryRecvError::Empty) => None,
-                }
-            }
-            Wait::Send(wait) => {
-                let room = if let Some(rendezvous) = self.rendezvous() {
-                    rendezvous.send_arms.answer(&mut wait.registration);
-                    if terms.only_looks {
-                        return ready(Side::Send);
-                    }
-                    (rendezvous.try_select_send(own.unwrap_or(0))).map(Room::Receiver)
-                } else {
-                    let standing = self.answer_send(wait);
-                    if terms.only_looks {
-                        return ready(Side::Send);
-                    }
-                    self.try_reserve(standing)
-                };
-                match room {
-                    Ok(room) => Some(Selection::Room(room)),
-                    Err(TrySendError::Disconnected(())) => Some(Selection::Nothing),
-                    Err(TrySendError::Full(())) => None,
-                }
+        if let (
+            Wait::Recv(RecvWait {
+                registration: None, ..
+            }),
+            false,
+        ) = (&wait, terms.only_looks)
+        {
+            match self.claim_message_in_place() {
+                Ok(taken) => return Some(Selection::Taken(taken)),
+                Err(Miss::Blocked) => return None,
+                Err(_) => {}
             }
         }
+        self.attempt_in_general(wait, terms, own)
     }
 
     fn register(&self, wait: &mut Wait, waker: &Waker, terms: &Terms, own: Option<usize>) -> bool {
@@ -82,10 +63,12 @@ impl<T> Erased for Channel<T> {
     }
 
     fn abandon(&self, selection: Selection) {
-        match selection {
-            Selection::Room(room) => self.release(room),
-            Selection::Message(claim) => self.abandon(claim),
-            Selection::Nothing => {}
+        match selection.into_room() {
+            Ok(room) => self.release(room),
+            Err(other) => other
+                .into_claim()
+                .into_iter()
+                .for_each(|claim| self.abandon(claim)),
         }
     }
 
@@ -108,10 +91,54 @@ impl<T> Erased for Channel<T> {
     fn dequeue(&self, side: Side, ticket: Ticket, terms: &mut Terms) -> Option<Selection> {
         let (rendezvous, mut message) = (self.rendezvous()?, None);
         match side {
-            Side::Send => (rendezvous.dequeue_send(ticket))
-                .map(|reservation| Selection::Room(Room::Receiver(reservation))),
+            Side::Send => (rendezvous.dequeue_send(ticket)).map(Selection::Receiver),
             Side::Recv => (rendezvous.dequeue_recv(ticket, &mut message, &mut terms.handoff_limit))
-                .then(|| Selection::Message(self.stash(&mut message))),
+                .then(|| self.stash(&mut message).into()),
+        }
+    }
+}
+
+impl<T> Channel<T> {
+    #[inline(never)]
+    fn attempt_in_general(
+        &self,
+        wait: &mut Wait,
+        terms: &mut Terms,
+        own: Option<usize>,
+    ) -> Option<Selection> {
+        let ready = |side| self.is_ready(side).then_some(Selection::Nothing);
+        match wait {
+            Wait::Recv(wait) => {
+                self.waiters(Side::Recv).answer(&mut wait.registration);
+                if terms.only_looks {
+                    return ready(Side::Recv);
+                }
+                match self.try_claim(wait, terms.caller, &mut terms.handoff_limit) {
+                    Ok(claim) => Some(claim.into()),
+                    Err(TryRecvError::Disconnected) => Some(Selection::Nothing),
+                    Err(TryRecvError::Empty) => None,
+                }
+            }
+            Wait::Send(wait) => {
+                let room = if let Some(rendezvous) = self.rendezvous() {
+                    rendezvous.send_arms.answer(&mut wait.registration);
+                    if terms.only_looks {
+                        return ready(Side::Send);
+                    }
+                    (rendezvous.try_select_send(own.unwrap_or(0))).map(Room::Receiver)
+                } else {
+                    let standing = self.answer_send(wait);
+                    if terms.only_looks {
+                        return ready(Side::Send);
+                    }
+                    self.try_reserve(standing)
+                };
+                match room {
+                    Ok(room) => Some(room.into()),
+                    Err(TrySendError::Disconnected(())) => Some(Selection::Nothing),
+                    Err(TrySendError::Full(())) => None,
+                }
+            }
         }
     }
 }

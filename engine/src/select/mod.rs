@@ -123,7 +123,7 @@ impl<'a> Select<'a> {
         &mut self.arms
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn select_with(&mut self, timeout: Timeout) -> Option<SelectedOperation<'a>> {
         let biased = self.biased;
         select(self.arms(), biased, timeout)
@@ -152,7 +152,7 @@ impl<'a> Select<'a> {
     /// # Panics
     ///
     /// If there are no operations.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn select(&mut self) -> SelectedOperation<'a> {
         assert!(!self.arms.is_empty(), "{NO_ARMS}");

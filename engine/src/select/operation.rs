@@ -40,8 +40,8 @@ impl SelectedOperation<'_> {
             self.is(Side::Send, &*sender.channel),
             "passed a sender that wasn't selected"
         );
-        match self.selection.take() {
-            Some(Selection::Room(room)) => sender.channel.fill(room, message),
+        match self.selection.take().map(Selection::into_room) {
+            Some(Ok(room)) => sender.channel.fill(room, message),
             _ => Err(SendError(message)),
         }
     }
@@ -51,15 +51,15 @@ impl SelectedOperation<'_> {
     /// # Panics
     ///
     /// If the chosen operation is not a receive on the channel of `receiver`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn recv<T>(mut self, receiver: &Receiver<T>) -> Result<T, RecvError> {
         let channel = receiver
             .channel()
             .filter(|channel| self.is(Side::Recv, *channel));
         let channel = channel.expect("passed a receiver that wasn't selected");
-        match self.selection.take() {
-            Some(Selection::Message(claim)) => Ok(channel.collect(claim)),
+        match self.selection.take().and_then(Selection::into_claim) {
+            Some(claim) => Ok(channel.collect(claim)),
             _ => Err(RecvError),
         }
     }

@@ -31,7 +31,7 @@ pub enum Timeout {
 }
 
 /// Picks one of `arms`, whose indices count from 0, or returns `None` when the time is up.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn select<'a>(
     arms: &mut [Arm<'a>],
     biased: bool,
@@ -107,7 +107,7 @@ impl<'r, 'a> Race<'r, 'a> {
         self.arms[self.winner.take().expect("an arm has won").0].index
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn selected(&mut self) -> SelectedOperation<'a> {
         let (place, selection) = self.winner.take().expect("an arm has won");
         let arm = &self.arms[place];

@@ -45,7 +45,7 @@ use crate::Receiver;
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::storage::Miss;
 pub use crate::waiting::Budget;
-use crate::waiting::{Operation, Parker, Spin, SpinLimit, wait_loop};
+use crate::waiting::{Operation, Parker, Pausing, Spin, SpinLimit, wait_loop};
 
 /// Something with one consumer that can be received from. [The module](self) has an example.
 ///
@@ -201,6 +201,7 @@ impl<S: Source + ?Sized> Receive<'_, S> {
             key: std::ptr::from_ref(self.0).addr(),
             messages: traffic.received,
             capacity: traffic.capacity,
+            pausing: Pausing::of_receivers::<S::Message>(),
         };
         spin.split()
     }

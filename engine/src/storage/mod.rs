@@ -1,6 +1,7 @@
 //! Where messages are kept. Nothing here knows of threads or wakers.
 
 mod list;
+mod prefetch;
 mod ring;
 mod timer;
 

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Instant;
 
-use super::{Spin, budget, has_passed};
+use super::{Spin, SpinLimit, budget, has_passed};
 use crate::sync::{AtomicBool, MODELLED, Sleeper};
 
 /// The part of a [`Parker`] that other threads hold.
@@ -122,7 +122,8 @@ impl Drop for Parker {
 
 /// Runs a future on the current thread, which sleeps while the future is pending.
 ///
-/// It needs no runtime, may be nested, and allocates only on a thread's first wait.
+/// Before it sleeps it spins, as a blocked call does by default. It needs no runtime,
+/// may be nested, and allocates only on a thread's first wait.
 ///
 /// ```
 /// let (tx, rx) = ringway::bounded::<u8>(1);
@@ -172,7 +173,8 @@ fn poll_and_park(deadline: Option<Instant>, poll: &mut dyn FnMut(&mut Context<'_
     let parker = Parker::current();
     let mut future = pin!(budget::exempt(poll_fn(poll)));
     let mut cx = Context::from_waker(parker.waker());
+    let spin = Spin::unmetered(SpinLimit::DEFAULT, &**parker.unparker());
     while future.as_mut().poll(&mut cx).is_pending() && !has_passed(deadline) {
-        parker.park(deadline);
+        parker.unparker().spin_then_park(spin, deadline);
     }
 }

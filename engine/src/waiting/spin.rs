@@ -1,21 +1,20 @@
 //! The one spin policy.
 //!
 //! A waiter first **spins**, which gives the lowest delay if the other side is running. A thread
-//! then **yields** its core between looks, which helps if the other side is waiting for one, until
-//! the spin limit. A stage that keeps failing is skipped more and more often, so a quiet channel
-//! costs almost no CPU, and no count of cores is needed. A task spins only on a channel that its
-//! thread has lately waited on, since a worker with many tasks to run has waited on others, and
+//! then **yields** its core between looks, which helps if the other side is waiting for one. Each
+//! stage has half the spin limit. One that keeps failing is skipped more and more often, so a quiet
+//! channel costs almost no CPU, and no count of cores is needed. A task spins only on a channel that
+//! its thread has lately waited on, since a worker with many tasks to run has waited on others, and
 //! only after a streak of messages, unless the channel is too small for one.
 //!
-//! Following close behind a rival or a flood moves a cache line for every message, so there are two
-//! **pauses**. One follows a lost swap. The other starts a spin after a streak, and is a stage like
-//! the rest: it has failed unless the messages then come faster than a line can move.
+//! Following close behind a rival or the other side moves a cache line for every message, so there
+//! are two **pauses**. One follows a lost swap. The other starts a spin, and is a stage like the
+//! rest: it has failed unless the messages then come as fast as [`Pausing`] asks.
 
 use std::cell::Cell;
 use std::hint::spin_loop;
 use std::time::{Duration, Instant};
 
-use super::has_passed;
 use crate::sync::{MODELLED, yield_now};
 
 /// How a blocked thread waits.
@@ -39,11 +38,14 @@ pub enum WaitStrategy {
 /// wasm32-unknown-unknown has no clock, and no other thread to wait for.
 const CAN_SPIN: bool = !MODELLED && !cfg!(all(target_family = "wasm", target_os = "unknown"));
 
-/// The longest that the first stage takes, with its pause.
-const SPIN_FOR: Duration = Duration::from_micros(4);
+/// The longest that a thread spins before it yields, however high the limit.
+const LONGEST_SPIN: Duration = Duration::from_micros(8);
+/// The longest that a poll spins, with its pause, and that anyone pauses.
+const LONGEST_IN_A_POLL: Duration = Duration::from_micros(4);
 const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 4;
-/// A yield that ran another thread takes long without having wasted anything.
-const FEWEST_YIELDS: u32 = 4;
+/// A yield that takes longer has run another thread, and has not wasted that time.
+const LONGEST_IDLE_YIELD: Duration = Duration::from_micros(2);
+const COST_OF_A_USEFUL_YIELD: Duration = Duration::from_nanos(500);
 /// Among more threads than cores a spin often fails, and still pays on the whole.
 const SPINS: Patience = Patience {
     forgiven: 3,
@@ -64,11 +66,38 @@ const POLLS_SKIPPED_AFTER_A_STRANGER: u16 = 15;
 const PAUSE_AFTER_A_LOST_SWAP: Duration = Duration::from_micros(1);
 /// The fewest messages between two waits that make a streak.
 const STREAK: u64 = 4;
-/// A streak is a flood if its messages took less than this each. So much is the pause for each.
-const FLOOD_NANOS_A_MESSAGE: u64 = 60;
-/// The pause ends before the other side, at full speed, can have used up the capacity. That is
-/// so much a place, or half of what the last streak took if that is less, as it is with batches.
+/// After so many, or after a whole lap, a channel is not quiet, even if this wait is long.
+const LONG_STREAK: u64 = 128;
+/// A pause ends well before the other side can have used up the capacity: after a third of the time
+/// that this took of late or, if that is not known, after so much a place.
 const PAUSE_NANOS_A_PLACE: u64 = 5;
+
+/// When one side pauses.
+#[derive(Clone, Copy)]
+pub(crate) struct Pausing {
+    shortest_streak: u32,
+    /// The pause for each message of the streak. It pays if they then take less than this each.
+    nanos_a_message: u32,
+}
+
+impl Pausing {
+    /// A sender's pause delays no message, since the channel is full. So it takes one whenever the
+    /// receivers are fast enough for cache lines to matter.
+    pub(crate) const OF_SENDERS: Self = Self {
+        shortest_streak: 1,
+        nanos_a_message: 1_000,
+    };
+
+    /// A receiver's does, so it takes one only in a flood: when messages come faster than their
+    /// cache lines could move one by one.
+    #[inline]
+    pub(crate) fn of_receivers<T>() -> Self {
+        Self {
+            shortest_streak: STREAK as u32,
+            nanos_a_message: 60 + size_of::<T>().min(1024) as u32 / 2,
+        }
+    }
+}
 
 /// The longest that a wait spins and yields, in nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -106,6 +135,7 @@ pub(crate) struct Spin {
     /// How many messages this side has ever moved, and how far the other side can get ahead.
     pub(crate) messages: u64,
     pub(crate) capacity: usize,
+    pub(crate) pausing: Pausing,
 }
 
 impl Spin {
@@ -116,6 +146,7 @@ impl Spin {
             key: std::ptr::from_ref(what).addr(),
             messages: 0,
             capacity: 0,
+            pausing: Pausing::of_receivers::<()>(),
         }
     }
 
@@ -149,14 +180,17 @@ impl Spin {
         attempt: &mut dyn FnMut() -> bool,
     ) -> bool {
         let endless = self.limit == SpinLimit::ENDLESS;
+        let spin_for = (self.limit.duration() / 2).min(LONGEST_SPIN);
         self.with_history(|history, streak| {
             let streak = streak.unwrap_or(0);
             (endless || history.spinning.allows_a_try())
-                && (history.spinning).note(self.spin(history, streak, attempt), SPINS)
+                && (history.spinning).note(self.spin(spin_for, history, streak, attempt), SPINS)
                 || (endless || history.yielding.allows_a_try()) && {
-                    let ended = self.yield_and_look(deadline, attempt);
-                    // After a streak the channel is not quiet, and sleeping would cost a wake-up a message.
-                    history.yielding.note(ended || streak >= STREAK, YIELDS);
+                    let limit = (!endless).then(|| self.limit.duration() - spin_for);
+                    let ended = yield_and_look(limit, deadline, attempt);
+                    // In a busy channel, sleeping would cost a wake-up a message.
+                    let is_busy = streak >= LONG_STREAK.min(self.capacity as u64).max(STREAK);
+                    history.yielding.note(ended || is_busy, YIELDS);
                     ended
                 }
         })
@@ -170,6 +204,7 @@ impl Spin {
 
     /// Repeats `attempt` until it succeeds, or it is time to return `Pending`.
     pub(crate) fn in_poll(self, attempt: &mut dyn FnMut() -> bool) -> bool {
+        let limit = self.limit.duration().min(LONGEST_IN_A_POLL);
         self.with_history(|history, streak| {
             POLLS.with(|polls| match streak {
                 None => {
@@ -178,33 +213,38 @@ impl Spin {
                 }
                 Some(streak) => {
                     (streak >= STREAK || (1..STREAK).contains(&(self.capacity as u64)))
-                        && polls.note(self.spin(history, streak, attempt), SPINS_IN_POLLS)
+                        && polls.note(self.spin(limit, history, streak, attempt), SPINS_IN_POLLS)
                 }
             })
         })
     }
 
     #[inline(never)]
-    fn spin(self, history: &History, streak: u64, attempt: &mut dyn FnMut() -> bool) -> bool {
-        let limit = self.limit.duration().min(SPIN_FOR);
+    fn spin(
+        self,
+        limit: Duration,
+        history: &History,
+        streak: u64,
+        attempt: &mut dyn FnMut() -> bool,
+    ) -> bool {
         // Unless it pauses, the clock is read as late as can be: the answer may be nanoseconds away.
         let mut started = None;
-        let flood = streak.saturating_mul(FLOOD_NANOS_A_MESSAGE);
-        let mut lap = (self.capacity as u64).saturating_mul(PAUSE_NANOS_A_PLACE);
+        let is_streak = streak >= self.pausing.shortest_streak.into();
+        let flood = streak.saturating_mul(self.pausing.nanos_a_message.into());
+        let mut longest = (self.capacity as u64).saturating_mul(PAUSE_NANOS_A_PLACE);
         if let Some(before) = history.paused_at.take() {
-            let took = (streak >= STREAK)
-                .then(|| (*started.insert(Instant::now()) - before).as_nanos() as u64);
-            history
-                .pausing
-                .note(took.is_some_and(|took| took < flood), SPINS);
+            let took =
+                is_streak.then(|| (*started.insert(Instant::now()) - before).as_nanos() as u64);
+            (history.pausing).note(took.is_some_and(|took| took < flood), SPINS);
             if let Some(took) = took {
-                lap = lap.min(took.saturating_mul(self.capacity as u64) / streak / 2);
+                longest = took.saturating_mul(self.capacity as u64) / streak / 3;
             }
         }
-        if streak >= STREAK && history.pausing.allows_a_try() {
+        if is_streak && self.capacity as u64 >= STREAK && history.pausing.allows_a_try() {
             let now = *started.get_or_insert_with(Instant::now);
             history.paused_at.set(Some(now));
-            pause_until(now + Duration::from_nanos(flood.min(lap)).min(limit));
+            let pause = Duration::from_nanos(flood.min(longest));
+            pause_until(now + pause.min(limit).min(LONGEST_IN_A_POLL));
         }
         loop {
             let look = |_| {
@@ -220,20 +260,6 @@ impl Spin {
                 break false;
             }
         }
-    }
-
-    fn yield_and_look(self, deadline: Option<Instant>, attempt: &mut dyn FnMut() -> bool) -> bool {
-        let end =
-            (self.limit != SpinLimit::ENDLESS).then(|| Instant::now() + self.limit.duration());
-        let mut yields = 0;
-        while !has_passed(deadline) && (yields < FEWEST_YIELDS || !has_passed(end)) {
-            yield_now();
-            yields = yields.saturating_add(1);
-            if attempt() {
-                return true;
-            }
-        }
-        false
     }
 
     /// Gives `wait` the history of this key, and the number of messages since its last wait if
@@ -256,6 +282,30 @@ impl Spin {
             wait(history, known.map(|_| self.messages.saturating_sub(before)))
         })
     }
+}
+
+fn yield_and_look(
+    mut left: Option<Duration>,
+    deadline: Option<Instant>,
+    attempt: &mut dyn FnMut() -> bool,
+) -> bool {
+    let mut now = Instant::now();
+    while deadline.is_none_or(|deadline| now < deadline) && left != Some(Duration::ZERO) {
+        yield_now();
+        if attempt() {
+            return true;
+        }
+        let took = now.elapsed();
+        now += took;
+        let cost = if took > LONGEST_IDLE_YIELD {
+            COST_OF_A_USEFUL_YIELD
+        } else {
+            took
+        };
+        // A clock that ticks may say that no time has passed.
+        left = left.map(|left| left.saturating_sub(cost.max(Duration::from_nanos(100))));
+    }
+    false
 }
 
 /// Follows a lost swap, in a call that may wait. It waits for nobody: it only leaves the cache line
@@ -352,6 +402,7 @@ mod tests {
             key,
             messages,
             capacity: 100,
+            pausing: Pausing::of_receivers::<u64>(),
         }
     }
 

@@ -9,10 +9,11 @@ use std::mem::MaybeUninit;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
+use crate::storage::prefetch::fetch_after_slot;
 use crate::sync::{AtomicBool, MODELLED, Mutex, UnsafeCell, lock};
 
 /// Chunks start small, for channels that are used once, and grow to this size.
-const CHUNK_BYTES: usize = 8 * 1024;
+const CHUNK_BYTES: usize = 16 * 1024;
 const FIRST_SLOTS: usize = if MODELLED { 2 } else { 4 };
 const GROWTH: usize = if MODELLED { 1 } else { 4 };
 
@@ -62,10 +63,11 @@ pub(super) fn chain<T>() -> (Writer<T>, Reader<T>) {
 }
 
 impl<T> Writer<T> {
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn write(&mut self, message: T) {
         let Cursor { chunk, index } = &mut self.0;
         let next = (*index + 1 == chunk.slots.len()).then(|| Self::link(chunk));
+        fetch_after_slot(&chunk.slots, *index);
         let slot = &chunk.slots[*index];
         // SAFETY: there is one writer, which comes to each slot once, and the flag is not yet set.
         slot.message
@@ -93,7 +95,7 @@ impl<T> Reader<T> {
         self.0.chunk.slots[self.0.index].written.load(Acquire)
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn read(&mut self) -> Option<T> {
         if !self.has_message() {
             return None;

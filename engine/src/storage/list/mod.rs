@@ -7,15 +7,16 @@
 //! then shown its change, and whoever gets it later will find the waiter.
 
 mod chain;
+mod lock;
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::error::{SendError, TryRecvError, TrySendError};
-use crate::sync::{AtomicBool, AtomicU64, Gap, MODELLED, Mutex, MutexGuard, lock};
+use crate::sync::{AtomicBool, AtomicU64, Gap};
 use chain::{Reader, Writer, chain};
+use lock::{Guard, Lock};
 
-const TRIES_BEFORE_SLEEP: u32 = if MODELLED { 1 } else { 8 };
 /// The most messages that a batch moves before it lets others have the lock.
 const LONGEST_TURN: usize = 256;
 
@@ -27,10 +28,10 @@ pub(crate) struct List<T> {
     _before_senders: Gap<7>,
     /// A message is counted after it has been written, and may be received before that.
     sent: Count,
-    senders: Mutex<Senders<T>>,
+    senders: Lock<Senders<T>>,
     _before_receivers: Gap<7>,
     received: Count,
-    receivers: Mutex<Reader<T>>,
+    receivers: Lock<Reader<T>>,
     _after_receivers: Gap<7>,
 }
 
@@ -69,14 +70,14 @@ impl<T> List<T> {
             closed: AtomicBool::new(false),
             _before_senders: Gap::NEW,
             sent: Count(AtomicU64::new(0)),
-            senders: Mutex::new(Senders {
+            senders: Lock::new(Senders {
                 writer,
                 reserved: 0,
                 received: 0,
             }),
             _before_receivers: Gap::NEW,
             received: Count(AtomicU64::new(0)),
-            receivers: Mutex::new(reader),
+            receivers: Lock::new(reader),
             _after_receivers: Gap::NEW,
         }
     }
@@ -97,11 +98,11 @@ impl<T> List<T> {
     }
 
     pub(crate) fn synchronise_with_senders(&self) {
-        drop(lock(&self.senders));
+        drop(self.senders.lock());
     }
 
     pub(crate) fn synchronise_with_receivers(&self) {
-        drop(lock(&self.receivers));
+        drop(self.receivers.lock());
     }
 
     /// How many of `wanted` messages there is room for, if any.
@@ -123,7 +124,7 @@ impl<T> List<T> {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn append(&self, senders: &mut Senders<T>, message: &mut Option<T>) {
         let Some(message) = message.take() else {
             unreachable!("a send has its message until it ends");
@@ -140,7 +141,7 @@ impl<T> List<T> {
         message: &mut Option<T>,
         on_rival: impl Fn(),
     ) -> Result<(), TrySendError<()>> {
-        let mut senders = lock_patiently(&self.senders, on_rival);
+        let mut senders = self.senders.lock_or(on_rival);
         self.admit(&mut senders, 1)?;
         self.append(&mut senders, message);
         Ok(())
@@ -149,7 +150,7 @@ impl<T> List<T> {
     /// Sends from the front while there is room. Returns why it stopped early, if it did.
     pub(crate) fn push_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
         while !messages.is_empty() {
-            let mut senders = lock(&self.senders);
+            let mut senders = self.senders.lock();
             for _ in 0..self.admit(&mut senders, messages.len().min(LONGEST_TURN))? {
                 self.append(&mut senders, &mut messages.pop_front());
             }
@@ -160,14 +161,14 @@ impl<T> List<T> {
     /// Holds from 1 to `most` places, and returns how many. Each must end in [`List::fill`] or
     /// [`List::give_back`].
     pub(crate) fn reserve(&self, most: usize) -> Result<usize, TrySendError<()>> {
-        let mut senders = lock(&self.senders);
+        let mut senders = self.senders.lock();
         let count = self.admit(&mut senders, most)?;
         senders.reserved = senders.reserved.wrapping_add(count as u64);
         Ok(count)
     }
 
     pub(crate) fn fill(&self, message: &mut Option<T>) -> Result<(), SendError<()>> {
-        let mut senders = lock(&self.senders);
+        let mut senders = self.senders.lock();
         senders.reserved = senders.reserved.wrapping_sub(1);
         if self.is_closed() {
             return Err(SendError(()));
@@ -177,15 +178,15 @@ impl<T> List<T> {
     }
 
     pub(crate) fn give_back(&self, count: usize) {
-        let mut senders = lock(&self.senders);
+        let mut senders = self.senders.lock();
         senders.reserved = senders.reserved.wrapping_sub(count as u64);
     }
 
     /// Sends `message`. If there is no room, puts the oldest message in its place, which is
     /// `message` itself if permits hold all the room.
     pub(crate) fn force_push(&self, message: &mut Option<T>) -> Result<(), SendError<()>> {
-        let mut reader = lock(&self.receivers);
-        let mut senders = lock(&self.senders);
+        let mut reader = self.receivers.lock();
+        let mut senders = self.senders.lock();
         match self.admit(&mut senders, 1) {
             Ok(_) => self.append(&mut senders, message),
             Err(TrySendError::Disconnected(())) => return Err(SendError(())),
@@ -205,7 +206,7 @@ impl<T> List<T> {
     fn lock_for_a_message(
         &self,
         on_rival: impl Fn(),
-    ) -> Result<MutexGuard<'_, Reader<T>>, TryRecvError> {
+    ) -> Result<Guard<'_, Reader<T>>, TryRecvError> {
         // First, since nothing is sent after it.
         let why_not = if self.is_closed() {
             TryRecvError::Disconnected
@@ -213,10 +214,10 @@ impl<T> List<T> {
             TryRecvError::Empty
         };
         let reader = match self.receivers.try_lock() {
-            Ok(reader) => reader,
+            Some(reader) => reader,
             // Receivers that spin on an empty list must not queue for its lock.
-            Err(_) if self.is_empty() => return Err(why_not),
-            Err(_) => lock_patiently(&self.receivers, on_rival),
+            None if self.is_empty() => return Err(why_not),
+            None => self.receivers.lock_or(on_rival),
         };
         if reader.has_message() {
             Ok(reader)
@@ -273,14 +274,14 @@ impl<T> List<T> {
     pub(crate) fn room(&self) -> usize {
         self.limit.map_or(usize::MAX, |limit| {
             self.synchronise_with_receivers();
-            let senders = lock(&self.senders);
+            let senders = self.senders.lock();
             limit - self.len() - senders.reserved as usize
         })
     }
 
     /// Returns false if it was closed already.
     pub(crate) fn close(&self) -> bool {
-        let _senders = lock(&self.senders);
+        let _senders = self.senders.lock();
         let first = !self.is_closed();
         // Ordering: releases every send to `is_closed`.
         self.closed.store(true, Release);
@@ -292,16 +293,4 @@ impl<T> List<T> {
         // Ordering: partner of `close`.
         self.closed.load(Acquire)
     }
-}
-
-/// Sleeping on a lock that is held for nanoseconds costs both threads a system call, so it comes last.
-#[inline(always)]
-fn lock_patiently<S>(mutex: &Mutex<S>, on_rival: impl Fn()) -> MutexGuard<'_, S> {
-    for _ in 0..TRIES_BEFORE_SLEEP {
-        match mutex.try_lock() {
-            Ok(guard) => return guard,
-            Err(_) => on_rival(),
-        }
-    }
-    lock(mutex)
 }

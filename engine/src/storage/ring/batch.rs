@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use super::prefetch::fetch_after_run;
 use super::runs::{LONGEST, Run};
 use super::{Miss, Ring};
 use crate::error::{TryRecvError, TrySendError};
+use crate::storage::prefetch::fetch_after_run;
 use crate::storage::send_first;
 
 impl<T> Ring<T> {

@@ -229,7 +229,7 @@ impl<T> Reading<'_, T> {
     }
 
     #[inline(always)]
-    pub(super) fn into_taken(self) -> Taken {
+    pub(crate) fn into_taken(self) -> Taken {
         Taken(self.0.ring.own(self.0.cell()))
     }
 }

@@ -31,7 +31,6 @@
 mod batch;
 mod in_place;
 mod order;
-mod prefetch;
 mod runs;
 mod spares;
 mod stamp;
@@ -41,10 +40,10 @@ mod tests;
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
+use super::prefetch::Lookahead;
 use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
 use crate::sync::{AtomicU64, Gap, UnsafeCell};
 pub(crate) use in_place::{Miss, Reading, Writing};
-use prefetch::Lookahead;
 use runs::Habits;
 use spares::Spares;
 use stamp::{Entry, Geometry, Phase, Position};
@@ -105,10 +104,9 @@ impl Hint {
 }
 
 /// Ownership of one cell of one ring. Its holder must keep that ring alive.
-struct Owned {
-    ring: usize,
-    cell: usize,
-}
+///
+/// It is one word, so that it travels in a register: the cell, below the low bits of the ring's address.
+struct Owned(u64);
 
 /// An empty cell: room for one message, with no place in line. Dropping it leaks the room.
 pub(crate) struct Vacant(Owned);
@@ -302,19 +300,14 @@ impl<T> Ring<T> {
 
     #[inline]
     fn own(&self, cell: usize) -> Owned {
-        Owned {
-            ring: self.slots.as_ptr().addr(),
-            cell,
-        }
+        Owned((self.slots.as_ptr().addr() as u64).wrapping_mul(MAX_CAPACITY as u64) | cell as u64)
     }
 
     #[inline]
     fn disown(&self, owned: Owned) -> usize {
-        assert!(
-            owned.ring == self.slots.as_ptr().addr(),
-            "a cell of another ring"
-        );
-        owned.cell
+        let cell = owned.0 as usize % MAX_CAPACITY;
+        assert!(owned.0 == self.own(cell).0, "a cell of another ring");
+        cell
     }
 }
 

@@ -1,4 +1,6 @@
-//! Fetches slots before they are needed. It changes nothing that the ring does.
+//! Fetches slots before they are needed. It changes nothing that the storage does.
+
+#![allow(unsafe_code)]
 
 use std::ops::Range;
 
@@ -77,6 +79,14 @@ pub(super) fn fetch_after_run<S>(slots: &[S], run: Range<usize>, ahead: usize) {
             .checked_sub(slots.len())
             .unwrap_or(index + ahead);
         prefetch_for_write(slots.as_ptr().wrapping_add(index).cast());
+    }
+}
+
+/// Fetches ahead of `slots[index]`, where slots are used once.
+#[inline(always)]
+pub(super) fn fetch_after_slot<S>(slots: &[S], index: usize) {
+    if let Some(slot) = slots.get(index + PREFETCH_DISTANCE.div_ceil(size_of::<S>())) {
+        prefetch_slot(slot);
     }
 }
 
