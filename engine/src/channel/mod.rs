@@ -253,6 +253,7 @@ impl<T> Channel<T> {
                 Side::Send => self.sending.spin_limit,
                 Side::Recv => self.receiving.spin_limit,
             },
+            is_executor: false,
             pausing: match side {
                 Side::Send => Pausing::OF_SENDERS,
                 Side::Recv => Pausing::of_receivers::<T>(),

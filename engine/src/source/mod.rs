@@ -202,6 +202,7 @@ impl<S: Source + ?Sized> Receive<'_, S> {
             messages: traffic.received,
             capacity: traffic.capacity,
             pausing: Pausing::of_receivers::<S::Message>(),
+            is_executor: false,
         };
         spin.split()
     }

@@ -173,7 +173,10 @@ fn poll_and_park(deadline: Option<Instant>, poll: &mut dyn FnMut(&mut Context<'_
     let parker = Parker::current();
     let mut future = pin!(budget::exempt(poll_fn(poll)));
     let mut cx = Context::from_waker(parker.waker());
-    let spin = Spin::unmetered(SpinLimit::DEFAULT, &**parker.unparker());
+    let spin = Spin {
+        is_executor: true,
+        ..Spin::unmetered(SpinLimit::DEFAULT, &**parker.unparker())
+    };
     while future.as_mut().poll(&mut cx).is_pending() && !has_passed(deadline) {
         parker.unparker().spin_then_park(spin, deadline);
     }

@@ -46,6 +46,10 @@ const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 4;
 /// A yield that takes longer has run another thread, and has not wasted that time.
 const LONGEST_IDLE_YIELD: Duration = Duration::from_micros(2);
 const COST_OF_A_USEFUL_YIELD: Duration = Duration::from_nanos(500);
+/// A yield that takes this long has given the core to a thread that does not wait. A sleeper would
+/// have got it back at once, so unless messages come faster than wake-ups, that is a costly failure.
+const TIME_SLICE: Duration = Duration::from_micros(500);
+const NANOS_A_WAKE_UP: u64 = 2_000;
 /// Among more threads than cores a spin often fails, and still pays on the whole.
 const SPINS: Patience = Patience {
     forgiven: 3,
@@ -136,6 +140,9 @@ pub(crate) struct Spin {
     pub(crate) messages: u64,
     pub(crate) capacity: usize,
     pub(crate) pausing: Pausing,
+    /// Whether a thread waits for a task. Many such threads, each with a channel of its own, would
+    /// only yield to each other, so all of a yield counts against the limit.
+    pub(crate) is_executor: bool,
 }
 
 impl Spin {
@@ -147,6 +154,7 @@ impl Spin {
             messages: 0,
             capacity: 0,
             pausing: Pausing::of_receivers::<()>(),
+            is_executor: false,
         }
     }
 
@@ -187,13 +195,49 @@ impl Spin {
                 && (history.spinning).note(self.spin(spin_for, history, streak, attempt), SPINS)
                 || (endless || history.yielding.allows_a_try()) && {
                     let limit = (!endless).then(|| self.limit.duration() - spin_for);
-                    let ended = yield_and_look(limit, deadline, attempt);
-                    // In a busy channel, sleeping would cost a wake-up a message.
-                    let is_busy = streak >= LONG_STREAK.min(self.capacity as u64).max(STREAK);
-                    history.yielding.note(ended || is_busy, YIELDS);
+                    let (ended, longest) = self.yield_and_look(limit, deadline, attempt);
+                    self.judge_yields(history, streak, ended, longest);
                     ended
                 }
         })
+    }
+
+    /// Returns whether the wait has ended, and how long the longest yield took.
+    fn yield_and_look(
+        self,
+        mut left: Option<Duration>,
+        deadline: Option<Instant>,
+        attempt: &mut dyn FnMut() -> bool,
+    ) -> (bool, Duration) {
+        let (mut now, mut longest) = (Instant::now(), Duration::ZERO);
+        while deadline.is_none_or(|deadline| now < deadline) && left != Some(Duration::ZERO) {
+            yield_now();
+            let (ended, took) = (attempt(), now.elapsed());
+            (now, longest) = (now + took, longest.max(took));
+            if ended {
+                return (true, longest);
+            }
+            let cost = if !self.is_executor && took > LONGEST_IDLE_YIELD {
+                COST_OF_A_USEFUL_YIELD
+            } else {
+                took
+            };
+            // A clock that ticks may say that no time has passed.
+            left = left.map(|left| left.saturating_sub(cost.max(Duration::from_nanos(100))));
+        }
+        (false, longest)
+    }
+
+    fn judge_yields(self, history: &History, streak: u64, ended: bool, longest: Duration) {
+        let nanos = longest.as_nanos() as u64;
+        if longest < TIME_SLICE || streak.saturating_mul(NANOS_A_WAKE_UP) >= nanos {
+            // In a busy channel, sleeping would cost a wake-up a message.
+            let is_busy = streak >= LONG_STREAK.min(self.capacity as u64).max(STREAK);
+            history.yielding.note(ended || is_busy, YIELDS);
+        } else {
+            history.yielding.note(false, YIELDS);
+            history.yielding.skip_longer(u16::MAX);
+        }
     }
 
     /// Whether this poll is to consider spinning. Most polls of a busy worker go no further.
@@ -284,30 +328,6 @@ impl Spin {
     }
 }
 
-fn yield_and_look(
-    mut left: Option<Duration>,
-    deadline: Option<Instant>,
-    attempt: &mut dyn FnMut() -> bool,
-) -> bool {
-    let mut now = Instant::now();
-    while deadline.is_none_or(|deadline| now < deadline) && left != Some(Duration::ZERO) {
-        yield_now();
-        if attempt() {
-            return true;
-        }
-        let took = now.elapsed();
-        now += took;
-        let cost = if took > LONGEST_IDLE_YIELD {
-            COST_OF_A_USEFUL_YIELD
-        } else {
-            took
-        };
-        // A clock that ticks may say that no time has passed.
-        left = left.map(|left| left.saturating_sub(cost.max(Duration::from_nanos(100))));
-    }
-    false
-}
-
 /// Follows a lost swap, in a call that may wait. It waits for nobody: it only leaves the cache line
 /// with the winner for a run of messages.
 #[cold]
@@ -380,6 +400,13 @@ impl Record {
         self.skips.replace(self.skips.get().saturating_sub(1)) == 0
     }
 
+    /// Has no effect on a failure that is forgiven.
+    fn skip_longer(&self, skips: u16) {
+        if self.skips.get() > 0 {
+            self.skips.set(skips);
+        }
+    }
+
     /// Returns `success`.
     fn note(&self, success: bool, patience: Patience) -> bool {
         let failures = match success {
@@ -403,6 +430,7 @@ mod tests {
             messages,
             capacity: 100,
             pausing: Pausing::of_receivers::<u64>(),
+            is_executor: false,
         }
     }
 
