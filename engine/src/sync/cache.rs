@@ -17,6 +17,10 @@ impl<const WORDS: usize> Gap<WORDS> {
     pub(crate) const NEW: Self = Self(MaybeUninit::uninit());
 }
 
+/// Shares no cache line with other allocations, which may be busy on other cores.
+#[repr(C, align(64))]
+pub(crate) struct Aligned<T>(pub(crate) T);
+
 /// Tells the compiler that the branch which calls it is rare.
 #[cold]
 #[inline(always)]

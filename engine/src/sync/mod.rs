@@ -7,7 +7,7 @@ mod once_box;
 #[cfg(not(ringway_loom))]
 mod real;
 
-pub(crate) use cache::{Gap, unlikely};
+pub(crate) use cache::{Aligned, Gap, unlikely};
 #[cfg(ringway_loom)]
 pub(crate) use model::*;
 pub(crate) use once_box::OnceBox;

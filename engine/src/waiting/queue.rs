@@ -19,7 +19,7 @@ use std::task::Waker;
 
 use super::slot::{Owner, Slot};
 use super::wake;
-use crate::sync::{AtomicU64, Gap, MODELLED, OnceBox};
+use crate::sync::{Aligned, AtomicU64, Gap, MODELLED, OnceBox};
 
 const FIRST_SLOTS: usize = if MODELLED { 2 } else { 16 };
 const GROWTH: usize = if MODELLED { 2 } else { 4 };
@@ -37,12 +37,12 @@ pub(super) struct Queue {
 }
 
 /// Three parts on cache lines of their own: the notifiers', one that both only read, and the waiters'.
-#[repr(C)]
+#[repr(C, align(64))]
 pub(super) struct Segment {
     /// A version, [`FAR`], and the low half of a ticket.
     head: AtomicU64,
     _after_head: Gap<7>,
-    slots: Box<[Slot]>,
+    slots: Box<[Aligned<Slot>]>,
     next: OnceBox<Segment>,
     _before_tail: Gap<7>,
     /// The next ticket.
@@ -140,7 +140,7 @@ impl Segment {
         Self {
             head: AtomicU64::new(0),
             _after_head: Gap::NEW,
-            slots: (0..slots).map(|_| Slot::new()).collect(),
+            slots: (0..slots).map(|_| Aligned(Slot::new())).collect(),
             next: OnceBox::new(),
             _before_tail: Gap::NEW,
             tail: AtomicU64::new(0),
@@ -150,7 +150,7 @@ impl Segment {
 
     #[inline(always)]
     pub(super) fn slot(&self, ticket: u64) -> &Slot {
-        &self.slots[ticket as usize & (self.slots.len() - 1)]
+        &self.slots[ticket as usize & (self.slots.len() - 1)].0
     }
 
     /// The tickets of the lap before `ticket`, from the nearest.
@@ -268,7 +268,7 @@ impl Segment {
             return near;
         }
         // So many have come and gone that a look at each slot is the shorter way.
-        let waiting = self.slots.iter().filter_map(Slot::waiting);
+        let waiting = self.slots.iter().filter_map(|slot| slot.0.waiting());
         let far = waiting.filter(|ticket| tickets.contains(ticket)).min();
         tickets.start = far.map_or(tickets.end, |ticket| ticket + 1);
         far

@@ -18,7 +18,7 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::task::Waker;
 
-use crate::sync::{AtomicU64, UnsafeCell, store_unrivalled};
+use crate::sync::{Aligned, AtomicU64, UnsafeCell, store_unrivalled};
 
 const EMPTY: u64 = 0;
 const BEING_EMPTIED: u64 = 0b01;
@@ -48,8 +48,9 @@ impl Owner {
 
     /// The owned slot, if it is one of `slots`.
     #[inline(always)]
-    pub(super) fn find_in<'a>(&self, slots: &'a [Slot]) -> Option<&'a Slot> {
-        slots.get(self.0.get().wrapping_sub(slots.as_ptr().addr()) / size_of::<Slot>())
+    pub(super) fn find_in<'a>(&self, slots: &'a [Aligned<Slot>]) -> Option<&'a Slot> {
+        let offset = self.0.get().wrapping_sub(slots.as_ptr().addr());
+        Some(&slots.get(offset / size_of::<Aligned<Slot>>())?.0)
     }
 }
 

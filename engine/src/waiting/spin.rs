@@ -230,7 +230,8 @@ impl Spin {
 
     fn judge_yields(self, history: &History, streak: u64, ended: bool, longest: Duration) {
         let nanos = longest.as_nanos() as u64;
-        if longest < TIME_SLICE || streak.saturating_mul(NANOS_A_WAKE_UP) >= nanos {
+        let has_filled = self.capacity > 1 && streak >= self.capacity as u64;
+        if longest < TIME_SLICE || has_filled || streak.saturating_mul(NANOS_A_WAKE_UP) >= nanos {
             // In a busy channel, sleeping would cost a wake-up a message.
             let is_busy = streak >= LONG_STREAK.min(self.capacity as u64).max(STREAK);
             history.yielding.note(ended || is_busy, YIELDS);

@@ -35,7 +35,7 @@ use std::task::Waker;
 use super::queue::{Queue, Segment};
 use super::slot::{Mark, Owner, Slot};
 use super::{contain, wake};
-use crate::sync::{AtomicU64, OnceBox};
+use crate::sync::{Aligned, AtomicU64, OnceBox};
 
 /// The states of [`WaitList::queued`] other than zero. Its high half is a version.
 const OCCUPIED: u64 = 0b01;
@@ -94,7 +94,7 @@ pub(crate) struct WaitList {
     /// The flag. Its low half is zero only if no slot in the queues is armed.
     queued: AtomicU64,
     /// The rest, by role.
-    queues: OnceBox<[Queue; 3]>,
+    queues: OnceBox<Aligned<[Queue; 3]>>,
 }
 
 impl WaitList {
@@ -115,6 +115,11 @@ impl WaitList {
     }
 
     #[inline(always)]
+    fn queues(&self) -> Option<&[Queue; 3]> {
+        self.queues.get().map(|queues| &queues.0)
+    }
+
+    #[inline(always)]
     fn is_flag_set(&self) -> bool {
         self.queued() % VERSION != 0
     }
@@ -131,13 +136,7 @@ impl WaitList {
     /// Does nothing unless the queues are drained.
     #[inline(never)]
     fn clear_flag(&self) {
-        let are_drained = || {
-            self.queues
-                .get()
-                .into_iter()
-                .flatten()
-                .all(Queue::is_drained)
-        };
+        let are_drained = || self.queues().into_iter().flatten().all(Queue::is_drained);
         let old = self.queued();
         if old % VERSION == 0 || !are_drained() {
             return;
@@ -190,7 +189,9 @@ impl WaitList {
 
     #[inline(never)]
     fn notify_in_order(&self, mut wanted: usize) {
-        let queues = (self.queues.get()).expect("the flag is set after the queues are made");
+        let queues = self
+            .queues()
+            .expect("the flag is set after the queues are made");
         let [exclusive, urgent, observers] = queues;
         line::forget_last_served();
         if self.inline.is_armed() || !urgent.is_unused() || !observers.is_unused() {
@@ -249,7 +250,9 @@ impl WaitList {
             self.inline.arm(&mut owner, role.into(), waker);
             (owner, None)
         } else {
-            let queues = (self.queues).get_or_init(|| std::array::from_fn(|_| Queue::new()));
+            let queues = &(self.queues)
+                .get_or_init(|| Aligned(std::array::from_fn(|_| Queue::new())))
+                .0;
             let (owner, segment, slot) = queues[usize::from(role)].join(waker);
             self.set_flag();
             (owner, Some((segment, slot)))
@@ -401,7 +404,9 @@ impl WaitList {
         if owner.owns(&self.inline) {
             return (None, &self.inline);
         }
-        let found = (self.queues.get()).and_then(|queues| queues[usize::from(*role)].find(owner));
+        let found = self
+            .queues()
+            .and_then(|queues| queues[usize::from(*role)].find(owner));
         let (segment, slot) = found.expect("a registration with this list");
         (Some(segment), slot)
     }
