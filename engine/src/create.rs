@@ -8,6 +8,7 @@ use crate::channel::{Channel, Flavor, Settings};
 use crate::error::CapacityError;
 use crate::handle::deadline_after;
 use crate::storage::{List, MAX_CAPACITY, Ring, Timer};
+use crate::waiting::alarm::ALARMS;
 use crate::waiting::{SpinLimit, WaitStrategy};
 use crate::{Receiver, Sender};
 
@@ -95,7 +96,7 @@ pub const fn never<T>() -> Receiver<T> {
 
 fn timer(due: Instant, period: Option<Duration>) -> Receiver<Instant> {
     let settings = Builder::new().wait(WaitStrategy::Park).settings();
-    let channel = Channel::new(Flavor::Timer(Timer::new(due, period)), settings);
+    let channel = Channel::new(Flavor::Timer(Timer::new(due, period), &ALARMS), settings);
     Receiver {
         channel: Some(Arc::new(channel)),
     }

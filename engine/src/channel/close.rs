@@ -22,7 +22,7 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => ring.is_closed(),
             Flavor::List(list) => list.is_closed(),
             Flavor::Rendezvous(rendezvous) => rendezvous.is_closed(),
-            Flavor::Timer(timer) => timer.is_closed(),
+            Flavor::Timer(timer, _) => timer.is_closed(),
         }
     }
 
@@ -62,7 +62,7 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => ring.close(),
             Flavor::List(list) => list.close(),
             Flavor::Rendezvous(rendezvous) => rendezvous.close(),
-            Flavor::Timer(timer) => timer.close(),
+            Flavor::Timer(timer, _) => timer.close(),
         }
     }
 

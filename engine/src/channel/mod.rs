@@ -27,6 +27,7 @@ pub(crate) use send_wait::SendWait;
 
 use crate::storage::{List, Ring, Timer};
 use crate::sync::{AtomicU16, AtomicU32, AtomicU64, AtomicUsize, OnceBox, RwLock};
+use crate::waiting::alarm::Alarms;
 use crate::waiting::{Pausing, Role, Spin, SpinLimit, WaitList, back_off};
 use gate::Gate;
 use rendezvous::Rendezvous;
@@ -69,7 +70,7 @@ pub(crate) enum Flavor<T> {
     Ring(Ring<T>),
     List(Box<List<T>>),
     Rendezvous(Box<Rendezvous<T>>),
-    Timer(Timer<T>),
+    Timer(Timer<T>, &'static Alarms),
 }
 
 /// Each side's part lies beside its end of the ring. What the fast paths do not read is outermost,
@@ -130,7 +131,7 @@ impl<T> Channel<T> {
     /// A channel with one receiver and, unless it is a timer, one sender.
     #[inline]
     pub(crate) fn new(flavor: Flavor<T>, settings: Settings) -> Self {
-        let senders = usize::from(!matches!(flavor, Flavor::Timer(_)));
+        let senders = usize::from(!matches!(flavor, Flavor::Timer(..)));
         Self {
             sending: SendSide {
                 receivers: WaitList::new(),
@@ -176,7 +177,7 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => ring.len(),
             Flavor::List(list) => list.len(),
             Flavor::Rendezvous(_) => 0,
-            Flavor::Timer(timer) => timer.len(),
+            Flavor::Timer(timer, _) => timer.len(),
         }
     }
 
@@ -202,7 +203,7 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => ring.room(),
             Flavor::List(list) => list.room(),
             Flavor::Rendezvous(_) => 0,
-            Flavor::Timer(timer) => 1 - timer.len(),
+            Flavor::Timer(timer, _) => 1 - timer.len(),
         }
     }
 
@@ -212,7 +213,7 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => Some(ring.capacity()),
             Flavor::List(list) => list.limit(),
             Flavor::Rendezvous(_) => Some(0),
-            Flavor::Timer(_) => Some(1),
+            Flavor::Timer(..) => Some(1),
         }
     }
 
@@ -245,7 +246,7 @@ impl<T> Channel<T> {
     }
 
     /// How `caller` spins on its attempts, at any capacity but 0.
-    #[inline]
+    #[inline(never)]
     fn spin(&self, side: Side, caller: Caller) -> Option<Spin> {
         let spins = !matches!(caller, Caller::FutureThatHasSpun | Caller::Watcher);
         spins.then(|| Spin {

@@ -11,7 +11,7 @@ use super::rendezvous::HandoffLimit;
 use super::{Caller, Channel, Flavor, Side};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::storage::{Miss, Reading};
-use crate::waiting::alarm::{self, Alarm};
+use crate::waiting::alarm::{Alarm, Alarms};
 use crate::waiting::{Operation, Parker, Registration, Role, Spin, contain, earlier, wait_loop};
 
 /// The state of one receiver's wait. Must end in a ready poll or [`Channel::unregister_recv`].
@@ -45,9 +45,8 @@ impl RecvWait {
         self.registration.is_none()
     }
 
-    fn set_alarm(&mut self, due: Option<Instant>, waker: &Waker) {
-        let alarm = due.map(|due| alarm::set(due, waker));
-        (std::mem::replace(&mut self.alarm, alarm).into_iter()).for_each(alarm::cancel);
+    fn replace_alarm(&mut self, alarms: &Alarms, alarm: Option<Alarm>) {
+        (std::mem::replace(&mut self.alarm, alarm).into_iter()).for_each(alarms.cancel);
     }
 }
 
@@ -102,7 +101,7 @@ impl<T> Channel<T> {
             Flavor::Rendezvous(rendezvous) => {
                 return rendezvous.try_recv(message, &mut HandoffLimit::default());
             }
-            Flavor::Timer(timer) => timer.pop(message)?,
+            Flavor::Timer(timer, _) => timer.pop(message)?,
         }
         self.receiving.senders.notify(1);
         Ok(())
@@ -240,14 +239,14 @@ impl<T> Channel<T> {
     /// When a timer's next message is due.
     pub(crate) fn due(&self) -> Option<Instant> {
         match &self.flavor {
-            Flavor::Timer(timer) => timer.due(),
+            Flavor::Timer(timer, _) => timer.due(),
             _ => None,
         }
     }
 
     /// Registers for a message, as [`Operation::register`] does. A thread needs no alarm, since it
     /// sleeps no longer than [`Channel::due`].
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn register_recv(
         &self,
         wait: &mut RecvWait,
@@ -257,7 +256,9 @@ impl<T> Channel<T> {
     ) -> bool {
         let changed = (self.waiters(Side::Recv)).register(&mut wait.registration, role, waker);
         match &self.flavor {
-            Flavor::Timer(timer) if caller != Caller::Thread => wait.set_alarm(timer.due(), waker),
+            Flavor::Timer(timer, alarms) if caller != Caller::Thread => {
+                wait.replace_alarm(alarms, timer.due().map(|due| (alarms.set)(due, waker)));
+            }
             _ if changed => self.synchronise_with(Side::Send),
             _ => {}
         }
@@ -266,11 +267,10 @@ impl<T> Channel<T> {
 
     #[inline(never)]
     pub(crate) fn unregister_recv(&self, wait: &mut RecvWait) {
-        if let Some(alarm) = wait.alarm.take() {
-            alarm::cancel(alarm);
-        }
-        if let Some(rendezvous) = self.rendezvous() {
-            rendezvous.uncount_pending(&mut wait.counted);
+        match &self.flavor {
+            Flavor::Timer(_, alarms) => wait.replace_alarm(alarms, None),
+            Flavor::Rendezvous(rendezvous) => rendezvous.uncount_pending(&mut wait.counted),
+            _ => {}
         }
         self.waiters(Side::Recv).unregister(&mut wait.registration);
     }

@@ -23,7 +23,7 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => Room::Cell(ring.claim()?),
             Flavor::List(list) => list.reserve(1).map(|_| Room::Counted)?,
             Flavor::Rendezvous(rendezvous) => return rendezvous.try_reserve().map(Room::Receiver),
-            Flavor::Timer(_) => unreachable!("a timer has no sender"),
+            Flavor::Timer(..) => unreachable!("a timer has no sender"),
         };
         self.count_permit(1);
         if self.sending.gate.is_draining() {

@@ -114,7 +114,7 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => ring.fill(ring.claim()?, message)?,
             Flavor::List(list) => list.push(message, || ())?,
             Flavor::Rendezvous(rendezvous) => return rendezvous.try_send(message),
-            Flavor::Timer(_) => unreachable!("a timer has no sender"),
+            Flavor::Timer(..) => unreachable!("a timer has no sender"),
         }
         self.sending.receivers.notify(1);
         Ok(())

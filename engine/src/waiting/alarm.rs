@@ -20,6 +20,14 @@ const LINGER: Duration = Duration::from_millis(100);
 /// An alarm that was set. It must be cancelled, or its waker is kept until it rings.
 pub(crate) struct Alarm(NonZeroU64);
 
+/// The only way to the alarms. A timer carries it, so a program that makes none has none of this code.
+pub(crate) struct Alarms {
+    pub(crate) set: fn(Instant, &Waker) -> Alarm,
+    pub(crate) cancel: fn(Alarm),
+}
+
+pub(crate) static ALARMS: Alarms = Alarms { set, cancel };
+
 struct Clock {
     alarms: BTreeMap<(Instant, NonZeroU64), Waker>,
     /// When each is due, so that an [`Alarm`] can be one word.
@@ -54,7 +62,7 @@ fn clock() -> MutexGuard<'static, Clock> {
 /// # Panics
 ///
 /// If the thread is needed and cannot be started.
-pub(crate) fn set(due: Instant, waker: &Waker) -> Alarm {
+fn set(due: Instant, waker: &Waker) -> Alarm {
     if MODELLED {
         return Alarm(NonZeroU64::MAX);
     }
@@ -81,7 +89,7 @@ pub(crate) fn set(due: Instant, waker: &Waker) -> Alarm {
     Alarm(serial)
 }
 
-pub(crate) fn cancel(alarm: Alarm) {
+fn cancel(alarm: Alarm) {
     let mut clock = clock();
     let waker = clock.remove(alarm.0);
     // The thread must not outlive its last alarm by sleeping until a far-off time.
