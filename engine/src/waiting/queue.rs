@@ -118,6 +118,16 @@ impl Queue {
         wanted
     }
 
+    /// Wakes up to `wanted` waiters, also among those who have come during a [`Queue::notify`].
+    /// Returns false if the queue was drained first.
+    #[inline(never)]
+    pub(super) fn notify_latecomers(&self, mut wanted: usize) -> bool {
+        while wanted > 0 && !self.is_drained() {
+            wanted = self.notify(wanted);
+        }
+        wanted == 0
+    }
+
     fn segments(&self) -> impl Iterator<Item = &Segment> {
         std::iter::successors(self.first.get(), |segment| segment.next.get())
     }

@@ -18,6 +18,7 @@ mod idling;
 mod large_messages;
 mod limits;
 mod linearizability;
+mod lines;
 mod model;
 mod order;
 mod pauses;

@@ -6,6 +6,7 @@ mod close;
 mod draining;
 mod force;
 mod idle;
+mod line;
 mod list;
 mod litmus;
 mod ordered;

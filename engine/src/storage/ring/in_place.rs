@@ -147,7 +147,8 @@ impl<T> Ring<T> {
         (self.geometry.progress(entry, further, Phase::Free) == 0).then_some(true)
     }
 
-    /// True only if the ring is open and has a message, as far as a sender's own cache lines tell.
+    /// True only if the ring is open and has a message. Unless receivers take runs, it reads only
+    /// a sender's own cache lines.
     #[inline(always)]
     pub(crate) fn is_open_with_a_backlog(&self) -> bool {
         let position = self.tail.get();
@@ -158,6 +159,7 @@ impl<T> Ring<T> {
                 .geometry
                 .progress(self.slot(last).entry(), last, Phase::Full)
                 == 0
+            && (!self.habits.takes_runs() || !self.is_empty())
     }
 
     /// Whether [`Ring::take_in_place`] would find it blocked.

@@ -34,14 +34,24 @@ pub(super) struct Run {
     pub(super) cells: Range<usize>,
 }
 
-/// Whether the last runs of room, and of messages, had to be settled by those who used them.
 #[derive(Default)]
-pub(super) struct Habits([AtomicBool; 2]);
+pub(super) struct Habits {
+    /// Whether the last runs of room, and of messages, had to be settled by those who used them.
+    used_singly: [AtomicBool; 2],
+    takes_runs: AtomicBool,
+}
 
 impl Habits {
+    /// Whether an entry may still show a message that a batch has taken.
+    #[inline(always)]
+    pub(super) fn takes_runs(&self) -> bool {
+        // Ordering: it is set before any run is taken, so whoever knows of that receive sees it.
+        self.takes_runs.load(Relaxed)
+    }
+
     #[inline]
     fn flag(&self, phase: Phase) -> &AtomicBool {
-        &self.0[usize::from(phase == Phase::Full)]
+        &self.used_singly[usize::from(phase == Phase::Full)]
     }
 
     #[inline]
@@ -76,6 +86,10 @@ impl<T> Ring<T> {
     /// Step 3, as [`Ring::claim_run`].
     #[inline]
     pub(super) fn take_run(&self, most: usize, on_rival: impl FnMut()) -> Result<Run, Miss> {
+        if !self.habits.takes_runs() {
+            // Ordering: partner of `Habits::takes_runs`.
+            self.habits.takes_runs.store(true, Relaxed);
+        }
         self.start_run(&self.head, Phase::Full, Phase::Taken, most, on_rival)
     }
 

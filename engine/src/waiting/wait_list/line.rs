@@ -4,6 +4,10 @@
 //! A sleeper that is sure **vouches** for that. While it sleeps, every place that is freed notifies
 //! someone, so it stays true, and whoever finds such a sleeper ahead can vouch in turn. Only the
 //! first of a line has to count.
+//!
+//! A notifier that is under way may have looked for waiters before a newcomer came. But the newcomer
+//! arms before it sees the sleeper armed, and the notifier looks again after it has seen that
+//! sleeper notified, so it finds the newcomer then.
 
 use std::cell::Cell;
 use std::task::Waker;
@@ -55,12 +59,21 @@ impl WaitList {
         if registration.role != Role::Exclusive as u8 || registration.answered != 0 {
             return false;
         }
+        forget_last_served();
         let (segment, slot) = self.slot(registration);
         let is_behind = segment.is_some_and(|it| self.is_behind_one_who_vouches(it, slot));
         let vouches =
             is_behind || segment.map_or_else(|| room() == 0, |it| are_woken_for(it, room));
         slot.mark(&registration.owner, mark(vouches));
         is_behind
+    }
+
+    /// For a waiter that is about to leave, so that nobody counts on it to take a place.
+    #[inline(always)]
+    pub(crate) fn unmark(&self, registration: &Option<Registration>) {
+        if let Some(registration) = registration.as_ref().filter(|it| it.answered == 0) {
+            (self.slot(registration).1).mark(&registration.owner, Mark::None);
+        }
     }
 
     #[inline(always)]

@@ -15,6 +15,10 @@
 //! again in its old place. A notification reserves nothing, so a future that is never polled again
 //! holds up nobody beyond its own wake-up.
 //!
+//! A sender of an ordered channel may sleep on the word of a waiter ahead, and make no attempt: see
+//! `line`. So a notifier that has found too few looks once more for newcomers, *after* it has seen
+//! the others notified.
+//!
 //! # The flag
 //!
 //! One flag tells notifiers that the queues may have a sleeper. A waiter sets it if it is not set,
@@ -160,7 +164,7 @@ impl WaitList {
     /// False only if all waiters have been notified.
     #[inline(always)]
     pub(crate) fn has_waiters(&self) -> bool {
-        // Each word says so in its low half.
+        // Each word says so in its low half. The flag comes last, as newcomers do.
         (self.inline.state() | self.queued()) as u32 != 0
     }
 
@@ -179,12 +183,17 @@ impl WaitList {
 
     #[cold]
     #[inline(never)]
-    fn notify_slowly(&self, count: usize) {
-        if self.is_flag_set() {
-            self.notify_in_order(count);
-        } else if let Some(role) = self.inline.tag() {
-            wake(self.inline.disarm(role));
+    fn notify_slowly(&self, mut wanted: usize) {
+        if !self.is_flag_set() {
+            if let Some(role) = self.inline.tag() {
+                let is_woken = wake(self.inline.disarm(role));
+                wanted -= usize::from(is_woken && role != Role::Observer as u32);
+            }
+            if wanted == 0 || !self.is_flag_set() {
+                return;
+            }
         }
+        self.notify_in_order(wanted);
     }
 
     #[inline(never)]
@@ -197,7 +206,8 @@ impl WaitList {
         if self.inline.is_armed() || !urgent.is_unused() || !observers.is_unused() {
             wanted = self.notify_ahead_of_the_queue(queues, wanted);
         }
-        if exclusive.notify(wanted) > 0 {
+        wanted = exclusive.notify(wanted);
+        if wanted > 0 && !exclusive.notify_latecomers(wanted) {
             self.clear_flag();
         }
     }
