@@ -159,3 +159,12 @@ fn two_selects_meet_at_a_rendezvous() {
         }
     });
 }
+
+#[test]
+#[deny(unused_mut)]
+fn a_plain_receiver_that_is_lent_mutably_counts_as_mutated() {
+    let (tx, mut rx) = bounded(1);
+    tx.send(7).unwrap();
+    assert_eq!(select! { recv(&mut rx) -> message => message }, Ok(7));
+    assert!(select_biased! { recv(&mut rx) -> _ => false, default => true });
+}

@@ -244,3 +244,37 @@ fn a_forced_send_wakes_a_receiver() {
         .collect()
     });
 }
+
+/// loom reports any two accesses to a side's state that its lock does not order.
+#[test]
+fn a_send_a_permit_and_a_close_take_the_lock_in_turn() {
+    explore(2, [vec![1, 2], vec![2], vec![2, 1]], || {
+        let channel = Channel::list(2);
+        let rival = channel.spawn(|it| {
+            let sent = it.tx.try_send(2).is_ok();
+            it.tx.close();
+            sent
+        });
+        let permit = channel.tx.try_reserve();
+        let sent = [permit.is_ok_and(|it| it.send(1).is_ok()), rival.join()];
+        let received = channel.drain();
+        assert_eq!([1, 2].map(|message| received.contains(&message)), sent);
+        received
+    });
+}
+
+/// Only its pass through the senders' lock shows the waiter a send that has not seen it, also when
+/// another receiver has its own lock.
+#[test]
+fn a_receiver_registers_against_a_send_and_a_look_by_the_sender() {
+    explore(3, BOTH, || {
+        let channel = holding(0);
+        let sender = channel.spawn(|it| {
+            assert_eq!(it.rx.try_recv(), Err(TryRecvError::Empty));
+            it.tx.send(1).unwrap();
+        });
+        let (waited, received) = race(channel.rx.recv_async(), sender);
+        assert_eq!(received, Ok(1));
+        waited
+    });
+}

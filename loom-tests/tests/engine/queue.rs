@@ -3,7 +3,7 @@
 
 use ringway::RecvError;
 
-use crate::support::{BOTH, Channel, Task, explore, queued, race, sorted};
+use crate::support::{BOTH, Channel, Task, explore, queued, race, sorted, unexplored};
 
 type Receive<'a> = Task<'a, Result<u8, RecvError>>;
 
@@ -213,5 +213,102 @@ fn a_waiter_far_behind_the_rest_arms_again() {
         let oldest = oldest.poll().is_none().then_some(oldest);
         notifier.join();
         serve(&channel, oldest.into_iter().chain([youngest]))
+    });
+}
+
+/// A new receive, unless its first poll has ended it.
+fn arrive(channel: &Channel) -> Option<Receive<'static>> {
+    let mut task = Task::new(channel.rx.clone().into_recv_async());
+    task.poll().is_none().then_some(task)
+}
+
+/// `N` waiters that have been notified in vain. The queue is drained, and the flag is still set.
+fn drained<const N: usize>(channel: &Channel) -> [Receive<'static>; N] {
+    unexplored(|| {
+        let waiters = queued(|| channel.rx.clone().into_recv_async());
+        (0..N).for_each(|_| assert!(notify_in_vain(channel)));
+        waiters
+    })
+}
+
+/// Checks that a message wakes `waiter`, if there is one, and says whether there is.
+fn is_served(channel: &Channel, waiter: Option<Receive<'_>>) -> bool {
+    unexplored(|| serve(channel, waiter) == [0])
+}
+
+/// The last waiter clears the flag as it leaves.
+#[test]
+fn the_flag_is_cleared_against_a_newcomer() {
+    explore(3, [true], || {
+        let channel = Channel::new(1);
+        let [last] = drained(&channel);
+        let rival = channel.spawn(arrive);
+        drop(last);
+        is_served(&channel, rival.join())
+    });
+}
+
+#[test]
+fn the_flag_is_cleared_against_a_waiter_that_arms_again() {
+    explore(3, [true], || {
+        let channel = Channel::new(1);
+        let [mut first, last] = drained(&channel);
+        let rival = channel.spawn(|_| first.poll().is_none().then_some(first));
+        drop(last);
+        is_served(&channel, rival.join())
+    });
+}
+
+/// The first has found the queue drained. The second's announcement, which comes after a waiter has
+/// seen the flag set, must not pass for the first's.
+#[test]
+fn two_clear_the_flag_against_a_waiter_that_arms_again() {
+    explore(2, [true], || {
+        let channel = Channel::new(1);
+        let [mut first, last] = drained(&channel);
+        let second_clearer = channel.spawn(|it| {
+            let passing = unexplored(|| {
+                let passing = arrive(it);
+                assert!(notify_in_vain(it));
+                passing
+            });
+            let waiter = it.spawn(|_| first.poll().is_none().then_some(first));
+            drop(passing);
+            waiter.join()
+        });
+        drop(last);
+        is_served(&channel, second_clearer.join())
+    });
+}
+
+/// The search finds the newcomer's ticket, and its slot not yet armed.
+#[test]
+fn a_search_passes_a_newcomer_that_has_drawn() {
+    explore(2, BOTH, || {
+        let channel = Channel::new(1);
+        let [_neglected] = drained(&channel);
+        let notifier = channel.spawn(notify_in_vain);
+        let newcomer = arrive(&channel);
+        assert_eq!(notifier.join(), newcomer.is_some());
+        is_served(&channel, newcomer)
+    });
+}
+
+/// One notifier has read the head, or has taken the waker there, when the other wakes the same
+/// waiter or the next, and the first waiter arms again.
+#[test]
+fn two_notifiers_at_the_head_against_a_waiter_that_arms_again() {
+    explore(2, [1, 2], || {
+        let channel = Channel::new(2);
+        let [mut first, second] = unexplored(|| queued(|| channel.rx.recv_async()));
+        let rival = channel.spawn(|it| it.tx.try_send(2).unwrap());
+        channel.tx.try_send(1).unwrap();
+        channel.drain();
+        let first = first.poll().is_none().then_some(first);
+        rival.join();
+        unexplored(|| {
+            channel.drain();
+            serve(&channel, first.into_iter().chain([second])).len()
+        })
     });
 }
