@@ -25,6 +25,8 @@ SWAP = {"SeqCst": ["AcqRel"], "AcqRel": ["Acquire", "Release"], "Acquire": ["Rel
 REMOVED = "removed"
 # Which argument is the ordering of a failed attempt, which only reads.
 FAILURE_ARGUMENT = {"compare_exchange": 3, "compare_exchange_weak": 3, "fetch_update": 1}
+# Plain stores. In a model the macro is a swap, with the ordering of the store.
+STORES = ("store", "store_unrivalled!")
 
 
 @dataclass
@@ -104,9 +106,9 @@ def ordering_sites(file: str, code: str) -> list[Site]:
     sites = []
     for found in ORDERING.finditer(code):
         bracket, argument = enclosing(code, found.start())
-        callee = re.search(r"\w*$", code[max(0, bracket - 40) : bracket])[0]
+        callee = re.search(r"\w*!?$", code[max(0, bracket - 40) : bracket])[0]
         failure = FAILURE_ARGUMENT.get(callee) == argument
-        weaker = READ if failure or callee == "load" else WRITE if callee == "store" else SWAP
+        weaker = READ if failure or callee == "load" else WRITE if callee in STORES else SWAP
         changes = weaker[found[1]]
         edits = [(found.start(), "crate::mutant::order(SITE, "), (found.end(), ")")]
         if callee == "fence" and changes == ["Relaxed"]:
