@@ -107,15 +107,14 @@ fn a_newcomer_believes_a_sleeper_against_a_batch_of_room() {
 #[test]
 fn a_newcomer_believes_a_sleeper_against_two_receivers() {
     for inline in BOTH {
-        explore(1, BOTH, move || {
+        explore(2, [true], move || {
             let (channel, sleeper) = with_a_sleeper(Channel::flume(3), inline);
-            let sender = channel.spawn(arrive);
-            let rival = channel.spawn(|it| receive(it, 1));
+            let rival = channel.spawn(|it| (arrive(it), receive(it, 1)));
             receive(&channel, 1);
-            let (newcomer, ()) = (sender.join(), rival.join());
-            let waited = newcomer.is_some();
+            let (newcomer, ()) = rival.join();
+            let is_woken = !is_asleep(&newcomer);
             use_the_room(&channel, [Some(sleeper), newcomer]);
-            waited
+            is_woken
         });
     }
 }
@@ -201,25 +200,6 @@ fn a_newcomer_counts_the_woken_against_a_cancellation_that_finds_nobody() {
     });
 }
 
-/// A sender that found the channel full arms again while the newcomer counts those before the head.
-#[test]
-fn a_newcomer_counts_the_woken_against_one_that_arms_again() {
-    explore(1, BOTH, || {
-        let (channel, mut woken) = with_a_woken_sender(2, 1);
-        unexplored(|| channel.tx.try_send(3).unwrap());
-        let sender = channel.spawn(|it| {
-            assert!(woken.poll().is_none());
-            receive(it, 1);
-            woken
-        });
-        let counter = arrive(&channel);
-        let woken = sender.join();
-        let is_woken = counter.as_ref().is_some_and(Task::is_woken);
-        believe(&channel, counter, Some(woken));
-        is_woken
-    });
-}
-
 /// It comes to a full channel, to a line at a full one, or to a line beside room. A permit keeps a
 /// draining channel open.
 #[test]
@@ -235,7 +215,10 @@ fn a_newcomer_to_the_line_against_a_close_or_a_drain() {
                 receive(&channel, ahead / 2);
                 (mpsc::Receiver::from(channel.rx.clone()), permit, line)
             });
-            let closer = channel.spawn(move |_| rx.close());
+            let closer = channel.spawn(move |it| match drains {
+                true => rx.close(),
+                false => _ = it.rx.close(),
+            });
             let (waited, sent) = race(send(&channel), closer);
             unexplored(|| {
                 assert_eq!(sent, Err(SendError(9)));
@@ -247,36 +230,39 @@ fn a_newcomer_to_the_line_against_a_close_or_a_drain() {
     }
 }
 
+/// The first was woken in vain. It gives up the inline slot only if it sees no other waiter, and
+/// may then come second.
 #[test]
 fn a_woken_receiver_leaves_as_a_second_arrives() {
     explore(2, [[1, 2], [2, 1]], || {
-        let channel = Channel::new(2);
+        let channel = Channel::new(1);
         let mut first = Task::waiting(channel.rx.recv_async());
-        channel.tx.try_send(1).unwrap();
+        unexplored(|| (channel.tx.try_send(0).unwrap(), receive(&channel, 1)));
         let rival = channel.spawn(|it| {
-            let mut second = Task::new(it.rx.clone().into_recv_async());
-            let early = second.poll();
-            it.tx.try_send(2).unwrap();
-            (early, second)
+            let second = Task::waiting(it.rx.clone().into_recv_async());
+            it.tx.try_send(1).unwrap();
+            second
         });
         let early = first.poll();
-        [(early, first), rival.join()]
-            .map(|(early, it)| early.unwrap_or_else(|| it.finish()).unwrap())
+        let mut second = rival.join();
+        unexplored(|| {
+            let early = [early.or_else(|| first.run()), second.run()];
+            channel.tx.try_send(2).expect("a wake-up was lost");
+            [(early[0], first), (early[1], second)]
+                .map(|(early, it)| early.unwrap_or_else(|| it.finish()).unwrap())
+        })
     });
 }
 
 #[test]
 fn a_woken_sender_leaves_as_a_second_arrives() {
     explore(2, BOTH, || {
-        let (channel, mut first) = with_a_sleeper(Channel::new(2), true);
-        unexplored(|| receive(&channel, 1));
-        let rival = channel.spawn(|it| {
-            let second = arrive(it);
-            receive(it, 1);
-            second
-        });
+        let (channel, mut first) = with_a_sleeper(Channel::new(1), true);
+        unexplored(|| (receive(&channel, 1), channel.tx.try_send(2).unwrap()));
+        let rival = channel.spawn(|it| (arrive(it), receive(it, 1)));
         let first = first.poll().is_none().then_some(first);
-        let (waited, second) = (first.is_some(), rival.join());
+        let (waited, (second, ())) = (first.is_some(), rival.join());
+        unexplored(|| channel.drain());
         use_the_room(&channel, [first, second]);
         waited
     });

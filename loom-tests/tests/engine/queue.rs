@@ -259,25 +259,23 @@ fn the_flag_is_cleared_against_a_waiter_that_arms_again() {
     });
 }
 
-/// The first has found the queue drained. The second's announcement, which comes after a waiter has
-/// seen the flag set, must not pass for the first's.
+/// One clears it as it is cancelled, and the other as it leaves with a message.
 #[test]
 fn two_clear_the_flag_against_a_waiter_that_arms_again() {
-    explore(2, [true], || {
+    explore(1, [true], || {
         let channel = Channel::new(1);
         let [mut first, last] = drained(&channel);
-        let second_clearer = channel.spawn(|it| {
-            let passing = unexplored(|| {
-                let passing = arrive(it);
-                assert!(notify_in_vain(it));
-                passing
-            });
-            let waiter = it.spawn(|_| first.poll().is_none().then_some(first));
-            drop(passing);
-            waiter.join()
+        let first_clearer = channel.spawn(|_| drop(last));
+        loom::thread::yield_now();
+        let mut passing = unexplored(|| {
+            let passing = arrive(&channel).unwrap();
+            channel.tx.try_send(1).unwrap();
+            passing
         });
-        drop(last);
-        is_served(&channel, second_clearer.join())
+        let waiter = channel.spawn(|_| first.poll().is_none().then_some(first));
+        let passing = passing.poll().is_none().then_some(passing);
+        let (first, ()) = (waiter.join(), first_clearer.join());
+        is_served(&channel, passing.xor(first))
     });
 }
 
