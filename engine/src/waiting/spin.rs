@@ -1,8 +1,8 @@
 //! The one spin policy.
 //!
 //! A waiter first **spins**, which gives the lowest delay if the other side is running. A thread
-//! then **yields** its core between looks, which helps if the other side is waiting for one. Each
-//! stage has half the spin limit. One that keeps failing is skipped more and more often, so a quiet
+//! then **yields** its core between looks, which helps if the other side is waiting for one. The
+//! two share the spin limit. A stage that keeps failing is skipped more and more often, so a quiet
 //! channel costs almost no CPU, and no count of cores is needed. A task spins only on a channel that
 //! its thread has lately waited on, since a worker with many tasks to run has waited on others, and
 //! only after a streak of messages, unless the channel is too small for one.
@@ -40,6 +40,8 @@ const CAN_SPIN: bool = !MODELLED && !cfg!(all(target_family = "wasm", target_os 
 
 /// The longest that a thread spins before it yields, however high the limit.
 const LONGEST_SPIN: Duration = Duration::from_micros(8);
+/// After a streak the other side is either quick, or waiting for a core.
+const LONGEST_SPIN_IN_A_STREAK: Duration = Duration::from_micros(4);
 /// The longest that a poll spins, with its pause, and that anyone pauses.
 const LONGEST_IN_A_POLL: Duration = Duration::from_micros(4);
 const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 4;
@@ -188,9 +190,14 @@ impl Spin {
         attempt: &mut dyn FnMut() -> bool,
     ) -> bool {
         let endless = self.limit == SpinLimit::ENDLESS;
-        let spin_for = (self.limit.duration() / 2).min(LONGEST_SPIN);
         self.with_history(|history, streak| {
             let streak = streak.unwrap_or(0);
+            let longest = if streak < STREAK {
+                LONGEST_SPIN
+            } else {
+                LONGEST_SPIN_IN_A_STREAK
+            };
+            let spin_for = (self.limit.duration() / 2).min(longest);
             (endless || history.spinning.allows_a_try())
                 && (history.spinning).note(self.spin(spin_for, history, streak, attempt), SPINS)
                 || (endless || history.yielding.allows_a_try()) && {
