@@ -17,7 +17,7 @@ use crate::sync::{AtomicBool, MODELLED, UnsafeCell, yield_now};
 /// How many tries come before each of the stages.
 const TRIES_BEFORE_SPINNING: u32 = if MODELLED { 0 } else { 8 };
 const TRIES_BEFORE_YIELDING: u32 = if MODELLED { 0 } else { 100 };
-const TRIES_BEFORE_NAPPING: u32 = if MODELLED { u32::MAX } else { 132 };
+const TRIES_BEFORE_NAPPING: u32 = 132;
 const NAP: Duration = Duration::from_micros(50);
 
 pub(super) struct Lock<T> {
@@ -69,7 +69,7 @@ impl<T> Lock<T> {
 fn wait(taken: &AtomicBool, tries: &mut u32, on_rival: &dyn Fn()) {
     loop {
         *tries = tries.saturating_add(1);
-        if *tries > TRIES_BEFORE_NAPPING {
+        if !MODELLED && *tries > TRIES_BEFORE_NAPPING {
             std::thread::sleep(NAP);
         } else if *tries > TRIES_BEFORE_YIELDING {
             yield_now();

@@ -95,7 +95,7 @@ impl WaitList {
     }
 
     /// Whether the last thing that this thread has done with any queue was to serve this task here.
-    /// It says so once.
+    /// It says so once. It cannot tell how long ago that was, nor what other threads have done since.
     #[inline(always)]
     pub(crate) fn has_just_served(&self, waker: &Waker) -> bool {
         let task = (std::ptr::from_ref(self).addr(), waker.data().addr());
