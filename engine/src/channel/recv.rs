@@ -20,8 +20,8 @@ pub(crate) struct RecvWait {
     alarm: Option<Alarm>,
     /// Whether a rendezvous counts it among its pending receivers.
     pub(crate) counted: bool,
-    /// Whether its last wait was to wake itself.
-    has_yielded: bool,
+    /// The count of messages received when it last woke itself. It wraps.
+    yielded_at: Option<u16>,
 }
 
 impl Default for RecvWait {
@@ -33,7 +33,7 @@ impl Default for RecvWait {
                 registration: None,
                 alarm: None,
                 counted: false,
-                has_yielded: false,
+                yielded_at: None,
             }
         }
     }
@@ -195,17 +195,17 @@ impl<T> Channel<T> {
         let Flavor::Ring(ring) = &self.flavor else {
             return false;
         };
-        if caller == Caller::Watcher {
-        } else if self.receiving.senders.has_waiters() && self.sending.ordered {
+        let may_linger = caller != Caller::Watcher;
+        if may_linger && self.receiving.senders.has_waiters() && self.sending.ordered {
             // A line by an empty ring means that a sender has been woken for every place. If they all
             // go first, this task runs once for them all, and not after each.
-            if !std::mem::replace(&mut wait.has_yielded, true) {
+            let received = Some(ring.received() as u16);
+            if std::mem::replace(&mut wait.yielded_at, received) != received {
                 return contain(|| waker.wake_by_ref());
             }
-        } else if Spin::is_due_in_a_poll() {
+        } else if may_linger && Spin::is_due_in_a_poll() {
             return false;
         }
-        wait.has_yielded = false;
         (self.sending.receivers).register(&mut wait.registration, caller.role(), waker);
         ring.is_blocked_for_receivers()
     }

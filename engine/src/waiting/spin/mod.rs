@@ -11,11 +11,16 @@
 //! are two **pauses**. One follows a lost swap. The other starts a spin, and is a stage like the
 //! rest: it has failed unless the messages then come as fast as [`Pausing`] asks.
 
+mod record;
+#[cfg(all(test, not(ringway_loom)))]
+mod tests;
+
 use std::cell::Cell;
 use std::hint::spin_loop;
 use std::time::{Duration, Instant};
 
 use crate::sync::{MODELLED, yield_now};
+use record::{Patience, Record};
 
 /// How a blocked thread waits.
 ///
@@ -260,7 +265,7 @@ impl Spin {
         self.with_history(|history, streak| {
             POLLS.with(|polls| match streak {
                 None => {
-                    polls.skips.set(POLLS_SKIPPED_AFTER_A_STRANGER);
+                    polls.skip(POLLS_SKIPPED_AFTER_A_STRANGER);
                     false
                 }
                 Some(streak) => {
@@ -378,112 +383,5 @@ impl History {
             spinning: Record::new(),
             yielding: Record::new(),
         }
-    }
-}
-
-/// How many failures in a row a stage is forgiven, and how many more can count against it.
-#[derive(Clone, Copy)]
-struct Patience {
-    forgiven: u8,
-    most_counted: u8,
-}
-
-/// Whether a stage has been failing. Each failure in a row that counts makes four times as many
-/// waits skip it. One success clears the record.
-struct Record {
-    failures: Cell<u8>,
-    skips: Cell<u16>,
-}
-
-impl Record {
-    const fn new() -> Self {
-        Self {
-            failures: Cell::new(0),
-            skips: Cell::new(0),
-        }
-    }
-
-    #[inline]
-    fn allows_a_try(&self) -> bool {
-        self.skips.replace(self.skips.get().saturating_sub(1)) == 0
-    }
-
-    /// Has no effect on a failure that is forgiven.
-    fn skip_longer(&self, skips: u16) {
-        if self.skips.get() > 0 {
-            self.skips.set(skips);
-        }
-    }
-
-    /// Returns `success`.
-    fn note(&self, success: bool, patience: Patience) -> bool {
-        let failures = match success {
-            true => 0,
-            false => (self.failures.get() + 1).min(patience.forgiven + patience.most_counted),
-        };
-        self.failures.set(failures);
-        (self.skips).set((1 << (2 * failures.saturating_sub(patience.forgiven))) - 1);
-        success
-    }
-}
-
-#[cfg(all(test, not(ringway_loom)))]
-mod tests {
-    use super::*;
-
-    fn on(key: usize, messages: u64, limit: SpinLimit) -> Spin {
-        Spin {
-            limit,
-            key,
-            messages,
-            capacity: 100,
-            pausing: Pausing::of_receivers::<u64>(),
-            is_executor: false,
-        }
-    }
-
-    /// Whether a wait that is never answered makes any attempt.
-    fn tries(wait: impl FnOnce(&mut dyn FnMut() -> bool) -> bool) -> bool {
-        let mut tried = false;
-        assert!(!wait(&mut || {
-            tried = true;
-            false
-        }));
-        tried
-    }
-
-    #[test]
-    fn a_thread_soon_stops_spinning_on_a_quiet_channel_but_keeps_probing() {
-        let quiet =
-            |n: &u64| tries(|attempt| on(1, *n, SpinLimit::DEFAULT).as_thread(None, attempt));
-        assert!((0..200).filter(quiet).count() < 15);
-        assert!((4..=8).contains(&(200..1224).filter(quiet).count()));
-    }
-
-    #[test]
-    fn a_task_spins_only_after_a_streak_on_a_recent_channel() {
-        let poll =
-            |key, messages| tries(|attempt| on(key, messages, SpinLimit::DEFAULT).in_poll(attempt));
-        assert_eq!(
-            [poll(1, 50), poll(1, 51), poll(1, 100)],
-            [false, false, true]
-        );
-        assert!(!(0..100).any(|n| poll(2 + n as usize % 10, n * 50)));
-    }
-
-    #[test]
-    fn a_worker_whose_spins_fail_soon_stops_but_keeps_probing() {
-        let poll = |n: &u64| {
-            Spin::is_due_in_a_poll()
-                && tries(|attempt| on(1, n * 50, SpinLimit::DEFAULT).in_poll(attempt))
-        };
-        assert!((0..2_000).filter(poll).count() < 8);
-        assert_eq!((2_000..2_000 + 4 * 4096).filter(poll).count(), 4);
-    }
-
-    #[test]
-    fn a_limit_of_zero_never_spins() {
-        let limit = SpinLimit::new(WaitStrategy::Adaptive, Some(Duration::ZERO));
-        assert!(!tries(|attempt| on(1, 0, limit).as_thread(None, attempt)));
     }
 }

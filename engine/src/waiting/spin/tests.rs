@@ -1,0 +1,74 @@
+use super::*;
+
+fn on(key: usize, messages: u64, limit: SpinLimit) -> Spin {
+    Spin {
+        limit,
+        key,
+        messages,
+        capacity: 100,
+        pausing: Pausing::of_receivers::<u64>(),
+        is_executor: false,
+    }
+}
+
+/// Whether a wait that is never answered makes any attempt.
+fn tries(wait: impl FnOnce(&mut dyn FnMut() -> bool) -> bool) -> bool {
+    let mut tried = false;
+    assert!(!wait(&mut || {
+        tried = true;
+        false
+    }));
+    tried
+}
+
+#[test]
+fn a_thread_soon_stops_spinning_on_a_quiet_channel_but_keeps_probing() {
+    let quiet = |n: &u64| tries(|attempt| on(1, *n, SpinLimit::DEFAULT).as_thread(None, attempt));
+    assert!((0..200).filter(quiet).count() < 15);
+    assert!((4..=8).contains(&(200..1224).filter(quiet).count()));
+}
+
+#[test]
+fn a_task_spins_only_after_a_streak_on_a_recent_channel() {
+    let poll =
+        |key, messages| tries(|attempt| on(key, messages, SpinLimit::DEFAULT).in_poll(attempt));
+    assert_eq!(
+        [poll(1, 50), poll(1, 51), poll(1, 100)],
+        [false, false, true]
+    );
+    assert!(!(0..100).any(|n| poll(2 + n as usize % 10, n * 50)));
+}
+
+#[test]
+fn a_worker_whose_spins_fail_soon_stops_but_keeps_probing() {
+    let poll = |n: &u64| {
+        Spin::is_due_in_a_poll()
+            && tries(|attempt| on(1, n * 50, SpinLimit::DEFAULT).in_poll(attempt))
+    };
+    assert!((0..2_000).filter(poll).count() < 8);
+    assert_eq!((2_000..2_000 + 4 * 4096).filter(poll).count(), 4);
+}
+
+#[test]
+fn a_limit_of_zero_never_spins() {
+    let limit = SpinLimit::new(WaitStrategy::Adaptive, Some(Duration::ZERO));
+    assert!(!tries(|attempt| on(1, 0, limit).as_thread(None, attempt)));
+}
+
+#[test]
+fn a_thread_stops_yielding_to_one_that_keeps_the_core_unless_messages_pour_in() {
+    let skipped_after = |streak, longest| {
+        let (history, mut spin) = (History::new(), on(1, 0, SpinLimit::DEFAULT));
+        spin.capacity = 10_000;
+        (0..2).for_each(|_| spin.judge_yields(&history, streak, true, longest));
+        (0..100_000)
+            .take_while(|_| !history.yielding.allows_a_try())
+            .count()
+    };
+    let (quick, slice) = (Duration::from_micros(5), Duration::from_millis(3));
+    assert_eq!(
+        [skipped_after(1, quick), skipped_after(5_000, slice)],
+        [0, 0]
+    );
+    assert!(skipped_after(300, slice) > 10_000);
+}
