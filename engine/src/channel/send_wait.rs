@@ -145,9 +145,9 @@ impl<T> Channel<T> {
     ) -> Option<Writing<'a, T>> {
         let gate = &self.sending.gate;
         if wait.registration.is_none() {
-            let waiting = gate
-                .only_queued()
-                .filter(|&count| count > 0 && !wait.queued)?;
+            let waiting = gate.only_queued().filter(|&count| {
+                (1..ring.capacity()).contains(&(count as usize)) && !wait.queued
+            })?;
             return ring
                 .has_room_beyond(waiting as usize)?
                 .then(|| ring.claim_in_place().ok())?;
