@@ -160,6 +160,7 @@ impl Slot {
     #[inline(always)]
     pub(super) fn disarm(&self, tag: u32) -> Option<Waker> {
         // Ordering: acquires the waker from the swap in `arm`. If it fails it stands for `state`.
+        // A sender that sees this slot armed is found by the notifier's next look: see `line`.
         (self.state)
             .compare_exchange(armed(tag), BEING_EMPTIED, SeqCst, SeqCst)
             .ok()?;
