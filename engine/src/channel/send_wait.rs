@@ -181,13 +181,7 @@ impl<T> Channel<T> {
             wait.queued = true;
             let is_first = gate.count_queued(1) == 0;
             if senders.join_line(&mut wait.registration, is_first, waker) {
-                // A task that goes straight on to its next send may sleep as if its last message
-                // were still there. A receiver that is asleep by now shows that it has not.
-                return (senders.has_just_served(waker)
-                    && !self.sending.receivers.has_waiters()
-                    && ring.has_room_beyond(usize::MAX).is_some()
-                    || ring.is_open_with_a_backlog())
-                    && gate.lets_pass(Standing::InTurn);
+                return ring.is_open_with_a_backlog() && gate.lets_pass(Standing::InTurn);
             }
         } else {
             senders.register(&mut wait.registration, Role::Exclusive, waker);

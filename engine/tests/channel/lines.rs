@@ -111,8 +111,8 @@ fn a_task_that_has_been_served_sends_again_when_its_message_has_been_received() 
 }
 
 #[test]
-fn a_task_that_has_been_served_sends_again_to_a_receiver_that_waits_on_another_thread() {
-    cases(facades(), |facade| {
+fn a_task_that_has_been_served_sends_again_to_a_receiver_on_another_thread() {
+    cases(pairs(facades(), [0, 2]), |(facade, polls)| {
         let ((tx, rx), task) = (facade.full(1), Shared::new());
         let mut served = task.wait(&tx);
         let _neglected = line(&tx, 2);
@@ -123,7 +123,7 @@ fn a_task_that_has_been_served_sends_again_to_a_receiver_that_waits_on_another_t
             scope.spawn(|| {
                 assert_eq!(rx.try_recv(), Ok(1));
                 let mut polled = Task::new(&mut receive);
-                (0..2).for_each(|_| assert!(polled.poll_with(&receiver.waker).is_pending()));
+                (0..polls).for_each(|_| assert!(polled.poll_with(&receiver.waker).is_pending()));
             });
         });
         task.send(Task::new(AsyncSend::Future.send(&tx, 2)));

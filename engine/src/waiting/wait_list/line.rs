@@ -9,28 +9,14 @@
 //! arms before it sees the sleeper armed, and the notifier looks again after it has seen that
 //! sleeper notified, so it finds the newcomer then.
 
-use std::cell::Cell;
 use std::task::Waker;
 
 use super::{Registration, Role, WaitList};
-use crate::sync::thread_local;
 use crate::waiting::queue::Segment;
 use crate::waiting::slot::{Mark, Slot};
 
 /// The nearest waiters may have left, or be registering on other cores.
 const LOOK_AHEAD: u64 = 8;
-
-const NOBODY: (usize, usize) = (0, 0);
-
-thread_local! {
-    /// The addresses of a list and of a task. See [`WaitList::has_just_served`].
-    static LAST_SERVED: Cell<(usize, usize)> = const { Cell::new(NOBODY) };
-}
-
-#[inline(always)]
-pub(super) fn forget_last_served() {
-    LAST_SERVED.with(|last| last.set(NOBODY));
-}
 
 impl WaitList {
     /// Registers a new exclusive waiter, who may have the inline slot only if it `is_first`.
@@ -59,7 +45,6 @@ impl WaitList {
         if registration.role != Role::Exclusive as u8 || registration.answered != 0 {
             return false;
         }
-        forget_last_served();
         let (segment, slot) = self.slot(registration);
         let is_behind = segment.is_some_and(|it| self.is_behind_one_who_vouches(it, slot));
         let vouches =
@@ -87,19 +72,6 @@ impl WaitList {
             vouches(segment.slot(ticket), ticket)
         };
         is_ahead_by(1) || (2..=LOOK_AHEAD).any(is_ahead_by) || vouches(&self.inline, 0)
-    }
-
-    #[inline(always)]
-    pub(super) fn note_served(&self, task: usize) {
-        LAST_SERVED.with(|last| last.set((std::ptr::from_ref(self).addr(), task)));
-    }
-
-    /// Whether the last thing that this thread has done with any queue was to serve this task here.
-    /// It says so once. It cannot tell how long ago that was, nor what other threads have done since.
-    #[inline(always)]
-    pub(crate) fn has_just_served(&self, waker: &Waker) -> bool {
-        let task = (std::ptr::from_ref(self).addr(), waker.data().addr());
-        LAST_SERVED.with(|last| last.replace(NOBODY)) == task
     }
 }
 

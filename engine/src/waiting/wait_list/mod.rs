@@ -202,7 +202,6 @@ impl WaitList {
             .queues()
             .expect("the flag is set after the queues are made");
         let [exclusive, urgent, observers] = queues;
-        line::forget_last_served();
         if self.inline.is_armed() || !urgent.is_unused() || !observers.is_unused() {
             wanted = self.notify_ahead_of_the_queue(queues, wanted);
         }
@@ -358,9 +357,7 @@ impl WaitList {
         }
         slot.mark(&waiting.owner, Mark::None);
         let outcome = attempt()?;
-        let Registration { owner, waker, .. } = registration.take()?;
-        self.vacate(segment, slot, owner);
-        self.note_served(waker.0);
+        self.vacate(segment, slot, registration.take()?.owner);
         Some(outcome)
     }
 
