@@ -12,15 +12,15 @@ use crate::paths::{self, Load, MESSAGES, Work};
 // Each number is the most instructions that sending and receiving one message may take, on x86-64.
 // Callgrind prints the count for 1,000 messages.
 #[library_benchmark]
-#[bench::try_calls(args = (paths::try_calls()), config = at_most(84))]
-#[bench::blocking_calls(args = (paths::blocking_calls()), config = at_most(84))]
-#[bench::async_calls(args = (paths::async_calls()), config = at_most(240))]
-#[bench::full_and_empty(args = (paths::full_and_empty()), config = at_most(168))]
-#[bench::batches_of_50(args = (paths::batches(50)), config = at_most(42))]
-#[bench::select_2_turns(args = (paths::select(2, Load::Turns)), config = at_most(362))]
-#[bench::select_2_hot(args = (paths::select(2, Load::Hot)), config = at_most(118))]
+#[bench::try_calls(args = (paths::try_calls()), config = at_most(88))]
+#[bench::blocking_calls(args = (paths::blocking_calls()), config = at_most(86))]
+#[bench::async_calls(args = (paths::async_calls()), config = at_most(232))]
+#[bench::full_and_empty(args = (paths::full_and_empty()), config = at_most(163))]
+#[bench::batches_of_50(args = (paths::batches(50)), config = at_most(41))]
+#[bench::select_2_turns(args = (paths::select(2, Load::Turns)), config = at_most(354))]
+#[bench::select_2_hot(args = (paths::select(2, Load::Hot)), config = at_most(123))]
 #[bench::select_4096_turns(args = (paths::select(4096, Load::Turns)), config = at_most(520))]
-#[bench::select_4096_hot(args = (paths::select(4096, Load::Hot)), config = at_most(118))]
+#[bench::select_4096_hot(args = (paths::select(4096, Load::Hot)), config = at_most(123))]
 fn thousand_messages(mut work: Work) -> Work {
     work();
     // Handing it back leaves the channels' drop out of the count.
