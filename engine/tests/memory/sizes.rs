@@ -30,7 +30,8 @@ fn memory_follows_use_up_and_down() {
         pairs(["builder", "flume", "tokio"], capacities),
         |(kind, capacity)| {
             let mut ends = None;
-            assert!(measure(|| ends = Some(lazy(kind, capacity))).bytes < 2048);
+            // Four messages' room, and padding that is larger where cache lines are.
+            assert!(measure(|| ends = Some(lazy(kind, capacity))).bytes < 2560);
             let (tx, rx) = ends.unwrap();
             let filled = measure(|| (0..10_000).for_each(|_| tx.try_send([7; 312]).unwrap())).bytes;
             assert!((3_120_000..3_200_000).contains(&filled), "{filled}");
