@@ -59,7 +59,7 @@ pub(crate) enum Role {
 
 /// A waiter's place in a [`WaitList`]. It must end in [`WaitList::unregister`] on that list.
 ///
-/// Only `owner` has spare values, so that making a future writes one word here, not a byte.
+/// Only `owner` has spare values, so that `None` is zero, and a new future is filled with zeros.
 pub(crate) struct Registration {
     owner: Owner,
     waker: WakerId,
