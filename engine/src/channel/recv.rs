@@ -10,9 +10,13 @@ use super::meet::Meet;
 use super::rendezvous::HandoffLimit;
 use super::{Caller, Channel, Flavor, Side};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
-use crate::storage::{Miss, Reading};
+use crate::storage::{Miss, Reading, Ring};
+use crate::sync::MODELLED;
 use crate::waiting::alarm::{Alarm, Alarms};
 use crate::waiting::{Operation, Parker, Registration, Role, Spin, contain, earlier, wait_loop};
+
+/// See [`Channel::lets_woken_senders_go_first`].
+const WAITS_FOR_EACH_YIELD: u64 = if MODELLED { 1 } else { 32 };
 
 /// The state of one receiver's wait. Must end in a ready poll or [`Channel::unregister_recv`].
 pub(crate) struct RecvWait {
@@ -196,9 +200,7 @@ impl<T> Channel<T> {
             return false;
         };
         let may_linger = caller != Caller::Watcher;
-        if may_linger && self.receiving.senders.has_waiters() && self.sending.ordered {
-            // A line by an empty ring means that a sender has been woken for every place. If they all
-            // go first, this task runs once for them all, and not after each.
+        if may_linger && self.lets_woken_senders_go_first(ring) {
             let received = Some(ring.received() as u16);
             if std::mem::replace(&mut wait.yielded_at, received) != received {
                 return contain(|| waker.wake_by_ref());
@@ -208,6 +210,21 @@ impl<T> Channel<T> {
         }
         (self.sending.receivers).register(&mut wait.registration, caller.role(), waker);
         ring.is_blocked_for_receivers()
+    }
+
+    /// Whether a task that finds an ordered ring empty yields, and does not sleep.
+    ///
+    /// A line means that a sender has been woken for every place. If they all go first, this task
+    /// runs once for them all, and not after each.
+    ///
+    /// Fewer senders do better if it runs after each. But each is then the first in line, and wakes
+    /// itself, so an executor that moves a task to its waker's thread never brings them together. A
+    /// yield now and then lets a line form, all of which this task will wake.
+    #[inline(always)]
+    fn lets_woken_senders_go_first(&self, ring: &Ring<T>) -> bool {
+        self.sending.ordered
+            && (self.receiving.senders.has_waiters()
+                || self.sending.gate.queued() > 1 && is_drawn(ring.received()))
     }
 
     #[cold]
@@ -290,6 +307,14 @@ impl<T> Channel<T> {
             attempt,
         }
     }
+}
+
+/// True of one count in [`WAITS_FOR_EACH_YIELD`], whatever step the counts go up by.
+#[inline]
+fn is_drawn(count: u64) -> bool {
+    const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
+    let spread = count.wrapping_mul(ODD);
+    (spread ^ spread >> 32).wrapping_mul(ODD) <= u64::MAX / WAITS_FOR_EACH_YIELD
 }
 
 struct WaitForMessage<'a, 'w, T, F> {

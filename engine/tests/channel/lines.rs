@@ -208,3 +208,38 @@ fn a_tokio_receiver_yields_once_though_each_poll_is_of_a_new_future() {
     assert_eq!(senders.remove(0).finish(), Ok(()));
     assert_eq!((task.wakes.get(), rx.try_recv()), (2, Ok(1)));
 }
+
+/// Without such a yield, senders that an executor has put on different threads would stay there.
+#[test]
+fn a_receiver_yields_now_and_then_to_woken_senders_that_form_no_line() {
+    cases(pairs(facades(), [3, 9, 16, 32]), |(facade, capacity)| {
+        let (tx, rx) = facade.full(capacity);
+        let yields = (0..640).filter(|_| {
+            let senders = line(&tx, 2);
+            assert_eq!(rx.try_iter().count(), capacity);
+            let yields = Task::pending(rx.recv_async()).is_woken();
+            senders.into_iter().for_each(|it| it.finish().unwrap());
+            while tx.try_send(0).is_ok() {}
+            yields
+        });
+        let yields = yields.count();
+        assert!((5..=40).contains(&yields), "{yields} yields");
+    });
+}
+
+#[test]
+fn a_line_that_forms_behind_many_woken_senders_sleeps_from_its_third_on() {
+    cases(facades(), |facade| {
+        let (tx, rx) = facade.full(12);
+        let mut woken = line(&tx, 11);
+        // The very first waits apart from the rest, and is not counted.
+        drop(woken.remove(0));
+        (0..10).for_each(|_| assert_eq!(rx.try_recv(), Ok(0)));
+        let newcomers = line(&tx, 4);
+        let awake = Vec::from_iter(newcomers.iter().map(Task::is_woken));
+        assert_eq!(awake, [true, true, false, false]);
+        woken.into_iter().for_each(|it| it.finish().unwrap());
+        assert_eq!(rx.try_iter().count(), 12);
+        newcomers.into_iter().for_each(|it| it.finish().unwrap());
+    });
+}

@@ -294,3 +294,21 @@ fn a_receiver_that_yields_to_the_line_gets_its_message() {
         polls
     });
 }
+
+/// No sender sleeps, and two have been woken. In a model the receiver then always yields.
+#[test]
+fn a_receiver_that_yields_to_woken_senders_gets_its_message() {
+    explore(2, BOTH, || {
+        let (channel, first) = with_a_sleeper(Channel::flume(2), true);
+        let second = unexplored(|| {
+            let second = Task::waiting(send(&channel));
+            receive(&channel, 2);
+            second
+        });
+        let sender = channel.spawn(|_| first.finish().unwrap());
+        let (waited, received) = race(channel.rx.recv_async(), sender);
+        assert_eq!((received, second.finish()), (Ok(9), Ok(())));
+        assert_eq!(channel.settle(), [9]);
+        waited
+    });
+}

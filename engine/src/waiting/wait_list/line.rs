@@ -3,7 +3,7 @@
 //! One who lets others go first must be sure that each free place has had a sender woken for it.
 //! A sleeper that is sure **vouches** for that. While it sleeps, every place that is freed notifies
 //! someone, so it stays true, and whoever finds such a sleeper ahead can vouch in turn. Only the
-//! first of a line has to count.
+//! front of a line has to count.
 //!
 //! A notifier that is under way may have looked for waiters before a newcomer came. But the newcomer
 //! arms before it sees the sleeper armed, and the notifier looks again after it has seen that
@@ -17,6 +17,8 @@ use crate::waiting::slot::{Mark, Slot};
 
 /// The nearest waiters may have left, or be registering on other cores.
 const LOOK_AHEAD: u64 = 8;
+/// The first of a line often stays alone, so it leaves a longer count to the second.
+const SHORT_COUNT: usize = 4;
 
 impl WaitList {
     /// Registers a new exclusive waiter, who may have the inline slot only if it `is_first`.
@@ -47,8 +49,15 @@ impl WaitList {
         }
         let (segment, slot) = self.slot(registration);
         let is_behind = segment.is_some_and(|it| self.is_behind_one_who_vouches(it, slot));
-        let vouches =
-            is_behind || segment.map_or_else(|| room() == 0, |it| are_woken_for(it, room));
+        let counts = |segment: &Segment| {
+            let is_first = !segment.slot(slot.ticket().wrapping_sub(1)).is_armed();
+            are_woken_for(
+                segment,
+                room,
+                if is_first { SHORT_COUNT } else { usize::MAX },
+            )
+        };
+        let vouches = is_behind || segment.map_or_else(|| room() == 0, counts);
         slot.mark(&registration.owner, mark(vouches));
         is_behind
     }
@@ -85,14 +94,14 @@ fn mark(vouches: bool) -> Mark {
 }
 
 /// It counts only those who were notified before `room` was asked, and have yet to act after it.
-fn are_woken_for(segment: &Segment, room: &dyn Fn() -> usize) -> bool {
+fn are_woken_for(segment: &Segment, room: &dyn Fn() -> usize, most: usize) -> bool {
     let is_woken = |&ticket: &u64| {
         let slot = segment.slot(ticket);
         slot.is_marked(ticket, Mark::Asleep) || slot.is_marked(ticket, Mark::Vouching)
     };
     let enough = segment.look_behind_head(|head| {
         let room = room();
-        segment.lap_before(head).filter(is_woken).take(room).count() == room
+        room <= most && segment.lap_before(head).filter(is_woken).take(room).count() == room
     });
     enough == Some(true)
 }
