@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::channel::rendezvous::Rendezvous;
+use crate::channel::rendezvous::TypedRendezvous;
 use crate::channel::{Channel, Flavor, Settings};
 use crate::error::CapacityError;
 use crate::handle::deadline_after;
@@ -28,6 +28,7 @@ use crate::{Receiver, Sender};
 /// assert_eq!(rx.recv(), Ok('a'));
 /// ```
 #[track_caller]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
     Builder::new().bounded(capacity)
 }
@@ -37,6 +38,7 @@ pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
 /// ```
 /// assert!(ringway::try_bounded::<u8>(usize::MAX).is_err());
 /// ```
+#[inline]
 pub fn try_bounded<T>(capacity: usize) -> Result<(Sender<T>, Receiver<T>), CapacityError> {
     Builder::new().try_bounded(capacity)
 }
@@ -96,7 +98,10 @@ pub const fn never<T>() -> Receiver<T> {
 
 fn timer(due: Instant, period: Option<Duration>) -> Receiver<Instant> {
     let settings = Builder::new().wait(WaitStrategy::Park).settings();
-    let channel = Channel::new(Flavor::Timer(Timer::new(due, period), &ALARMS), settings);
+    let channel = Channel::new(
+        Flavor::Timer(Timer::new(due, period), &ALARMS, |due| due),
+        settings,
+    );
     Receiver {
         channel: Some(Arc::new(channel)),
     }
@@ -178,6 +183,7 @@ impl Builder {
 
     /// As [`bounded`], and panics as it does.
     #[track_caller]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn bounded<T>(&self, capacity: usize) -> (Sender<T>, Receiver<T>) {
         match self.try_bounded(capacity) {
             Ok(handles) => handles,
@@ -186,21 +192,34 @@ impl Builder {
     }
 
     /// As [`try_bounded`].
+    // Inlined, as its callers are, so that a constant capacity decides whether a rendezvous is linked.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_bounded<T>(
         &self,
         capacity: usize,
     ) -> Result<(Sender<T>, Receiver<T>), CapacityError> {
-        let is_too_large = |most| capacity > MAX_CAPACITY.min(most / Ring::<T>::SLOT_BYTES);
-        Ok(match capacity {
-            0 => self.handles(Flavor::Rendezvous(Box::new(Rendezvous::new()))),
-            _ if self.most_preallocated.is_some_and(is_too_large) => self.growing(Some(capacity)),
-            _ => self.handles(Flavor::Ring(Ring::new(capacity)?)),
-        })
+        match capacity {
+            0 => Ok(self.rendezvous()),
+            _ => self.buffered(capacity),
+        }
     }
 
     /// As [`unbounded`].
     pub fn unbounded<T>(&self) -> (Sender<T>, Receiver<T>) {
         self.growing(None)
+    }
+
+    #[inline(never)]
+    fn rendezvous<T>(&self) -> (Sender<T>, Receiver<T>) {
+        self.handles(Flavor::Rendezvous(Box::new(TypedRendezvous::new())))
+    }
+
+    fn buffered<T>(&self, capacity: usize) -> Result<(Sender<T>, Receiver<T>), CapacityError> {
+        let is_too_large = |most| capacity > MAX_CAPACITY.min(most / Ring::<T>::SLOT_BYTES);
+        Ok(match self.most_preallocated.is_some_and(is_too_large) {
+            true => self.growing(Some(capacity)),
+            false => self.handles(Flavor::Ring(Ring::new(capacity)?)),
+        })
     }
 
     #[inline(never)]

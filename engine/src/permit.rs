@@ -162,7 +162,10 @@ impl<'a, T> Reserving<'a, T> {
 
     pub(crate) fn cancel(&mut self) {
         if !self.wait.is_idle() {
-            self.sender.channel.unregister_send(&mut self.wait);
+            self.sender
+                .channel
+                .untyped()
+                .unregister_send(&mut self.wait);
         }
     }
 }

@@ -62,10 +62,7 @@ impl<T> Receiver<T> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn recv_until(
-        &self,
-        deadline: impl FnOnce() -> Option<Instant>,
-    ) -> Result<T, RecvTimeoutError> {
+    fn recv_until(&self, deadline: impl Fn() -> Option<Instant>) -> Result<T, RecvTimeoutError> {
         #[cold]
         fn sleep_until(deadline: Option<Instant>) -> RecvTimeoutError {
             while !has_passed(deadline) {
@@ -95,28 +92,28 @@ impl<T> Receiver<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn cancel(&self, wait: &mut RecvWait) {
         if let (false, Some(channel)) = (wait.is_idle(), self.channel()) {
-            channel.unregister_recv(wait);
+            channel.untyped().unregister_recv(wait);
         }
     }
 
     /// The number of messages in the channel. At capacity 0 it is always 0.
     pub fn len(&self) -> usize {
-        self.channel().map_or(0, Channel::len)
+        self.channel().map_or(0, |it| it.untyped().len())
     }
 
     /// Whether the channel has no message.
     pub fn is_empty(&self) -> bool {
-        self.channel().is_none_or(Channel::is_empty)
+        self.channel().is_none_or(|it| it.untyped().is_empty())
     }
 
     /// Whether messages and permits take up all the room. At capacity 0 they always do.
     pub fn is_full(&self) -> bool {
-        self.channel().is_none_or(Channel::is_full)
+        self.channel().is_none_or(|it| it.untyped().is_full())
     }
 
     /// The capacity, or `None` if the channel is unbounded.
     pub fn capacity(&self) -> Option<usize> {
-        self.channel().map_or(Some(0), Channel::capacity)
+        self.channel().map_or(Some(0), |it| it.untyped().capacity())
     }
 
     /// Closes the channel: later sends fail, and receivers get what is queued and then an error.
@@ -127,7 +124,7 @@ impl<T> Receiver<T> {
 
     /// Whether the channel was closed, or has lost all its senders. It may still hold messages.
     pub fn is_closed(&self) -> bool {
-        self.channel().is_some_and(Channel::is_closed)
+        self.channel().is_some_and(|it| it.untyped().is_closed())
     }
 
     /// The number of senders, weak ones aside. A timer has none.

@@ -85,22 +85,22 @@ impl<T> Sender<T> {
 
     /// The number of messages in the channel. At capacity 0 it is always 0.
     pub fn len(&self) -> usize {
-        self.channel.len()
+        self.channel.untyped().len()
     }
 
     /// Whether the channel has no message.
     pub fn is_empty(&self) -> bool {
-        self.channel.is_empty()
+        self.channel.untyped().is_empty()
     }
 
     /// Whether messages and permits take up all the room. At capacity 0 they always do.
     pub fn is_full(&self) -> bool {
-        self.channel.is_full()
+        self.channel.untyped().is_full()
     }
 
     /// The capacity, or `None` if the channel is unbounded.
     pub fn capacity(&self) -> Option<usize> {
-        self.channel.capacity()
+        self.channel.untyped().capacity()
     }
 
     /// Closes the channel: later sends fail, and receivers get what is queued and then an error.
@@ -111,7 +111,7 @@ impl<T> Sender<T> {
 
     /// Whether the channel was closed, or has lost all its senders or all its receivers.
     pub fn is_closed(&self) -> bool {
-        self.channel.is_closed()
+        self.channel.untyped().is_closed()
     }
 
     /// The number of senders, weak ones aside.

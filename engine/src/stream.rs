@@ -157,7 +157,10 @@ impl<T> Source for Watcher<T> {
     }
 
     fn traffic(&self) -> Traffic {
-        let received = self.receiver.channel().map_or(0, |it| it.moved(Side::Recv));
+        let received = self
+            .receiver
+            .channel()
+            .map_or(0, |it| it.untyped().moved(Side::Recv));
         Traffic::new(received, self.receiver.capacity().unwrap_or(usize::MAX))
             .waiting_like(&self.receiver)
     }

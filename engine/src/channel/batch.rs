@@ -5,11 +5,9 @@
 use std::collections::VecDeque;
 use std::task::{Poll, Waker, ready};
 
-use super::meet::Meet;
 use super::{Caller, Channel, Flavor, RecvWait, SendWait, Side, Standing};
 use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
 use crate::storage::{Miss, send_first};
-use crate::waiting::wait_loop;
 
 /// `Ok` if every message has gone, and otherwise why the rest did not.
 type Sent = Result<(), TrySendError<()>>;
@@ -20,7 +18,7 @@ impl<T> Channel<T> {
     /// What a batch does on meeting a rival. If it `may_pause` it does, once.
     fn yield_to_rival(&self, side: Side, may_pause: &mut bool) {
         if std::mem::take(may_pause) {
-            self.back_off(side);
+            self.untyped().back_off(side);
         }
     }
 
@@ -58,7 +56,7 @@ impl<T> Channel<T> {
         if self.rendezvous().is_some() {
             return (0..messages.len()).try_for_each(|_| {
                 send_first(messages, |first| {
-                    self.send_from(first, Miss::Unusual, || None);
+                    self.send_from(first, Miss::Unusual, &|| None);
                     first.is_none().then_some(()).ok_or(SendError(()))
                 })
             });
@@ -66,10 +64,8 @@ impl<T> Channel<T> {
         let mut sent = self.send_some(messages, Standing::InTurn, &mut true);
         while sent == FULL {
             // Each wait ends with some progress, as the spin policy expects.
-            self.wait_for_room(
-                Miss::Blocked,
-                || None,
-                |standing| {
+            self.untyped()
+                .wait_for_room(Miss::Blocked, &|| None, &mut |standing| {
                     let before = messages.len();
                     sent = self.send_some(messages, standing, &mut true);
                     if messages.len() < before {
@@ -77,8 +73,7 @@ impl<T> Channel<T> {
                     } else {
                         sent
                     }
-                },
-            );
+                });
         }
         sent.map_err(|_| SendError(()))
     }
@@ -114,15 +109,16 @@ impl<T> Channel<T> {
         }
         while sent == FULL {
             ready!(
-                self.poll_for_room(wait, caller, waker, miss, |_, standing| {
-                    let before = messages.len();
-                    sent = self.send_some(messages, standing, &mut may_pause);
-                    if messages.len() < before {
-                        Ok(())
-                    } else {
-                        sent
-                    }
-                })
+                self.untyped()
+                    .poll_for_room(wait, caller, waker, miss, &mut |_, standing| {
+                        let before = messages.len();
+                        sent = self.send_some(messages, standing, &mut may_pause);
+                        if messages.len() < before {
+                            Ok(())
+                        } else {
+                            sent
+                        }
+                    })
             );
             (caller, miss) = (Caller::FutureThatHasSpun, Miss::Blocked);
         }
@@ -179,18 +175,14 @@ impl<T> Channel<T> {
     }
 
     pub(crate) fn recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
-        let (before, wait) = (messages.len(), &mut RecvWait::default());
+        let (before, channel) = (messages.len(), self.untyped());
         if let Some(rendezvous) = self.rendezvous() {
             let mut first = None;
-            Meet::new(self, rendezvous, wait, Caller::Thread, &mut first).block(None);
+            (rendezvous.calls.recv)(channel, &mut rendezvous.hand(&mut first), None);
             self.append_singly(&mut first, messages, max);
         } else {
-            let attempt = || self.recv_some(messages, max, &mut true);
-            wait_loop::block(
-                &mut self.wait_for_message(wait, Caller::Thread, attempt),
-                Miss::Unusual,
-                || None,
-            );
+            let attempt = &mut || self.recv_some(messages, max, &mut true);
+            channel.wait_for_message(Miss::Unusual, &|| None, attempt);
         }
         count_received(messages.len() - before)
     }
@@ -206,15 +198,20 @@ impl<T> Channel<T> {
         let (before, mut may_pause) = (messages.len(), true);
         if let Some(rendezvous) = self.rendezvous() {
             let mut first = None;
-            ready!(Meet::new(self, rendezvous, wait, caller, &mut first).poll(waker));
-            self.append_singly(&mut first, messages, max);
-        } else {
-            let attempt = || self.recv_some(messages, max, &mut may_pause);
-            ready!(wait_loop::poll(
-                &mut self.wait_for_message(wait, caller, attempt),
-                Miss::Unusual,
+            ready!((rendezvous.calls.poll_recv)(
+                self.untyped(),
+                wait,
+                caller,
+                &mut rendezvous.hand(&mut first),
                 waker
             ));
+            self.append_singly(&mut first, messages, max);
+        } else {
+            let attempt = &mut || self.recv_some(messages, max, &mut may_pause);
+            ready!(
+                self.untyped()
+                    .poll_for_message(wait, caller, waker, Miss::Unusual, attempt)
+            );
         }
         Poll::Ready(count_received(messages.len() - before))
     }

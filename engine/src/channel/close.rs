@@ -6,11 +6,11 @@ use std::sync::PoisonError;
 use std::sync::atomic::Ordering::SeqCst;
 use std::task::{Poll, Waker};
 
-use super::{Channel, Flavor, Side};
+use super::{Channel, Side, Storage, Untyped};
 use crate::storage::Miss;
 use crate::waiting::{Operation, Registration, Role, Spin, wait_loop};
 
-impl<T> Channel<T> {
+impl Untyped<'_> {
     /// Whether new sends fail.
     pub(crate) fn is_closed(&self) -> bool {
         self.is_storage_closed() || self.sending.gate.is_draining()
@@ -18,19 +18,48 @@ impl<T> Channel<T> {
 
     /// Whether no more messages can come.
     pub(super) fn is_storage_closed(&self) -> bool {
-        match &self.flavor {
-            Flavor::Ring(ring) => ring.is_closed(),
-            Flavor::List(list) => list.is_closed(),
-            Flavor::Rendezvous(rendezvous) => rendezvous.is_closed(),
-            Flavor::Timer(timer, _) => timer.is_closed(),
+        match self.storage {
+            Storage::Ring(ring) => ring.is_closed(),
+            Storage::List(list) => list.is_closed(),
+            Storage::Rendezvous(rendezvous) => rendezvous.is_closed(),
+            Storage::Timer(timer, _) => timer.is_closed(),
         }
     }
 
+    /// Returns whether the last receiver may have left messages behind.
+    fn disconnect(&self, side: Side) -> bool {
+        self.close_storage();
+        self.wake_senders_and_receivers();
+        side == Side::Recv && !matches!(self.storage, Storage::Ring(ring) if ring.is_empty())
+    }
+
+    #[inline]
+    fn close_storage(&self) -> bool {
+        match self.storage {
+            Storage::Ring(ring) => ring.close(),
+            Storage::List(list) => list.close(),
+            Storage::Rendezvous(rendezvous) => rendezvous.close(),
+            Storage::Timer(timer, _) => timer.close(),
+        }
+    }
+
+    #[inline]
+    fn wake_senders_and_receivers(&self) {
+        if let Storage::Rendezvous(rendezvous) = self.storage {
+            (rendezvous.calls.wake_everyone)(rendezvous);
+        }
+        self.sending.receivers.notify_all();
+        self.receiving.senders.notify_all();
+    }
+}
+
+impl<T> Channel<T> {
     pub(crate) fn close(&self) -> bool {
         let displacing = (self.rare().displacing.write()).unwrap_or_else(PoisonError::into_inner);
-        let first = self.close_storage();
+        let first = self.untyped().close_storage();
         drop(displacing);
-        self.wake_everyone();
+        self.untyped().wake_senders_and_receivers();
+        self.wake_those_awaiting_close();
         first
     }
 
@@ -41,7 +70,7 @@ impl<T> Channel<T> {
         if self.permits() == 0 {
             self.close();
         } else {
-            self.waiters(Side::Send).notify_all();
+            self.untyped().waiters(Side::Send).notify_all();
             self.wake_those_awaiting_close();
         }
     }
@@ -50,45 +79,25 @@ impl<T> Channel<T> {
     #[inline(never)]
     pub(super) fn disconnect(&self, side: Side) {
         // `displacing` is not needed: either no sender is left, or every message is dropped anyway.
-        self.close_storage();
-        self.wake_everyone();
-        if side == Side::Recv {
+        let may_have_messages = self.untyped().disconnect(side);
+        self.wake_those_awaiting_close();
+        if side == Side::Recv && (may_have_messages || self.rare.get().is_some()) {
             self.drop_messages();
         }
-    }
-
-    fn close_storage(&self) -> bool {
-        match &self.flavor {
-            Flavor::Ring(ring) => ring.close(),
-            Flavor::List(list) => list.close(),
-            Flavor::Rendezvous(rendezvous) => rendezvous.close(),
-            Flavor::Timer(timer, _) => timer.close(),
-        }
-    }
-
-    fn wake_everyone(&self) {
-        if let Flavor::Rendezvous(rendezvous) = &self.flavor {
-            rendezvous.wake_everyone();
-        }
-        self.sending.receivers.notify_all();
-        self.receiving.senders.notify_all();
-        self.wake_those_awaiting_close();
     }
 
     fn wake_those_awaiting_close(&self) {
         // Ordering: part of the notifier's half of the handshake in `waiting::wait_list`; its
         // partner is in `AwaitClose::register`.
         if self.sending.close_awaited.load(SeqCst) != 0 {
-            self.rare().closing.notify_all();
+            let rare = self.rare.get().expect("it is made before the flag is set");
+            rare.closing.notify_all();
         }
     }
 
     /// Drops every message even if destructors panic, and then passes the first panic on.
     fn drop_messages(&self) {
-        let stash = self.receiving.rare.get().map(|rare| &rare.stash);
-        if stash.is_none() && matches!(&self.flavor, Flavor::Ring(ring) if ring.is_empty()) {
-            return;
-        }
+        let stash = self.rare.get().map(|rare| &rare.stash);
         drop_each(&mut || {
             let mut message = None;
             _ = self.try_recv_into(&mut message);
@@ -124,7 +133,7 @@ struct AwaitClose<'a, T>(&'a Channel<T>, &'a mut Option<Registration>);
 
 impl<T> Operation for AwaitClose<'_, T> {
     fn attempt(&mut self) -> bool {
-        self.0.is_closed()
+        self.0.untyped().is_closed()
     }
 
     fn spin(&self) -> Option<Spin> {
@@ -136,7 +145,7 @@ impl<T> Operation for AwaitClose<'_, T> {
         // Ordering: partner of `wake_those_awaiting_close`.
         self.0.sending.close_awaited.swap(1, SeqCst);
         let changed = closing.register(self.1, Role::Observer, waker);
-        self.0.synchronise_with(Side::Send);
+        self.0.untyped().synchronise_with(Side::Send);
         changed
     }
 

@@ -14,7 +14,7 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::{Channel, Flavor};
+use super::{Channel, Storage, Untyped};
 use crate::error::TrySendError;
 use crate::sync::{AtomicU64, MODELLED};
 
@@ -164,16 +164,22 @@ impl<T> Channel<T> {
         if self.sending.gate.lets_pass(standing) {
             Ok(wanted)
         } else {
-            self.admit_slowly(standing, wanted)
+            self.untyped().admit(standing, wanted)
         }
     }
+}
 
-    #[inline(never)]
-    fn admit_slowly(&self, standing: Standing, wanted: usize) -> Result<usize, TrySendError<()>> {
+impl Untyped<'_> {
+    /// As [`Channel::admit`], without its quick test.
+    pub(super) fn admit(
+        &self,
+        standing: Standing,
+        wanted: usize,
+    ) -> Result<usize, TrySendError<()>> {
         let spare = match self.sending.gate.places_to_leave(standing) {
             None => return Err(TrySendError::Disconnected(())),
             Some(0) => return Ok(wanted),
-            Some(places) if matches!(&self.flavor, Flavor::Ring(ring) if places >= ring.capacity()) => {
+            Some(places) if matches!(self.storage, Storage::Ring(ring) if places >= ring.capacity()) => {
                 0
             }
             Some(places) => self.room().saturating_sub(places),

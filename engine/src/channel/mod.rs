@@ -6,6 +6,7 @@ mod force;
 mod gate;
 mod meet;
 mod recv;
+mod recv_wait;
 pub(crate) mod rendezvous;
 mod room;
 #[cfg(feature = "tokio")]
@@ -13,24 +14,28 @@ mod rooms;
 mod selected;
 mod send;
 mod send_wait;
+mod untyped;
 
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::time::Instant;
 
 pub(crate) use gate::Standing;
-pub(crate) use recv::RecvWait;
+pub(crate) use recv_wait::RecvWait;
 pub(crate) use room::Room;
 #[cfg(feature = "tokio")]
 pub(crate) use rooms::Rooms;
 pub(crate) use selected::Claim;
 pub(crate) use send::hand_back;
 pub(crate) use send_wait::SendWait;
+use untyped::Storage;
+pub(crate) use untyped::Untyped;
 
 use crate::storage::{List, Ring, Timer};
 use crate::sync::{AtomicU16, AtomicU32, AtomicU64, AtomicUsize, OnceBox, RwLock};
 use crate::waiting::alarm::Alarms;
-use crate::waiting::{Pausing, Role, Spin, SpinLimit, WaitList, back_off};
+use crate::waiting::{Role, SpinLimit, WaitList};
 use gate::Gate;
-use rendezvous::Rendezvous;
+use rendezvous::TypedRendezvous;
 use selected::Stash;
 
 /// One end of a channel.
@@ -69,8 +74,9 @@ impl Caller {
 pub(crate) enum Flavor<T> {
     Ring(Ring<T>),
     List(Box<List<T>>),
-    Rendezvous(Box<Rendezvous<T>>),
-    Timer(Timer<T>, &'static Alarms),
+    Rendezvous(Box<TypedRendezvous<T>>),
+    /// The function is the identity: `T` is `Instant`, which code generic in `T` cannot know.
+    Timer(Timer, &'static Alarms, fn(Instant) -> T),
 }
 
 /// Each side's part lies beside its end of the ring. What the fast paths do not read is outermost,
@@ -79,7 +85,8 @@ pub(crate) enum Flavor<T> {
 pub(crate) struct Channel<T> {
     sending: SendSide,
     flavor: Flavor<T>,
-    receiving: RecvSide<T>,
+    receiving: RecvSide,
+    rare: OnceBox<Rare<T>>,
 }
 
 /// What every send reads, and no receive does until it waits.
@@ -99,10 +106,9 @@ struct SendSide {
 
 /// What every receive reads, and no send does until it waits.
 #[repr(C)]
-struct RecvSide<T> {
+struct RecvSide {
     senders: WaitList,
     handles: AtomicUsize,
-    rare: OnceBox<Rare<T>>,
     /// Cells that selected receives hold.
     selected: AtomicU32,
     spin_limit: SpinLimit,
@@ -146,15 +152,15 @@ impl<T> Channel<T> {
             receiving: RecvSide {
                 senders: WaitList::new(),
                 handles: AtomicUsize::new(1),
-                rare: OnceBox::new(),
                 selected: AtomicU32::new(0),
                 spin_limit: settings.spin_limit,
             },
+            rare: OnceBox::new(),
         }
     }
 
     fn rare(&self) -> &Rare<T> {
-        self.receiving.rare.get_or_init(|| Rare {
+        self.rare.get_or_init(|| Rare {
             closing: WaitList::new(),
             displacing: RwLock::new(()),
             stuck_at: AtomicU64::new(u64::MAX),
@@ -162,122 +168,9 @@ impl<T> Channel<T> {
         })
     }
 
-    /// Those who wait on `side`.
-    #[inline]
-    pub(crate) fn waiters(&self, side: Side) -> &WaitList {
-        match (&self.flavor, side) {
-            (Flavor::Rendezvous(rendezvous), _) => rendezvous.waiters(side),
-            (_, Side::Send) => &self.receiving.senders,
-            (_, Side::Recv) => &self.sending.receivers,
-        }
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        match &self.flavor {
-            Flavor::Ring(ring) => ring.len(),
-            Flavor::List(list) => list.len(),
-            Flavor::Rendezvous(_) => 0,
-            Flavor::Timer(timer, _) => timer.len(),
-        }
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        match &self.flavor {
-            Flavor::Ring(ring) => ring.is_empty(),
-            Flavor::List(list) => list.is_empty(),
-            _ => self.len() == 0,
-        }
-    }
-
-    #[inline]
-    pub(crate) fn is_full(&self) -> bool {
-        match &self.flavor {
-            Flavor::Ring(ring) => ring.is_blocked_for_senders() || ring.is_full(),
-            _ => self.room() == 0,
-        }
-    }
-
-    /// The places that neither messages nor permits take up.
-    pub(crate) fn room(&self) -> usize {
-        match &self.flavor {
-            Flavor::Ring(ring) => ring.room(),
-            Flavor::List(list) => list.room(),
-            Flavor::Rendezvous(_) => 0,
-            Flavor::Timer(timer, _) => 1 - timer.len(),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn capacity(&self) -> Option<usize> {
-        match &self.flavor {
-            Flavor::Ring(ring) => Some(ring.capacity()),
-            Flavor::List(list) => list.limit(),
-            Flavor::Rendezvous(_) => Some(0),
-            Flavor::Timer(..) => Some(1),
-        }
-    }
-
-    /// About how many messages `side` has ever moved. It wraps.
-    #[inline]
-    pub(crate) fn moved(&self, side: Side) -> u64 {
-        match (&self.flavor, side) {
-            (Flavor::Ring(ring), Side::Send) => ring.sent(),
-            (Flavor::Ring(ring), Side::Recv) => ring.received(),
-            (Flavor::List(list), Side::Send) => list.sent(),
-            (Flavor::List(list), Side::Recv) => list.received(),
-            _ => 0,
-        }
-    }
-
-    /// Whether an operation on `side` would finish without waiting.
-    pub(crate) fn is_ready(&self, side: Side) -> bool {
-        match (&self.flavor, side) {
-            (Flavor::Rendezvous(rendezvous), _) => rendezvous.is_ready(side),
-            (_, Side::Send) => {
-                !self.is_full() && self.admit(Standing::Try, 1).is_ok() || self.is_closed()
-            }
-            (_, Side::Recv) => !self.is_empty() || self.is_storage_closed(),
-        }
-    }
-
     #[inline]
     pub(crate) fn spin_limit(&self) -> SpinLimit {
         self.receiving.spin_limit
-    }
-
-    /// How `caller` spins on its attempts, at any capacity but 0.
-    #[inline(never)]
-    fn spin(&self, side: Side, caller: Caller) -> Option<Spin> {
-        let spins = !matches!(caller, Caller::FutureThatHasSpun | Caller::Watcher);
-        spins.then(|| Spin {
-            limit: match side {
-                Side::Send => self.sending.spin_limit,
-                Side::Recv => self.receiving.spin_limit,
-            },
-            is_executor: false,
-            pausing: match side {
-                Side::Send => Pausing::OF_SENDERS,
-                Side::Recv => Pausing::of_receivers::<T>(),
-            },
-            key: std::ptr::from_ref(self).addr() + side as usize,
-            messages: self.moved(side),
-            capacity: self.capacity().unwrap_or(usize::MAX),
-        })
-    }
-
-    #[cold]
-    fn back_off(&self, side: Side) {
-        back_off(self.spin(side, Caller::Thread));
-    }
-
-    /// Comes between a registration and the next attempt. See [`List::synchronise_with_senders`].
-    #[inline]
-    fn synchronise_with(&self, other_side: Side) {
-        match (&self.flavor, other_side) {
-            (Flavor::List(list), Side::Send) => list.synchronise_with_senders(),
-            (Flavor::List(list), Side::Recv) => list.synchronise_with_receivers(),
-            _ => {}
-        }
     }
 
     fn handle_count(&self, side: Side) -> &AtomicUsize {
@@ -315,7 +208,7 @@ impl<T> Channel<T> {
     }
 
     #[inline]
-    pub(crate) fn rendezvous(&self) -> Option<&Rendezvous<T>> {
+    pub(crate) fn rendezvous(&self) -> Option<&TypedRendezvous<T>> {
         match &self.flavor {
             Flavor::Rendezvous(rendezvous) => Some(rendezvous),
             _ => None,

@@ -6,53 +6,14 @@
 use std::task::{Poll, Waker};
 use std::time::Instant;
 
-use super::meet::Meet;
-use super::rendezvous::HandoffLimit;
-use super::{Caller, Channel, Flavor, Side};
+use super::{Caller, Channel, Flavor, RecvWait, Side};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::storage::{Miss, Reading, Ring};
 use crate::sync::MODELLED;
-use crate::waiting::alarm::{Alarm, Alarms};
-use crate::waiting::{Operation, Parker, Registration, Role, Spin, contain, earlier, wait_loop};
+use crate::waiting::{Spin, contain};
 
 /// See [`Channel::lets_woken_senders_go_first`].
 const WAITS_FOR_EACH_YIELD: u64 = if MODELLED { 1 } else { 32 };
-
-/// The state of one receiver's wait. Must end in a ready poll or [`Channel::unregister_recv`].
-pub(crate) struct RecvWait {
-    pub(crate) registration: Option<Registration>,
-    alarm: Option<Alarm>,
-    /// Whether a rendezvous counts it among its pending receivers.
-    pub(crate) counted: bool,
-    /// The count of messages received when it last woke itself. It wraps.
-    yielded_at: Option<u16>,
-}
-
-impl Default for RecvWait {
-    /// A constant, as in [`SendWait`](super::SendWait).
-    #[inline(always)]
-    fn default() -> Self {
-        const {
-            Self {
-                registration: None,
-                alarm: None,
-                counted: false,
-                yielded_at: None,
-            }
-        }
-    }
-}
-
-impl RecvWait {
-    #[inline(always)]
-    pub(crate) fn is_idle(&self) -> bool {
-        self.registration.is_none()
-    }
-
-    fn replace_alarm(&mut self, alarms: &Alarms, alarm: Option<Alarm>) {
-        (std::mem::replace(&mut self.alarm, alarm).into_iter()).for_each(alarms.cancel);
-    }
-}
 
 impl<T> Channel<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -103,9 +64,9 @@ impl<T> Channel<T> {
             Flavor::Ring(ring) => *message = Some(ring.read(ring.take()?)),
             Flavor::List(list) => list.pop(message, || ())?,
             Flavor::Rendezvous(rendezvous) => {
-                return rendezvous.try_recv(message, &mut HandoffLimit::default());
+                return (rendezvous.calls.try_recv)(rendezvous, &mut rendezvous.hand(message));
             }
-            Flavor::Timer(timer, _) => timer.pop(message)?,
+            Flavor::Timer(timer, _, as_message) => *message = Some(as_message(timer.pop()?)),
         }
         self.receiving.senders.notify(1);
         Ok(())
@@ -115,11 +76,11 @@ impl<T> Channel<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn recv(
         &self,
-        deadline: impl FnOnce() -> Option<Instant>,
+        deadline: impl Fn() -> Option<Instant>,
     ) -> Result<T, RecvTimeoutError> {
         match self.take_in_place() {
             Ok(reading) => Ok(self.read_in_place(reading)),
-            Err(miss) => self.recv_slowly(miss, deadline),
+            Err(miss) => self.recv_slowly(miss, &deadline),
         }
     }
 
@@ -128,10 +89,10 @@ impl<T> Channel<T> {
     fn recv_slowly(
         &self,
         miss: Miss,
-        deadline: impl FnOnce() -> Option<Instant>,
+        deadline: &dyn Fn() -> Option<Instant>,
     ) -> Result<T, RecvTimeoutError> {
         let mut message = None;
-        let miss = self.pop_from_list(&mut message, miss);
+        let miss = self.pop_from_list(&mut message, miss, || self.untyped().back_off(Side::Recv));
         if message.is_none() && !self.recv_into(&mut message, miss, deadline) {
             return Err(RecvTimeoutError::Timeout);
         }
@@ -140,11 +101,11 @@ impl<T> Channel<T> {
 
     /// The fast path of a list, which is too large to inline at every receive. Returns the miss.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn pop_from_list(&self, message: &mut Option<T>, miss: Miss) -> Miss {
+    fn pop_from_list(&self, message: &mut Option<T>, miss: Miss, on_rival: impl Fn()) -> Miss {
         let Flavor::List(list) = &self.flavor else {
             return miss;
         };
-        match list.pop(message, || self.back_off(Side::Recv)) {
+        match list.pop(message, on_rival) {
             Ok(()) => self.receiving.senders.notify(1),
             Err(TryRecvError::Empty) => return Miss::Blocked,
             Err(TryRecvError::Disconnected) => {}
@@ -158,15 +119,15 @@ impl<T> Channel<T> {
         &self,
         message: &mut Option<T>,
         miss: Miss,
-        deadline: impl FnOnce() -> Option<Instant>,
+        deadline: &dyn Fn() -> Option<Instant>,
     ) -> bool {
-        let wait = &mut RecvWait::default();
-        if let Some(rendezvous) = self.rendezvous() {
-            return Meet::new(self, rendezvous, wait, Caller::Thread, message).block(deadline());
+        let channel = self.untyped();
+        match self.rendezvous() {
+            Some(rendezvous) => {
+                (rendezvous.calls.recv)(channel, &mut rendezvous.hand(message), deadline())
+            }
+            None => channel.wait_for_message(miss, deadline, &mut || self.try_recv_into(message)),
         }
-        let mut receive =
-            self.wait_for_message(wait, Caller::Thread, || self.try_recv_into(message));
-        wait_loop::block(&mut receive, miss, deadline)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -237,75 +198,27 @@ impl<T> Channel<T> {
         miss: Miss,
     ) -> Poll<Result<T, RecvError>> {
         let mut message = None;
-        let miss = if wait.is_idle() { miss } else { Miss::Unusual };
-        std::task::ready!(match self.rendezvous() {
-            Some(rendezvous) => Meet::new(self, rendezvous, wait, caller, &mut message).poll(waker),
-            None => {
-                let mut receive = self.wait_for_message(
-                    wait,
-                    caller,
-                    #[cfg_attr(not(debug_assertions), inline(always))]
-                    || self.try_recv_into(&mut message),
-                );
-                wait_loop::poll(&mut receive, miss, waker)
-            }
-        });
+        let miss = match wait.is_idle() {
+            true => self.pop_from_list(&mut message, miss, || ()),
+            false => Miss::Unusual,
+        };
+        if message.is_none() {
+            let (channel, message) = (self.untyped(), &mut message);
+            std::task::ready!(match self.rendezvous() {
+                Some(rendezvous) => {
+                    (rendezvous.calls.poll_recv)(
+                        channel,
+                        wait,
+                        caller,
+                        &mut rendezvous.hand(message),
+                        waker,
+                    )
+                }
+                None => channel.poll_for_message(wait, caller, waker, miss, &mut || self
+                    .try_recv_into(message)),
+            });
+        }
         Poll::Ready(message.ok_or(RecvError))
-    }
-
-    /// When a timer's next message is due.
-    pub(crate) fn due(&self) -> Option<Instant> {
-        match &self.flavor {
-            Flavor::Timer(timer, _) => timer.due(),
-            _ => None,
-        }
-    }
-
-    /// Registers for a message, as [`Operation::register`] does. A thread needs no alarm, since it
-    /// sleeps no longer than [`Channel::due`].
-    #[inline(never)]
-    pub(crate) fn register_recv(
-        &self,
-        wait: &mut RecvWait,
-        waker: &Waker,
-        caller: Caller,
-        role: Role,
-    ) -> bool {
-        let changed = (self.waiters(Side::Recv)).register(&mut wait.registration, role, waker);
-        match &self.flavor {
-            Flavor::Timer(timer, alarms) if caller != Caller::Thread => {
-                wait.replace_alarm(alarms, timer.due().map(|due| (alarms.set)(due, waker)));
-            }
-            _ if changed => self.synchronise_with(Side::Send),
-            _ => {}
-        }
-        changed
-    }
-
-    #[inline(never)]
-    pub(crate) fn unregister_recv(&self, wait: &mut RecvWait) {
-        match &self.flavor {
-            Flavor::Timer(_, alarms) => wait.replace_alarm(alarms, None),
-            Flavor::Rendezvous(rendezvous) => rendezvous.uncount_pending(&mut wait.counted),
-            _ => {}
-        }
-        self.waiters(Side::Recv).unregister(&mut wait.registration);
-    }
-
-    /// A receive at any capacity but 0, for the wait loop. It ends unless `attempt` says `Empty`.
-    #[inline(always)]
-    pub(super) fn wait_for_message(
-        &self,
-        wait: &mut RecvWait,
-        caller: Caller,
-        attempt: impl FnMut() -> Result<(), TryRecvError>,
-    ) -> impl Operation {
-        WaitForMessage {
-            channel: self,
-            wait,
-            caller,
-            attempt,
-        }
     }
 }
 
@@ -315,49 +228,4 @@ fn is_drawn(count: u64) -> bool {
     const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
     let spread = count.wrapping_mul(ODD);
     (spread ^ spread >> 32).wrapping_mul(ODD) <= u64::MAX / WAITS_FOR_EACH_YIELD
-}
-
-struct WaitForMessage<'a, 'w, T, F> {
-    channel: &'a Channel<T>,
-    wait: &'w mut RecvWait,
-    caller: Caller,
-    attempt: F,
-}
-
-impl<T, F: FnMut() -> Result<(), TryRecvError>> Operation for WaitForMessage<'_, '_, T, F> {
-    #[inline(always)]
-    fn attempt(&mut self) -> bool {
-        self.channel
-            .sending
-            .receivers
-            .answer(&mut self.wait.registration);
-        (self.attempt)() != Err(TryRecvError::Empty)
-    }
-
-    #[inline(always)]
-    fn spin(&self) -> Option<Spin> {
-        // A poll that nothing has woken has no news to expect.
-        let asleep = self
-            .channel
-            .sending
-            .receivers
-            .is_asleep(&self.wait.registration);
-        (!asleep).then(|| self.channel.spin(Side::Recv, self.caller))?
-    }
-
-    #[inline(always)]
-    fn register(&mut self, waker: &Waker) -> bool {
-        (self.channel).register_recv(self.wait, waker, self.caller, self.caller.role())
-    }
-
-    #[inline(always)]
-    fn unregister(&mut self) {
-        if !self.wait.is_idle() {
-            self.channel.unregister_recv(self.wait);
-        }
-    }
-
-    fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
-        parker.park(earlier(deadline, self.channel.due()));
-    }
 }

@@ -36,11 +36,10 @@ impl<T> Channel<T> {
 
     pub(crate) fn reserve(&self) -> Result<Room, SendError<()>> {
         let mut room = None;
-        self.wait_for_room(
-            Miss::Unusual,
-            || None,
-            |standing| self.try_reserve(standing).map(|it| room = Some(it)),
-        );
+        self.untyped()
+            .wait_for_room(Miss::Unusual, &|| None, &mut |standing| {
+                self.try_reserve(standing).map(|it| room = Some(it))
+            });
         room.ok_or(SendError(()))
     }
 
@@ -51,10 +50,11 @@ impl<T> Channel<T> {
         waker: &Waker,
     ) -> Poll<Result<Room, SendError<()>>> {
         let mut room = None;
-        self.poll_for_room(wait, caller, waker, Miss::Unusual, |_, standing| {
-            self.try_reserve(standing).map(|it| room = Some(it))
-        })
-        .map(|()| room.ok_or(SendError(())))
+        self.untyped()
+            .poll_for_room(wait, caller, waker, Miss::Unusual, &mut |_, standing| {
+                self.try_reserve(standing).map(|it| room = Some(it))
+            })
+            .map(|()| room.ok_or(SendError(())))
     }
 
     /// Sends the message in `message`. If the channel is closed it stays there.
@@ -63,7 +63,7 @@ impl<T> Channel<T> {
             (Room::Cell(vacant), Flavor::Ring(ring)) => ring.fill(vacant, message),
             (Room::Counted, Flavor::List(list)) => list.fill(message),
             (Room::Receiver(reservation), Flavor::Rendezvous(rendezvous)) => {
-                return rendezvous.fill(reservation, message);
+                return rendezvous.fill(reservation, &mut rendezvous.hand(message));
             }
             _ => unreachable!("room in another channel"),
         };

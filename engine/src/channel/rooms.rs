@@ -28,7 +28,9 @@ impl<T> Channel<T> {
         count: usize,
         standing: Standing,
     ) -> Result<(), TrySendError<()>> {
-        if self.admit(standing, count)?.min(self.room()) < count && !self.is_closed() {
+        if self.admit(standing, count)?.min(self.untyped().room()) < count
+            && !self.untyped().is_closed()
+        {
             return Err(TrySendError::Full(()));
         }
         self.gather(rooms, count)
@@ -45,9 +47,13 @@ impl<T> Channel<T> {
         waker: &Waker,
     ) -> Poll<Result<(), SendError<()>>> {
         let mut poll = |wait: &mut SendWait, caller| {
-            self.poll_for_room(wait, caller, waker, Miss::Unusual, |wait, standing| {
-                self.attempt_many(wait, rooms, count, standing)
-            })
+            self.untyped().poll_for_room(
+                wait,
+                caller,
+                waker,
+                Miss::Unusual,
+                &mut |wait, standing| self.attempt_many(wait, rooms, count, standing),
+            )
         };
         let was_owed = wait.owed;
         let mut polled = poll(wait, Caller::Future);

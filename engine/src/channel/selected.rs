@@ -63,9 +63,11 @@ impl<T> Channel<T> {
         let mut message = None;
         match self.rendezvous() {
             Some(rendezvous) if caller == Caller::Thread => {
-                rendezvous.try_recv(&mut message, limit)
+                rendezvous.try_recv(&mut rendezvous.hand(&mut message), limit)
             }
-            Some(rendezvous) => rendezvous.take_present(&mut message, &mut wait.counted),
+            Some(rendezvous) => {
+                rendezvous.take_present(&mut rendezvous.hand(&mut message), &mut wait.counted)
+            }
             None => self.try_recv_into(&mut message),
         }?;
         Ok(self.stash(&mut message))

@@ -6,7 +6,6 @@
 use std::task::{Poll, Waker};
 use std::time::Instant;
 
-use super::meet::Offer;
 use super::{Caller, Channel, Flavor, SendWait, Side, Standing};
 use crate::error::{SendError, TrySendError};
 use crate::storage::{Miss, Writing};
@@ -113,7 +112,9 @@ impl<T> Channel<T> {
         match &self.flavor {
             Flavor::Ring(ring) => ring.fill(ring.claim()?, message)?,
             Flavor::List(list) => list.push(message, || ())?,
-            Flavor::Rendezvous(rendezvous) => return rendezvous.try_send(message),
+            Flavor::Rendezvous(rendezvous) => {
+                return (rendezvous.calls.try_send)(rendezvous, &mut rendezvous.hand(message));
+            }
             Flavor::Timer(..) => unreachable!("a timer has no sender"),
         }
         self.sending.receivers.notify(1);
@@ -125,12 +126,12 @@ impl<T> Channel<T> {
     pub(crate) fn send<E: From<SendError<T>>>(
         &self,
         message: T,
-        deadline: impl FnOnce() -> Option<Instant>,
+        deadline: impl Fn() -> Option<Instant>,
         timed_out: impl FnOnce(T) -> E,
     ) -> Result<(), E> {
         match self.claim_in_place() {
             Ok(writing) => self.fill_in_place(writing, message).map_err(Into::into),
-            Err(miss) => self.send_slowly(message, miss, deadline, timed_out),
+            Err(miss) => self.send_slowly(message, miss, &deadline, timed_out),
         }
     }
 
@@ -151,11 +152,11 @@ impl<T> Channel<T> {
         &self,
         message: T,
         miss: Miss,
-        deadline: impl FnOnce() -> Option<Instant>,
+        deadline: &dyn Fn() -> Option<Instant>,
         timed_out: impl FnOnce(T) -> E,
     ) -> Result<(), E> {
         let mut message = Some(message);
-        if self.push_to_list(&mut message, || self.back_off(Side::Send)) {
+        if self.push_to_list(&mut message, || self.untyped().back_off(Side::Send)) {
             return Ok(());
         }
         match self.send_from(&mut message, miss, deadline) {
@@ -170,15 +171,17 @@ impl<T> Channel<T> {
         &self,
         message: &mut Option<T>,
         miss: Miss,
-        deadline: impl FnOnce() -> Option<Instant>,
+        deadline: &dyn Fn() -> Option<Instant>,
     ) -> bool {
         match self.rendezvous() {
             Some(rendezvous) => {
-                Offer::new(self, rendezvous, &mut SendWait::default(), message).block(deadline())
+                (rendezvous.calls.send)(self.untyped(), &mut rendezvous.hand(message), deadline())
             }
-            None => self.wait_for_room(miss, deadline, |standing| {
-                self.try_send_from(message, standing)
-            }),
+            None => self
+                .untyped()
+                .wait_for_room(miss, deadline, &mut |standing| {
+                    self.try_send_from(message, standing)
+                }),
         }
     }
 
@@ -260,24 +263,27 @@ impl<T> Channel<T> {
             return Poll::Ready(());
         }
         if let Some(rendezvous) = self.rendezvous() {
-            return Offer::new(self, rendezvous, wait, message).poll(waker);
+            return (rendezvous.calls.poll_send)(
+                self.untyped(),
+                wait,
+                &mut rendezvous.hand(message),
+                waker,
+            );
         }
-        self.poll_for_room(
-            wait,
-            Caller::Future,
-            waker,
-            miss,
-            #[cfg_attr(not(debug_assertions), inline(always))]
-            |_, standing| self.try_send_from(message, standing),
-        )
+        self.untyped()
+            .poll_for_room(wait, Caller::Future, waker, miss, &mut |_, standing| {
+                self.try_send_from(message, standing)
+            })
     }
 
     /// Ends a task's wait. An offer that nobody has taken goes back into `message`.
     #[inline(never)]
     pub(crate) fn cancel_send(&self, wait: &mut SendWait, message: &mut Option<T>) {
         match (self.rendezvous(), wait.offer.take()) {
-            (Some(rendezvous), Some(ticket)) => rendezvous.withdraw_offer(ticket, message),
-            _ => self.unregister_send(wait),
+            (Some(rendezvous), Some(ticket)) => {
+                rendezvous.withdraw_offer(ticket, &mut rendezvous.hand(message))
+            }
+            _ => self.untyped().unregister_send(wait),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::gate::LOSSES_BEFORE_OWED;
 use super::rendezvous::Ticket;
-use super::{Caller, Channel, Side, Standing};
+use super::{Caller, Channel, Side, Standing, Storage, Untyped};
 use crate::error::TrySendError;
 use crate::storage::{Miss, Ring, Writing};
 use crate::waiting::{Operation, Registration, Role, Spin, contain, wait_loop};
@@ -65,76 +65,6 @@ impl SendWait {
 type Tried = Result<(), TrySendError<()>>;
 
 impl<T> Channel<T> {
-    /// Blocks until `attempt` ends, and returns true, or until the deadline.
-    #[inline(always)]
-    pub(super) fn wait_for_room(
-        &self,
-        miss: Miss,
-        deadline: impl FnOnce() -> Option<Instant>,
-        mut attempt: impl FnMut(Standing) -> Tried,
-    ) -> bool {
-        let mut operation = WaitForRoom {
-            channel: self,
-            wait: &mut SendWait::default(),
-            caller: Caller::Thread,
-            defers: false,
-            attempt: |_: &mut SendWait, standing| attempt(standing),
-        };
-        wait_loop::block(&mut operation, miss, deadline)
-    }
-
-    /// One poll of a task's wait for `attempt` to end.
-    #[inline(always)]
-    pub(super) fn poll_for_room(
-        &self,
-        wait: &mut SendWait,
-        caller: Caller,
-        waker: &Waker,
-        miss: Miss,
-        attempt: impl FnMut(&mut SendWait, Standing) -> Tried,
-    ) -> Poll<()> {
-        let defers = self.sending.ordered && !self.is_turn_of(wait, caller);
-        let mut operation = WaitForRoom {
-            channel: self,
-            wait,
-            caller,
-            defers,
-            attempt,
-        };
-        let poll = wait_loop::poll(&mut operation, miss, waker);
-        if self.sending.ordered && poll.is_pending() {
-            self.wake_unless_a_receive_will(wait, defers, waker);
-        }
-        poll
-    }
-
-    /// Whether a task on an ordered channel has no need to let others go first.
-    #[inline]
-    fn is_turn_of(&self, wait: &SendWait, caller: Caller) -> bool {
-        let Some(registration) = &wait.registration else {
-            return false;
-        };
-        let sent = || self.moved(Side::Send) as u16;
-        self.waiters(Side::Send).is_notified(registration)
-            && (caller.role() == Role::Exclusive || sent().wrapping_sub(wait.turn_at) as i16 >= 0)
-            || wait.deferred && wait.deferred_at == sent()
-    }
-
-    /// A task on an ordered channel has left room to others, who may never be polled again. It can
-    /// sleep if each free place has had a sender woken for it, and there is a message to receive.
-    #[inline(never)]
-    fn wake_unless_a_receive_will(&self, wait: &mut SendWait, defers: bool, waker: &Waker) {
-        let Some(registration) = &wait.registration else {
-            return;
-        };
-        let is_in_line = (self.receiving.senders).vouch(registration, &|| self.room());
-        let sleeps = !defers || is_in_line && !self.is_empty() || self.is_full();
-        if !sleeps && self.admit(Standing::InTurn, 1).is_ok() {
-            (wait.deferred, wait.deferred_at) = (true, self.moved(Side::Send) as u16);
-            contain(|| waker.wake_by_ref());
-        }
-    }
-
     /// The usual round of the wait loop for a future that has been woken, and finds its room. A
     /// new one may find more room than those who are waiting need.
     #[inline(always)]
@@ -192,6 +122,76 @@ impl<T> Channel<T> {
         }
         sleeps
     }
+}
+
+impl Untyped<'_> {
+    /// Blocks until `attempt` ends, and returns true, or until the deadline.
+    pub(super) fn wait_for_room(
+        &self,
+        miss: Miss,
+        deadline: &dyn Fn() -> Option<Instant>,
+        attempt: &mut dyn FnMut(Standing) -> Tried,
+    ) -> bool {
+        let mut operation = WaitForRoom {
+            channel: self,
+            wait: &mut SendWait::default(),
+            caller: Caller::Thread,
+            defers: false,
+            attempt: |_: &mut SendWait, standing| attempt(standing),
+        };
+        wait_loop::block(&mut operation, miss, deadline)
+    }
+
+    /// One poll of a task's wait for `attempt` to end.
+    pub(super) fn poll_for_room(
+        &self,
+        wait: &mut SendWait,
+        caller: Caller,
+        waker: &Waker,
+        miss: Miss,
+        attempt: &mut dyn FnMut(&mut SendWait, Standing) -> Tried,
+    ) -> Poll<()> {
+        let defers = self.sending.ordered && !self.is_turn_of(wait, caller);
+        let mut operation = WaitForRoom {
+            channel: self,
+            wait,
+            caller,
+            defers,
+            attempt,
+        };
+        let poll = wait_loop::poll(&mut operation, miss, waker);
+        if self.sending.ordered && poll.is_pending() {
+            self.wake_unless_a_receive_will(wait, defers, waker);
+        }
+        poll
+    }
+
+    /// Whether a task on an ordered channel has no need to let others go first.
+    #[inline]
+    fn is_turn_of(&self, wait: &SendWait, caller: Caller) -> bool {
+        let Some(registration) = &wait.registration else {
+            return false;
+        };
+        let sent = || self.moved(Side::Send) as u16;
+        self.waiters(Side::Send).is_notified(registration)
+            && (caller.role() == Role::Exclusive || sent().wrapping_sub(wait.turn_at) as i16 >= 0)
+            || wait.deferred && wait.deferred_at == sent()
+    }
+
+    /// A task on an ordered channel has left room to others, who may never be polled again. It can
+    /// sleep if each free place has had a sender woken for it, and there is a message to receive.
+    #[inline(never)]
+    fn wake_unless_a_receive_will(&self, wait: &mut SendWait, defers: bool, waker: &Waker) {
+        let Some(registration) = &wait.registration else {
+            return;
+        };
+        let is_in_line = (self.receiving.senders).vouch(registration, &|| self.room());
+        let sleeps = !defers || is_in_line && !self.is_empty() || self.is_full();
+        if !sleeps && self.admit(Standing::InTurn, 1).is_ok() {
+            (wait.deferred, wait.deferred_at) = (true, self.moved(Side::Send) as u16);
+            contain(|| waker.wake_by_ref());
+        }
+    }
 
     /// Comes just before each attempt of a sender that may be waiting, and gives its standing.
     #[inline(always)]
@@ -217,7 +217,11 @@ impl<T> Channel<T> {
     ) -> bool {
         let gate = &self.sending.gate;
         let is_starved = caller == Caller::Thread && wait.notifications >= LOSSES_BEFORE_OWED;
-        if is_starved && role == Role::Exclusive && !wait.owed && self.rendezvous().is_none() {
+        if is_starved
+            && role == Role::Exclusive
+            && !wait.owed
+            && !matches!(self.storage, Storage::Rendezvous(_))
+        {
             wait.owed = gate.start_owing(1, true);
         }
         let mut is_first = None;
@@ -267,16 +271,16 @@ impl<T> Channel<T> {
 }
 
 /// A wait for room, for the wait loop.
-struct WaitForRoom<'a, 'w, T, F> {
-    channel: &'a Channel<T>,
-    wait: &'w mut SendWait,
+struct WaitForRoom<'a, F> {
+    channel: &'a Untyped<'a>,
+    wait: &'a mut SendWait,
     caller: Caller,
     /// Whether it lets those go first who are waiting.
     defers: bool,
     attempt: F,
 }
 
-impl<T, F: FnMut(&mut SendWait, Standing) -> Tried> Operation for WaitForRoom<'_, '_, T, F> {
+impl<F: FnMut(&mut SendWait, Standing) -> Tried> Operation for WaitForRoom<'_, F> {
     #[inline(always)]
     fn attempt(&mut self) -> bool {
         let queued = self.wait.queued;

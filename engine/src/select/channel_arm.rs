@@ -39,7 +39,9 @@ impl<T> Erased for Channel<T> {
             // A thread joins the rendezvous' own queue instead, just before it sleeps.
             (_, Some(_)) if terms.caller == Caller::Thread && !terms.only_looks => false,
             (Wait::Recv(wait), rendezvous) => {
-                let changed = self.register_recv(wait, waker, terms.caller, role);
+                let changed = self
+                    .untyped()
+                    .register_recv(wait, waker, terms.caller, role);
                 if let Some(rendezvous) = rendezvous.filter(|_| !terms.only_looks) {
                     rendezvous.count_pending(&mut wait.counted);
                 }
@@ -48,17 +50,20 @@ impl<T> Erased for Channel<T> {
             (Wait::Send(wait), Some(rendezvous)) => {
                 (rendezvous.send_arms).register(&mut wait.registration, role, waker)
             }
-            (Wait::Send(wait), None) => self.register_send(wait, waker, terms.caller, role),
+            (Wait::Send(wait), None) => {
+                self.untyped()
+                    .register_send(wait, waker, terms.caller, role)
+            }
         }
     }
 
     fn unregister(&self, wait: &mut Wait) {
         match (wait, self.rendezvous()) {
-            (Wait::Recv(wait), _) => self.unregister_recv(wait),
+            (Wait::Recv(wait), _) => self.untyped().unregister_recv(wait),
             (Wait::Send(wait), Some(rendezvous)) => {
                 rendezvous.send_arms.unregister(&mut wait.registration);
             }
-            (Wait::Send(wait), None) => self.unregister_send(wait),
+            (Wait::Send(wait), None) => self.untyped().unregister_send(wait),
         }
     }
 
@@ -77,7 +82,7 @@ impl<T> Erased for Channel<T> {
     }
 
     fn due(&self) -> Option<Instant> {
-        self.due()
+        self.untyped().due()
     }
 
     fn is_rendezvous(&self) -> bool {
@@ -92,8 +97,12 @@ impl<T> Erased for Channel<T> {
         let (rendezvous, mut message) = (self.rendezvous()?, None);
         match side {
             Side::Send => (rendezvous.dequeue_send(ticket)).map(Selection::Receiver),
-            Side::Recv => (rendezvous.dequeue_recv(ticket, &mut message, &mut terms.handoff_limit))
-                .then(|| self.stash(&mut message).into()),
+            Side::Recv => {
+                let limit = &mut terms.handoff_limit;
+                let is_met =
+                    rendezvous.dequeue_recv(ticket, &mut rendezvous.hand(&mut message), limit);
+                is_met.then(|| self.stash(&mut message).into())
+            }
         }
     }
 }
@@ -106,10 +115,12 @@ impl<T> Channel<T> {
         terms: &mut Terms,
         own: Option<usize>,
     ) -> Option<Selection> {
-        let ready = |side| self.is_ready(side).then_some(Selection::Nothing);
+        let ready = |side| self.untyped().is_ready(side).then_some(Selection::Nothing);
         match wait {
             Wait::Recv(wait) => {
-                self.waiters(Side::Recv).answer(&mut wait.registration);
+                self.untyped()
+                    .waiters(Side::Recv)
+                    .answer(&mut wait.registration);
                 if terms.only_looks {
                     return ready(Side::Recv);
                 }
@@ -127,7 +138,7 @@ impl<T> Channel<T> {
                     }
                     (rendezvous.try_select_send(own.unwrap_or(0))).map(Room::Receiver)
                 } else {
-                    let standing = self.answer_send(wait);
+                    let standing = self.untyped().answer_send(wait);
                     if terms.only_looks {
                         return ready(Side::Send);
                     }

@@ -201,7 +201,7 @@ impl<S: Source + ?Sized> Receive<'_, S> {
             key: std::ptr::from_ref(self.0).addr(),
             messages: traffic.received,
             capacity: traffic.capacity,
-            pausing: Pausing::of_receivers::<S::Message>(),
+            pausing: Pausing::of_receivers(size_of::<S::Message>()),
             is_executor: false,
         };
         spin.split()

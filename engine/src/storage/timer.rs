@@ -5,11 +5,9 @@ use std::time::{Duration, Instant};
 use crate::error::TryRecvError;
 use crate::sync::{Mutex, lock};
 
-pub(crate) struct Timer<T> {
+pub(crate) struct Timer {
     schedule: Mutex<Schedule>,
     period: Option<Duration>,
-    /// The identity function: `T` is `Instant`, which code generic in `T` cannot know.
-    as_message: fn(Instant) -> T,
 }
 
 struct Schedule {
@@ -17,7 +15,7 @@ struct Schedule {
     closed: bool,
 }
 
-impl Timer<Instant> {
+impl Timer {
     pub(crate) fn new(due: Instant, period: Option<Duration>) -> Self {
         Self {
             schedule: Mutex::new(Schedule {
@@ -25,21 +23,17 @@ impl Timer<Instant> {
                 closed: false,
             }),
             period,
-            as_message: |due| due,
         }
     }
-}
 
-impl<T> Timer<T> {
-    pub(crate) fn pop(&self, message: &mut Option<T>) -> Result<(), TryRecvError> {
+    pub(crate) fn pop(&self) -> Result<Instant, TryRecvError> {
         let mut schedule = lock(&self.schedule);
         let now = Instant::now();
         match schedule.due {
             Some(due) if due <= now => {
                 let period = self.period.filter(|_| !schedule.closed);
                 schedule.due = period.and_then(|period| next_tick(due, period, now));
-                *message = Some((self.as_message)(due));
-                Ok(())
+                Ok(due)
             }
             _ if schedule.closed => Err(TryRecvError::Disconnected),
             _ => Err(TryRecvError::Empty),

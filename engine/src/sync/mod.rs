@@ -6,6 +6,7 @@ mod model;
 mod once_box;
 #[cfg(not(ringway_loom))]
 mod real;
+mod spin_lock;
 
 pub(crate) use cache::{Aligned, Gap, unlikely};
 #[cfg(ringway_loom)]
@@ -13,6 +14,7 @@ pub(crate) use model::*;
 pub(crate) use once_box::OnceBox;
 #[cfg(not(ringway_loom))]
 pub(crate) use real::*;
+pub(crate) use spin_lock::{SpinGuard, SpinLock};
 
 use std::sync::PoisonError;
 

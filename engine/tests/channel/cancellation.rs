@@ -166,3 +166,28 @@ fn a_send_that_times_out_as_room_comes_is_sent_or_returned() {
         },
     );
 }
+
+/// Their messages lie in a table, whose places are used again as the sends end.
+#[test]
+fn hundreds_of_offers_keep_their_own_messages_as_others_come_and_go() {
+    let (tx, rx) = ringway::bounded(0);
+    let mut offers = std::collections::VecDeque::new();
+    for round in 0..3 {
+        for message in round * 200..(round + 1) * 200 {
+            let mut send = tx.send_async(message.to_string());
+            assert!(Task::new(&mut send).poll().is_pending());
+            offers.push_back((message.to_string(), send));
+        }
+        for index in (0..offers.len()).rev().step_by(3) {
+            let (message, send) = offers.remove(index).unwrap();
+            assert_eq!(send.cancel(), Some(message));
+        }
+        for (message, send) in offers.drain(..100) {
+            assert_eq!((rx.try_recv(), send.cancel()), (Ok(message), None));
+        }
+    }
+    drop(rx);
+    for (message, send) in offers {
+        assert_eq!(Task::new(send).finish(), Err(ringway::SendError(message)));
+    }
+}

@@ -19,6 +19,7 @@
 //! A select learns its message only after it has chosen an arm. Between the two, the receiver waits
 //! on a `Handoff`.
 
+mod messages;
 mod recv;
 mod send;
 
@@ -28,9 +29,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Wake, Waker};
 
+pub(crate) use messages::{Hand, TypedRendezvous};
+use messages::{Place, Places};
 pub(crate) use recv::HandoffLimit;
 
 use super::Side;
+use super::meet::{CALLS, Calls};
 use crate::sync::{Mutex, MutexGuard, lock};
 use crate::waiting::{Parker, Unparker, WaitList, contain};
 
@@ -46,9 +50,9 @@ pub(crate) enum Reservation {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Ticket(NonZeroU64);
 
-struct Offer<T> {
+struct Offer {
     ticket: Ticket,
-    message: T,
+    message: Place,
     waker: Option<Waker>,
 }
 
@@ -79,28 +83,31 @@ fn withdraw(threads: &mut VecDeque<Blocked>, ticket: Ticket) -> bool {
         .is_ok_and(|index| threads.remove(index).is_some())
 }
 
-struct Handoff<T> {
+struct Handoff {
     ticket: Ticket,
     receiver: Arc<Unparker>,
-    message: Option<T>,
+    message: Option<Place>,
 }
 
-struct State<T> {
-    offers: VecDeque<Offer<T>>,
-    blocked_arms: VecDeque<Blocked>,
+/// What a plain exchange writes comes first, so that it moves few cache lines.
+#[repr(C)]
+struct State {
+    last_ticket: NonZeroU64,
+    offers: VecDeque<Offer>,
     blocked_receivers: VecDeque<Blocked>,
-    handoffs: Vec<Handoff<T>>,
-    /// Empty while a blocked receiver is selectable, so a handoff never overtakes one of these.
-    buffered: VecDeque<T>,
+    handoffs: Vec<Handoff>,
+    places: Places,
     pending_receivers: usize,
     permits: usize,
-    last_ticket: NonZeroU64,
+    blocked_arms: VecDeque<Blocked>,
+    /// Empty while a blocked receiver is selectable, so a handoff never overtakes one of these.
+    buffered: VecDeque<Place>,
     closed: bool,
 }
 
-type Locked<'a, T> = MutexGuard<'a, State<T>>;
+type Locked<'a> = MutexGuard<'a, State>;
 
-impl<T> State<T> {
+impl State {
     fn new_ticket(&mut self) -> Ticket {
         self.last_ticket = self.last_ticket.saturating_add(1);
         Ticket(self.last_ticket)
@@ -131,19 +138,22 @@ impl<T> State<T> {
     }
 }
 
-pub(crate) struct Rendezvous<T> {
-    state: Mutex<State<T>>,
+#[repr(C)]
+pub(crate) struct Rendezvous {
+    state: Mutex<State>,
     receivers: WaitList,
     reservers: WaitList,
     /// A list of their own, because an arm can take a blocked receiver that a permit counts on,
     /// and a reservation cannot. In one list the wrong kind could be notified.
     pub(crate) send_arms: WaitList,
+    pub(super) calls: &'static Calls,
 }
 
-impl<T> Rendezvous<T> {
-    pub(crate) fn new() -> Self {
+impl Rendezvous {
+    fn new() -> Self {
         Self {
             state: Mutex::new(State {
+                places: Places::default(),
                 offers: VecDeque::new(),
                 blocked_arms: VecDeque::new(),
                 blocked_receivers: VecDeque::new(),
@@ -157,10 +167,11 @@ impl<T> Rendezvous<T> {
             receivers: WaitList::new(),
             reservers: WaitList::new(),
             send_arms: WaitList::new(),
+            calls: &CALLS,
         }
     }
 
-    fn lock(&self) -> Locked<'_, T> {
+    fn lock(&self) -> Locked<'_> {
         lock(&self.state)
     }
 
@@ -204,7 +215,7 @@ impl<T> Rendezvous<T> {
     }
 
     /// Unlocks, and tells a sender of each kind that there may be room.
-    fn announce_room(&self, state: Locked<'_, T>) {
+    fn announce_room(&self, state: Locked<'_>) {
         let arm = (state.blocked_arms.iter())
             .find(|arm| arm.is_selectable())
             .filter(|_| state.is_ready(Side::Send, None));

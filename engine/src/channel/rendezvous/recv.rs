@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::task::Wake;
 use std::time::{Duration, Instant};
 
-use super::{Blocked, Handoff, Locked, Rendezvous, State, Ticket, choose, withdraw};
+use super::{Blocked, Hand, Handoff, Locked, Place, Rendezvous, State, Ticket, choose, withdraw};
 use crate::error::TryRecvError;
 use crate::sync::MODELLED;
 use crate::waiting::{Parker, Spin, SpinLimit, Unparker, contain, has_passed};
@@ -24,7 +24,7 @@ impl HandoffLimit {
     }
 }
 
-impl<T> State<T> {
+impl State {
     /// Commits a select's send arm, unless a message has waited longer. Always preferring offers
     /// would let plain sends starve the select.
     fn choose_blocked_arm(&mut self) -> Option<Blocked> {
@@ -40,14 +40,14 @@ impl<T> State<T> {
         &mut self,
         ticket: Ticket,
         receiver: &Arc<Unparker>,
-    ) -> &mut Handoff<T> {
-        let (index, receiver) = (self.handoffs.len(), Arc::clone(receiver));
+        message: Option<Place>,
+    ) {
+        let receiver = Arc::clone(receiver);
         self.handoffs.push(Handoff {
             ticket,
             receiver,
-            message: None,
+            message,
         });
-        &mut self.handoffs[index]
     }
 
     pub(super) fn find_handoff(&self, ticket: Ticket) -> Option<usize> {
@@ -55,13 +55,13 @@ impl<T> State<T> {
     }
 }
 
-impl<T> Rendezvous<T> {
+impl Rendezvous {
     /// Takes a message that is there already, and unlocks. `counted` says whether the caller is
     /// among the pending receivers, which it then leaves.
     fn take(
         &self,
-        mut state: Locked<'_, T>,
-        message: &mut Option<T>,
+        mut state: Locked<'_>,
+        hand: &mut dyn Hand,
         counted: &mut bool,
     ) -> Result<(), TryRecvError> {
         if state.buffered.is_empty() && state.closed {
@@ -70,12 +70,12 @@ impl<T> Rendezvous<T> {
             return Err(TryRecvError::Empty);
         }
         state.pending_receivers -= usize::from(std::mem::take(counted));
-        if !state.buffered.is_empty() {
-            *message = state.buffered.pop_front();
+        if let Some(message) = state.buffered.pop_front() {
+            state.places.take(message, hand);
             self.announce_room(state);
         } else if let Some(offer) = state.offers.pop_front() {
+            state.places.take(offer.message, hand);
             drop(state);
-            *message = Some(offer.message);
             let waker = offer.waker;
             contain(|| waker.into_iter().for_each(|waker| waker.wake()));
         }
@@ -85,28 +85,16 @@ impl<T> Rendezvous<T> {
     /// Takes a message without committing to a select, and so without waiting in any sense.
     pub(crate) fn take_present(
         &self,
-        message: &mut Option<T>,
+        hand: &mut dyn Hand,
         counted: &mut bool,
     ) -> Result<(), TryRecvError> {
-        self.take(self.lock(), message, counted)
+        self.take(self.lock(), hand, counted)
     }
 
-    pub(crate) fn try_take_present(&self, counted: &mut bool) -> Result<T, TryRecvError> {
-        let mut message = None;
-        self.take_present(&mut message, counted)?;
-        message.ok_or(TryRecvError::Empty)
-    }
-
-    /// Appends up to `max` of the messages that are present now.
-    pub(crate) fn take_available(&self, messages: &mut Vec<T>, max: usize) {
+    /// How many messages [`Rendezvous::take_present`] would find.
+    pub(super) fn present(&self) -> usize {
         let state = self.lock();
-        let present = state.buffered.len() + state.offers.len();
-        drop(state);
-        for _ in 0..max.min(present) {
-            let mut message = None;
-            _ = self.take_present(&mut message, &mut false);
-            messages.extend(message);
-        }
+        state.buffered.len() + state.offers.len()
     }
 
     /// Counts a registered task as room, until it gets a message or is uncounted.
@@ -127,20 +115,20 @@ impl<T> Rendezvous<T> {
     /// Takes a message that is there, or one from a blocked select.
     pub(crate) fn try_recv(
         &self,
-        message: &mut Option<T>,
+        hand: &mut dyn Hand,
         limit: &mut HandoffLimit,
     ) -> Result<(), TryRecvError> {
         loop {
             let may_commit = !has_passed(limit.0);
             let mut state = self.lock();
             let Some(arm) = may_commit.then(|| state.choose_blocked_arm()).flatten() else {
-                return self.take(state, message, &mut false);
+                return self.take(state, hand, &mut false);
             };
             let parker = Parker::current();
-            state.start_handoff(arm.ticket, parker.unparker());
+            state.start_handoff(arm.ticket, parker.unparker(), None);
             drop(state);
             arm.thread.wake();
-            if self.collect(self.lock(), arm.ticket, message, limit) {
+            if self.collect(self.lock(), arm.ticket, hand, limit) {
                 return Ok(());
             }
         }
@@ -150,28 +138,26 @@ impl<T> Rendezvous<T> {
     pub(crate) fn dequeue_recv(
         &self,
         ticket: Ticket,
-        message: &mut Option<T>,
+        hand: &mut dyn Hand,
         limit: &mut HandoffLimit,
     ) -> bool {
         let mut state = self.lock();
-        !withdraw(&mut state.blocked_receivers, ticket)
-            && self.collect(state, ticket, message, limit)
+        !withdraw(&mut state.blocked_receivers, ticket) && self.collect(state, ticket, hand, limit)
     }
 
     /// Waits for the message of this thread's handoff. Returns false if none comes.
     fn collect<'a>(
         &'a self,
-        mut state: Locked<'a, T>,
+        mut state: Locked<'a>,
         ticket: Ticket,
-        message: &mut Option<T>,
+        hand: &mut dyn Hand,
         limit: &mut HandoffLimit,
     ) -> bool {
         while let Some(index) = state.find_handoff(ticket) {
-            let handoff = &mut state.handoffs[index];
+            let handoff = &state.handoffs[index];
             if handoff.message.is_some() || has_passed(limit.0) {
-                std::mem::swap(message, &mut handoff.message);
-                state.handoffs.swap_remove(index);
-                return message.is_some();
+                let message = state.handoffs.swap_remove(index).message;
+                return message.map(|it| state.places.take(it, hand)).is_some();
             }
             let this_thread = Arc::clone(&handoff.receiver);
             drop(state);

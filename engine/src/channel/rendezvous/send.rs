@@ -3,15 +3,13 @@
 use std::sync::Arc;
 use std::task::{Wake, Waker};
 
-use super::{Locked, Offer, Rendezvous, Reservation, State, Ticket, choose, withdraw};
+use super::{Hand, Locked, Offer, Rendezvous, Reservation, State, Ticket, choose, withdraw};
 use crate::error::TrySendError;
 use crate::waiting::contain;
 
-const PRESENT: &str = "a send has its message until it is taken or offered";
-
-impl<T> State<T> {
-    fn push_offer(&mut self, message: &mut Option<T>, waker: Option<Waker>) -> Ticket {
-        let (ticket, message) = (self.new_ticket(), message.take().expect(PRESENT));
+impl State {
+    fn push_offer(&mut self, hand: &mut dyn Hand, waker: Option<Waker>) -> Ticket {
+        let (ticket, message) = (self.new_ticket(), self.places.put(hand));
         self.offers.push_back(Offer {
             ticket,
             message,
@@ -28,55 +26,56 @@ impl<T> State<T> {
     }
 }
 
-impl<T> Rendezvous<T> {
-    /// Commits a blocked receiver, which takes `message` if there is one, and unlocks. With no such
+impl Rendezvous {
+    /// Commits a blocked receiver, which takes the message if there is one, and unlocks. With no such
     /// receiver, gives the lock back.
     fn commit_receiver<'a>(
-        mut state: Locked<'a, T>,
-        message: &mut Option<T>,
-    ) -> Result<Ticket, Locked<'a, T>> {
+        mut state: Locked<'a>,
+        hand: Option<&mut dyn Hand>,
+    ) -> Result<Ticket, Locked<'a>> {
         let Some(blocked) = choose(&mut state.blocked_receivers) else {
             return Err(state);
         };
-        let handoff = state.start_handoff(blocked.ticket, &blocked.thread);
-        std::mem::swap(&mut handoff.message, message);
+        let message = hand.map(|hand| state.places.put(hand));
+        state.start_handoff(blocked.ticket, &blocked.thread, message);
         drop(state);
         blocked.thread.wake();
         Ok(blocked.ticket)
     }
 
-    pub(crate) fn try_send(&self, message: &mut Option<T>) -> Result<(), TrySendError<()>> {
-        self.hand_over(self.lock(), message, false)
+    pub(crate) fn try_send(&self, hand: &mut dyn Hand) -> Result<(), TrySendError<()>> {
+        self.hand_over(self.lock(), hand, false)
     }
 
-    /// Gives `message` to a blocked receiver, or else buffers it if there is room or it was `reserved`.
+    /// Gives the message to a blocked receiver, or else buffers it if there is room or it was `reserved`.
     fn hand_over(
         &self,
-        state: Locked<'_, T>,
-        message: &mut Option<T>,
+        state: Locked<'_>,
+        hand: &mut dyn Hand,
         reserved: bool,
     ) -> Result<(), TrySendError<()>> {
         if state.closed {
             return Err(TrySendError::Disconnected(()));
         }
-        let Err(mut state) = Self::commit_receiver(state, message) else {
+        let Err(mut state) = Self::commit_receiver(state, Some(&mut *hand)) else {
             return Ok(());
         };
         if !reserved && !state.has_pending_room(0) {
             return Err(TrySendError::Full(()));
         }
-        state.buffered.push_back(message.take().expect(PRESENT));
+        let message = state.places.put(hand);
+        state.buffered.push_back(message);
         drop(state);
         self.receivers.notify(1);
         Ok(())
     }
 
-    /// One step of a plain send. Returns whether it has ended, with the message back in `message`
+    /// One step of a plain send. Returns whether it has ended, with the message back in `hand`
     /// if the channel is closed. Otherwise, given a `waker`, the message waits under `ticket`.
     pub(crate) fn offer(
         &self,
         ticket: &mut Option<Ticket>,
-        message: &mut Option<T>,
+        hand: &mut dyn Hand,
         waker: Option<&Waker>,
     ) -> bool {
         // Cloned before the lock and dropped after it, since both are user code.
@@ -90,17 +89,17 @@ impl<T> Rendezvous<T> {
             }
             drop(state);
             if waiting.is_none() && ticket.take().and(index).is_some() {
-                self.withdraw_offer(offered, message);
+                self.withdraw_offer(offered, hand);
             }
             waiting.is_none()
         } else if state.closed {
             drop(state);
             true
         } else {
-            let unmet = Self::commit_receiver(state, message).err();
+            let unmet = Self::commit_receiver(state, Some(&mut *hand)).err();
             let met = unmet.is_none();
             if let Some(mut state) = unmet.filter(|_| waker.is_some()) {
-                *ticket = Some(state.push_offer(message, waker.take()));
+                *ticket = Some(state.push_offer(hand, waker.take()));
                 drop(state);
                 self.receivers.notify(1);
             }
@@ -110,13 +109,13 @@ impl<T> Rendezvous<T> {
         ended
     }
 
-    /// Puts an offer's message back in `message`, unless a receiver has it.
-    pub(crate) fn withdraw_offer(&self, ticket: Ticket, message: &mut Option<T>) {
+    /// Puts an offer's message back in `hand`, unless a receiver has it.
+    pub(crate) fn withdraw_offer(&self, ticket: Ticket, hand: &mut dyn Hand) {
         let mut state = self.lock();
         let index = state.find_offer(ticket);
         if let Some(offer) = index.and_then(|index| state.offers.remove(index)) {
+            state.places.take(offer.message, hand);
             drop(state);
-            *message = Some(offer.message);
             let waker = offer.waker;
             contain(|| drop(waker));
         }
@@ -142,7 +141,7 @@ impl<T> Rendezvous<T> {
         if state.closed {
             return Err(TrySendError::Disconnected(()));
         }
-        match Self::commit_receiver(state, &mut None) {
+        match Self::commit_receiver(state, None) {
             Ok(ticket) => Ok(Reservation::Handoff(ticket)),
             Err(mut state) if state.has_pending_room(own) => {
                 state.permits += 1;
@@ -163,22 +162,21 @@ impl<T> Rendezvous<T> {
         chosen.then_some(Reservation::Handoff(ticket))
     }
 
-    /// Sends the message in `message`. If the channel is closed it stays there.
-    pub(crate) fn fill(&self, reservation: Reservation, message: &mut Option<T>) {
+    /// Sends the message in `hand`. If the channel is closed it stays there.
+    pub(crate) fn fill(&self, reservation: Reservation, hand: &mut dyn Hand) {
         let mut state = self.lock();
         match reservation {
             Reservation::Permit => state.permits -= 1,
             Reservation::Handoff(ticket) => {
                 if let Some(index) = state.find_handoff(ticket) {
-                    let handoff = &mut state.handoffs[index];
-                    std::mem::swap(&mut handoff.message, message);
-                    let receiver = Arc::clone(&handoff.receiver);
+                    state.handoffs[index].message = Some(state.places.put(hand));
+                    let receiver = Arc::clone(&state.handoffs[index].receiver);
                     drop(state);
                     return receiver.wake();
                 }
             }
         }
-        if self.hand_over(state, message, true).is_ok() {
+        if self.hand_over(state, hand, true).is_ok() {
             // The permit may have counted on another receiver than the one that got the message.
             self.announce_room(self.lock());
         }

@@ -7,15 +7,13 @@
 //! then shown its change, and whoever gets it later will find the waiter.
 
 mod chain;
-mod lock;
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::error::{SendError, TryRecvError, TrySendError};
-use crate::sync::{AtomicBool, AtomicU64, Gap};
+use crate::sync::{AtomicBool, AtomicU64, Gap, SpinGuard, SpinLock};
 use chain::{Reader, Writer, chain};
-use lock::{Guard, Lock};
 
 /// The most messages that a batch moves before it lets others have the lock.
 const LONGEST_TURN: usize = 256;
@@ -28,10 +26,10 @@ pub(crate) struct List<T> {
     _before_senders: Gap<7>,
     /// A message is counted after it has been written, and may be received before that.
     sent: Count,
-    senders: Lock<Senders<T>>,
+    senders: SpinLock<Senders<T>>,
     _before_receivers: Gap<7>,
     received: Count,
-    receivers: Lock<Reader<T>>,
+    receivers: SpinLock<Reader<T>>,
     _after_receivers: Gap<7>,
 }
 
@@ -70,39 +68,16 @@ impl<T> List<T> {
             closed: AtomicBool::new(false),
             _before_senders: Gap::NEW,
             sent: Count(AtomicU64::new(0)),
-            senders: Lock::new(Senders {
+            senders: SpinLock::new(Senders {
                 writer,
                 reserved: 0,
                 received: 0,
             }),
             _before_receivers: Gap::NEW,
             received: Count(AtomicU64::new(0)),
-            receivers: Lock::new(reader),
+            receivers: SpinLock::new(reader),
             _after_receivers: Gap::NEW,
         }
-    }
-
-    #[inline]
-    pub(crate) fn limit(&self) -> Option<usize> {
-        self.limit
-    }
-
-    #[inline]
-    pub(crate) fn sent(&self) -> u64 {
-        self.sent.get()
-    }
-
-    #[inline]
-    pub(crate) fn received(&self) -> u64 {
-        self.received.get()
-    }
-
-    pub(crate) fn synchronise_with_senders(&self) {
-        drop(self.senders.lock());
-    }
-
-    pub(crate) fn synchronise_with_receivers(&self) {
-        drop(self.receivers.lock());
     }
 
     /// How many of `wanted` messages there is room for, if any.
@@ -206,7 +181,7 @@ impl<T> List<T> {
     fn lock_for_a_message(
         &self,
         on_rival: impl Fn(),
-    ) -> Result<Guard<'_, Reader<T>>, TryRecvError> {
+    ) -> Result<SpinGuard<'_, Reader<T>>, TryRecvError> {
         // First, since nothing is sent after it.
         let why_not = if self.is_closed() {
             TryRecvError::Disconnected
@@ -255,9 +230,50 @@ impl<T> List<T> {
         }
         Ok(())
     }
+}
 
+/// What a list can do whatever its type of message.
+pub(crate) trait AnyList {
+    fn limit(&self) -> Option<usize>;
+    fn sent(&self) -> u64;
+    fn received(&self) -> u64;
+    fn synchronise_with_senders(&self);
+    fn synchronise_with_receivers(&self);
     /// The number of messages at one moment during the call.
-    pub(crate) fn len(&self) -> usize {
+    fn len(&self) -> usize;
+    fn is_empty(&self) -> bool;
+    /// How many more messages there is room for.
+    fn room(&self) -> usize;
+    /// Returns false if it was closed already.
+    fn close(&self) -> bool;
+    fn is_closed(&self) -> bool;
+}
+
+impl<T> AnyList for List<T> {
+    #[inline]
+    fn limit(&self) -> Option<usize> {
+        self.limit
+    }
+
+    #[inline]
+    fn sent(&self) -> u64 {
+        self.sent.get()
+    }
+
+    #[inline]
+    fn received(&self) -> u64 {
+        self.received.get()
+    }
+
+    fn synchronise_with_senders(&self) {
+        drop(self.senders.lock());
+    }
+
+    fn synchronise_with_receivers(&self) {
+        drop(self.receivers.lock());
+    }
+
+    fn len(&self) -> usize {
         loop {
             let (received, sent) = (self.received(), self.sent());
             if self.received() == received {
@@ -266,12 +282,11 @@ impl<T> List<T> {
         }
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
+    fn is_empty(&self) -> bool {
         self.received() >= self.sent()
     }
 
-    /// How many more messages there is room for.
-    pub(crate) fn room(&self) -> usize {
+    fn room(&self) -> usize {
         self.limit.map_or(usize::MAX, |limit| {
             self.synchronise_with_receivers();
             let senders = self.senders.lock();
@@ -279,8 +294,7 @@ impl<T> List<T> {
         })
     }
 
-    /// Returns false if it was closed already.
-    pub(crate) fn close(&self) -> bool {
+    fn close(&self) -> bool {
         let _senders = self.senders.lock();
         let first = !self.is_closed();
         // Ordering: releases every send to `is_closed`.
@@ -289,7 +303,7 @@ impl<T> List<T> {
     }
 
     #[inline]
-    pub(crate) fn is_closed(&self) -> bool {
+    fn is_closed(&self) -> bool {
         // Ordering: partner of `close`.
         self.closed.load(Acquire)
     }

@@ -36,10 +36,10 @@ impl<T> Ring<T> {
         run: Run,
         messages: &mut VecDeque<T>,
     ) -> Result<(), TrySendError<()>> {
-        fetch_after_run(&self.slots, run.cells.clone(), LONGEST);
+        fetch_after_run(self.slots(), run.cells.clone(), LONGEST);
         // This panics if there are too few, so no cell is published that was never written.
         let front = &messages.make_contiguous()[..run.cells.len()];
-        for (slot, message) in self.slots[run.cells.clone()].iter().zip(front) {
+        for (slot, message) in self.slots()[run.cells.clone()].iter().zip(front) {
             // SAFETY: `run` is the ownership of this cell. The original is forgotten below, and
             // nothing in between can panic.
             slot.cell
@@ -92,8 +92,8 @@ impl<T> Ring<T> {
     /// `messages` has room for them all.
     #[inline]
     pub(super) fn read_run(&self, run: Run, messages: &mut Vec<T>) {
-        fetch_after_run(&self.slots, run.cells.clone(), LONGEST);
-        messages.extend(self.slots[run.cells.clone()].iter().map(|slot| {
+        fetch_after_run(self.slots(), run.cells.clone(), LONGEST);
+        messages.extend(self.slots()[run.cells.clone()].iter().map(|slot| {
             // SAFETY: `run` is the ownership of this cell, which a `Full` entry named.
             slot.cell
                 .with_mut(|cell| unsafe { cell.cast::<T>().read() })

@@ -2,8 +2,9 @@
 //!
 //! The entry to expect then follows from the position alone. Any other entry is left to `order`.
 
+use super::entries::Hint;
 use super::stamp::{Entry, Phase, Position};
-use super::{Hint, Ring, Slot, Taken, Vacant};
+use super::{Entries, Ring, Slot, Taken, Vacant};
 use crate::error::SendError;
 use crate::sync::unlikely;
 
@@ -42,14 +43,13 @@ impl<'a, T> Place<'a, T> {
 
     #[inline(always)]
     fn step(&self, from: Phase, to: Phase) -> bool {
-        self.slot
-            .replace(self.position.entry(from), self.position.entry(to))
+        (self.slot.entry).replace(self.position.entry(from), self.position.entry(to))
     }
 
     /// Looks first, since a swap that fails would take the line from the other side.
     #[inline(always)]
     fn look_and_step(self, from: Phase, to: Phase) -> Result<Self, Miss> {
-        let entry = self.slot.entry();
+        let entry = self.slot.entry.get();
         if entry != self.position.entry(from) {
             unlikely();
             Err(self.ring.miss(entry, self.position, from))
@@ -83,7 +83,7 @@ impl<'a, T> Place<'a, T> {
         let Self { ring, position, .. } = *self;
         let next = self.move_on(&ring.head);
         let free = ring.geometry.lap_after(position).entry(Phase::Free);
-        let released = self.slot.replace(position.entry(Phase::Taken), free);
+        let released = self.slot.entry.replace(position.entry(Phase::Taken), free);
         if released {
             ring.head.set(next);
         }
@@ -93,18 +93,15 @@ impl<'a, T> Place<'a, T> {
     /// Fetches ahead, and returns the next position.
     #[inline(always)]
     fn move_on(&self, side: &Hint) -> Position {
-        let Ring {
-            slots, geometry, ..
-        } = self.ring;
-        if side.lookahead.fetch_after(self.slot, slots) {
-            geometry.next(self.position)
+        if side.lookahead.fetch_after(self.slot, self.ring.slots()) {
+            self.ring.geometry.next(self.position)
         } else {
             self.position.later_in_lap(1)
         }
     }
 }
 
-impl<T> Ring<T> {
+impl Entries {
     /// Why `entry` is no use to a first step from `phase`. No earlier position is in flight.
     #[inline(always)]
     pub(super) fn miss(&self, entry: Entry, position: Position, phase: Phase) -> Miss {
@@ -114,7 +111,9 @@ impl<T> Ring<T> {
             Miss::Unusual
         }
     }
+}
 
+impl<T> Ring<T> {
     /// Step 1.
     #[inline(always)]
     pub(crate) fn claim_in_place(&self) -> Result<Writing<'_, T>, Miss> {
@@ -127,7 +126,7 @@ impl<T> Ring<T> {
     #[inline(always)]
     pub(crate) fn is_blocked_for_senders(&self) -> bool {
         let position = self.tail.get();
-        self.miss(self.slot(position).entry(), position, Phase::Free) == Miss::Blocked
+        self.miss(self.slot(position).entry.get(), position, Phase::Free) == Miss::Blocked
     }
 
     /// Whether there is room for more than `places` messages, if one or two entries can tell. It
@@ -135,7 +134,7 @@ impl<T> Ring<T> {
     #[inline(always)]
     pub(crate) fn has_room_beyond(&self, places: usize) -> Option<bool> {
         let position = self.tail.get();
-        let entry = self.slot(position).entry();
+        let entry = self.slot(position).entry.get();
         let progress = self.geometry.progress(entry, position, Phase::Free);
         if progress > 0 || entry.is_closed() {
             return None;
@@ -143,7 +142,7 @@ impl<T> Ring<T> {
             return Some(false);
         }
         let further = self.geometry.advance(position, places);
-        let entry = self.slot(further).entry();
+        let entry = self.slot(further).entry.get();
         (self.geometry.progress(entry, further, Phase::Free) == 0).then_some(true)
     }
 
@@ -152,12 +151,15 @@ impl<T> Ring<T> {
     #[inline(always)]
     pub(crate) fn is_open_with_a_backlog(&self) -> bool {
         let position = self.tail.get();
-        let (entry, last) = (self.slot(position).entry(), self.geometry.before(position));
+        let (entry, last) = (
+            self.slot(position).entry.get(),
+            self.geometry.before(position),
+        );
         !entry.is_closed()
             && self.geometry.progress(entry, position, Phase::Free) <= 0
             && self
                 .geometry
-                .progress(self.slot(last).entry(), last, Phase::Full)
+                .progress(self.slot(last).entry.get(), last, Phase::Full)
                 == 0
             && (!self.habits.takes_runs() || !self.is_empty())
     }
@@ -166,7 +168,7 @@ impl<T> Ring<T> {
     #[inline(always)]
     pub(crate) fn is_blocked_for_receivers(&self) -> bool {
         let position = self.head.get();
-        self.miss(self.slot(position).entry(), position, Phase::Full) == Miss::Blocked
+        self.miss(self.slot(position).entry.get(), position, Phase::Full) == Miss::Blocked
     }
 
     /// Step 3.

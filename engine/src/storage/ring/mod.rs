@@ -23,12 +23,13 @@
 //!
 //! Without contention an entry names the cell of its own slot, and a message costs one cache line.
 //!
-//! This file has the cells, `in_place` the fast paths, and `order` the general form of
-//! each step. `runs` makes a step for many entries at once, and `batch` moves their messages.
+//! This file has the cells, `entries` all the rest, `in_place` the fast paths, and `order` the general
+//! form of each step. `runs` makes a step for many entries at once, and `batch` moves their messages.
 
 #![allow(unsafe_code)]
 
 mod batch;
+mod entries;
 mod in_place;
 mod order;
 mod runs;
@@ -37,70 +38,25 @@ mod stamp;
 #[cfg(all(test, not(ringway_loom)))]
 mod tests;
 
+use std::marker::PhantomData;
 use std::mem::MaybeUninit;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::ops::Deref;
+use std::ptr::NonNull;
 
-use super::prefetch::Lookahead;
 use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
-use crate::sync::{AtomicU64, Gap, UnsafeCell};
+use crate::sync::UnsafeCell;
+use entries::AtomicEntry;
+pub(crate) use entries::Entries;
 pub(crate) use in_place::{Miss, Reading, Writing};
-use runs::Habits;
-use spares::Spares;
-use stamp::{Entry, Geometry, Phase, Position};
+use stamp::{Geometry, Phase, Position};
 
 /// The largest capacity of a bounded channel: 2³⁰ messages.
 pub const MAX_CAPACITY: usize = 1 << 30;
 
 #[repr(C)]
 struct Slot<T> {
-    entry: AtomicU64,
+    entry: AtomicEntry,
     cell: UnsafeCell<MaybeUninit<T>>,
-}
-
-impl<T> Slot<T> {
-    #[inline(always)]
-    fn entry(&self) -> Entry {
-        // Ordering: acquires from `replace`. Being `SeqCst`, it is also the waiter's half of the
-        // handshake in `waiting::wait_list`, and puts all entries in one order, as "no gaps" assumes.
-        Entry(self.entry.load(SeqCst))
-    }
-
-    #[inline(always)]
-    fn replace(&self, old: Entry, new: Entry) -> bool {
-        // Ordering: passes a cell from its last owner's `replace` to its next one's. Being
-        // `SeqCst`, it is also the notifier's half of the handshake in `waiting::wait_list`.
-        self.entry
-            .compare_exchange(old.0, new.0, SeqCst, Relaxed)
-            .is_ok()
-    }
-}
-
-/// Where a search for a frontier starts. It may lag by any amount, but is never ahead.
-#[repr(C)]
-struct Hint {
-    position: AtomicU64,
-    lookahead: Lookahead,
-}
-
-impl Hint {
-    fn new(position: Position, lookahead: Lookahead) -> Self {
-        Self {
-            position: AtomicU64::new(position.0),
-            lookahead,
-        }
-    }
-
-    #[inline(always)]
-    fn get(&self) -> Position {
-        // Ordering: acquires, from `set`, the steps made at all earlier positions.
-        Position(self.position.load(Acquire))
-    }
-
-    #[inline(always)]
-    fn set(&self, position: Position) {
-        // Ordering: partner of `get`.
-        self.position.store(position.0, Release);
-    }
 }
 
 /// Ownership of one cell of one ring. Its holder must keep that ring alive.
@@ -122,21 +78,17 @@ pub(crate) enum Displaced<T> {
     Nothing,
 }
 
-/// Three parts on cache lines of their own: the senders', one that both only read, and the receivers'.
-#[repr(C)]
-pub(crate) struct Ring<T> {
-    /// At or before the frontier of publishing.
-    tail: Hint,
-    _after_tail: Gap<5>,
-    slots: Box<[Slot<T>]>,
-    geometry: Geometry,
-    spares: Spares,
-    habits: Habits,
-    /// Has spare values for an enclosing enum's tag, which then shares this cache line.
-    _niche: bool,
-    _before_head: Gap<7>,
-    /// At or before the frontier of releasing.
-    head: Hint,
+/// It owns the slots that its entries point to.
+#[repr(transparent)]
+pub(crate) struct Ring<T>(Entries, PhantomData<Box<[Slot<T>]>>);
+
+impl<T> Deref for Ring<T> {
+    type Target = Entries;
+
+    #[inline(always)]
+    fn deref(&self) -> &Entries {
+        &self.0
+    }
 }
 
 // SAFETY: a cell has one owner at a time, so sharing the ring only moves `T`s between threads.
@@ -154,50 +106,32 @@ impl<T> Ring<T> {
         }
         let geometry = Geometry::new(capacity);
         let start = geometry.start();
-        let mut slots = Vec::new();
+        let mut slots = Vec::<Slot<T>>::new();
         slots
             .try_reserve_exact(capacity)
             .map_err(|_| CapacityError::new(capacity))?;
         slots.extend((0..capacity).map(|slot| Slot {
-            entry: AtomicU64::new(geometry.naming(start.entry(Phase::Free), slot).0),
+            entry: AtomicEntry::new(geometry.naming(start.entry(Phase::Free), slot)),
             cell: UnsafeCell::new(MaybeUninit::uninit()),
         }));
-        let slots = slots.into_boxed_slice();
-        Ok(Self {
-            tail: Hint::new(start, Lookahead::for_senders(&slots)),
-            _after_tail: Gap::NEW,
-            _before_head: Gap::NEW,
-            head: Hint::new(start, Lookahead::for_receivers(&slots)),
-            slots,
-            geometry,
-            spares: Spares::new(),
-            habits: Habits::default(),
-            _niche: false,
-        })
+        let slots = NonNull::from(Box::leak(slots.into_boxed_slice()));
+        // SAFETY: a slot starts with its entry, and only our destructor frees them.
+        let entries = unsafe { Entries::new(slots, geometry) };
+        Ok(Self(entries, PhantomData))
     }
 
-    pub(crate) fn capacity(&self) -> usize {
-        self.geometry.capacity
-    }
-
-    /// About how many messages have ever been sent. It wraps.
-    #[inline]
-    pub(crate) fn sent(&self) -> u64 {
-        (self.geometry).distance(self.geometry.start(), self.tail.get())
-    }
-
-    /// As [`Ring::sent`].
-    #[inline]
-    pub(crate) fn received(&self) -> u64 {
-        (self.geometry).distance(self.geometry.start(), self.head.get())
+    #[inline(always)]
+    fn slots(&self) -> &[Slot<T>] {
+        // SAFETY: these are the slots that `new` made.
+        unsafe { self.slots_as().as_ref() }
     }
 
     #[inline(always)]
     fn slot(&self, position: Position) -> &Slot<T> {
         let index = self.geometry.slot(position);
-        debug_assert!(index < self.slots.len());
+        debug_assert!(index < self.capacity());
         // SAFETY: positions come from `Geometry`, which keeps their slot below the capacity.
-        unsafe { self.slots.get_unchecked(index) }
+        unsafe { self.slots().get_unchecked(index) }
     }
 
     /// Step 1.
@@ -225,7 +159,7 @@ impl<T> Ring<T> {
             .take()
             .expect("a send has its message until it ends");
         // SAFETY: `vacant` was the ownership of this cell.
-        self.slots[cell]
+        self.slots()[cell]
             .cell
             .with_mut(|cell| unsafe { cell.cast::<T>().write(value) });
         if self.publish_in_place(cell) || self.publish_cell(cell) {
@@ -243,7 +177,7 @@ impl<T> Ring<T> {
     #[inline]
     unsafe fn move_out(&self, cell: usize) -> T {
         // SAFETY: the caller's promise.
-        self.slots[cell]
+        self.slots()[cell]
             .cell
             .with_mut(|cell| unsafe { cell.cast::<T>().read() })
     }
@@ -300,7 +234,7 @@ impl<T> Ring<T> {
 
     #[inline]
     fn own(&self, cell: usize) -> Owned {
-        Owned((self.slots.as_ptr().addr() as u64).wrapping_mul(MAX_CAPACITY as u64) | cell as u64)
+        Owned((self.slots().as_ptr().addr() as u64).wrapping_mul(MAX_CAPACITY as u64) | cell as u64)
     }
 
     #[inline]
@@ -313,11 +247,21 @@ impl<T> Ring<T> {
 
 impl<T> Drop for Ring<T> {
     fn drop(&mut self) {
-        while let Some(taken) = std::mem::needs_drop::<T>()
-            .then(|| self.take().ok())
-            .flatten()
-        {
-            drop(self.read(taken));
+        /// Frees the slots, also if a message's destructor panics.
+        struct Slots<T>(NonNull<[Slot<T>]>);
+
+        impl<T> Drop for Slots<T> {
+            fn drop(&mut self) {
+                // SAFETY: this is the box that `new` leaked, and the ring is not used again.
+                drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+            }
+        }
+
+        let _slots = Slots::<T>(self.slots_as());
+        if const { std::mem::needs_drop::<T>() } {
+            while let Ok(taken) = self.take() {
+                drop(self.read(taken));
+            }
         }
     }
 }

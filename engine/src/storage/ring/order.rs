@@ -2,7 +2,7 @@
 //!
 //! This file moves cell numbers between entries and owners. It never touches a message.
 
-use super::Ring;
+use super::Entries;
 use super::stamp::{Entry, Phase, Position};
 use crate::error::{TryRecvError, TrySendError};
 
@@ -26,13 +26,13 @@ pub(super) enum Eviction {
     Nothing,
 }
 
-impl<T> Ring<T> {
+impl Entries {
     /// Finds the frontier of `phase`, which is at or after `position`.
     #[inline]
     pub(super) fn frontier(&self, phase: Phase, mut position: Position) -> Frontier {
         let mut misses = 0;
         loop {
-            let entry = self.slot(position).entry();
+            let entry = self.at(position).get();
             let progress = self.geometry.progress(entry, position, phase);
             if progress <= 0 {
                 return Frontier {
@@ -57,7 +57,7 @@ impl<T> Ring<T> {
         let mut stride = 2;
         while stride <= self.capacity() {
             let further = self.geometry.advance(position, stride);
-            let entry = self.slot(further).entry();
+            let entry = self.at(further).get();
             if self.geometry.progress(entry, further, phase) <= 0 {
                 break;
             }
@@ -74,7 +74,7 @@ impl<T> Ring<T> {
             self.settle(at.position, at.entry);
             return false;
         }
-        self.slot(at.position)
+        self.at(at.position)
             .replace(at.entry, new.keeping_mark_of(at.entry))
     }
 
@@ -116,7 +116,7 @@ impl<T> Ring<T> {
             if !at.ready {
                 // Both must have held at one moment: no spare, and no free entry.
                 if !publishing.ready
-                    || self.spares.is_empty() && self.slot(at.position).entry() == at.entry
+                    || self.spares.is_empty() && self.at(at.position).get() == at.entry
                 {
                     return Err(TrySendError::Full(()));
                 }
@@ -141,8 +141,8 @@ impl<T> Ring<T> {
             if cell == self.geometry.slot(position) {
                 break;
             }
-            let home = &self.slots[cell];
-            let entry = home.entry();
+            let home = self.of_slot(cell);
+            let entry = home.get();
             if !entry.is_in(Phase::Free) || !home.replace(entry, self.geometry.naming(entry, cell))
             {
                 break;
@@ -238,6 +238,7 @@ impl<T> Ring<T> {
     }
 
     /// Marks the entry where the next message would go. Returns false if it was marked already.
+    #[inline]
     pub(crate) fn close(&self) -> bool {
         loop {
             let at = self.publishing_frontier();
@@ -254,6 +255,7 @@ impl<T> Ring<T> {
         self.publishing_frontier().entry.is_closed()
     }
 
+    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         !self.frontier(Phase::Full, self.head.get()).ready
     }

@@ -22,8 +22,9 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::entries::{AtomicEntry, Hint};
 use super::stamp::{Entry, Geometry, Phase, Position};
-use super::{Hint, Miss, Ring, Slot};
+use super::{Entries, Miss};
 
 /// A longer run would save little more, and would keep the other side waiting for its first message.
 pub(super) const LONGEST: usize = 64;
@@ -69,10 +70,10 @@ impl Habits {
     }
 }
 
-impl<T> Ring<T> {
+impl Entries {
     /// Step 1 for up to `most` cells. `Unusual` leaves it to a single claim.
     #[inline]
-    pub(super) fn claim_run(&self, most: usize, on_rival: impl FnMut()) -> Result<Run, Miss> {
+    pub(super) fn claim_run(&self, most: usize, on_rival: &mut dyn FnMut()) -> Result<Run, Miss> {
         self.start_run(&self.tail, Phase::Free, Phase::Claimed, most, on_rival)
     }
 
@@ -83,9 +84,9 @@ impl<T> Ring<T> {
         self.end_run(&self.tail, run, Phase::Claimed, full)
     }
 
-    /// Step 3, as [`Ring::claim_run`].
+    /// Step 3, as [`Entries::claim_run`].
     #[inline]
-    pub(super) fn take_run(&self, most: usize, on_rival: impl FnMut()) -> Result<Run, Miss> {
+    pub(super) fn take_run(&self, most: usize, on_rival: &mut dyn FnMut()) -> Result<Run, Miss> {
         if !self.habits.takes_runs() {
             // Ordering: partner of `Habits::takes_runs`.
             self.habits.takes_runs.store(true, Relaxed);
@@ -93,7 +94,7 @@ impl<T> Ring<T> {
         self.start_run(&self.head, Phase::Full, Phase::Taken, most, on_rival)
     }
 
-    /// Step 4, as [`Ring::publish_run`].
+    /// Step 4, as [`Entries::publish_run`].
     #[inline]
     pub(super) fn release_run(&self, run: &Run) -> bool {
         let next_lap = self.geometry.lap_after(run.position);
@@ -108,7 +109,7 @@ impl<T> Ring<T> {
         from: Phase,
         to: Phase,
         most: usize,
-        mut on_rival: impl FnMut(),
+        on_rival: &mut dyn FnMut(),
     ) -> Result<Run, Miss> {
         if most == 0 {
             return Err(Miss::Unusual);
@@ -130,7 +131,7 @@ impl<T> Ring<T> {
                 .gather(at.position, at.entry, from, most)
                 .ok_or_else(|| self.miss(at.entry, at.position, from))?;
             let held = self.geometry.run(at.position, to, len);
-            if self.slot(at.position).replace(at.entry, held) {
+            if self.at(at.position).replace(at.entry, held) {
                 return Ok(Run {
                     position: at.position,
                     cells: first..first + len,
@@ -147,16 +148,15 @@ impl<T> Ring<T> {
     #[inline]
     fn gather(&self, position: Position, first: Entry, phase: Phase, most: usize) -> Option<usize> {
         let (geometry, start) = (self.geometry, self.geometry.slot(position));
-        let slots = &self.slots[start..start + most];
         let mut len = geometry.in_place(first, position, phase)?;
         if len > most {
             let rest = position.later_in_lap(most);
             let head = geometry.run(rest, phase, len - most);
-            self.slot(rest).bring_up(head, geometry);
+            self.at(rest).bring_up(head, geometry);
             return Some(most);
         }
-        while let Some(slot) = slots.get(len) {
-            let (next, entry) = (position.later_in_lap(len), slot.entry());
+        while len < most {
+            let (next, entry) = (position.later_in_lap(len), self.of_slot(start + len).get());
             if entry == next.entry(phase) {
                 len += 1;
                 continue;
@@ -172,7 +172,7 @@ impl<T> Ring<T> {
     #[inline]
     fn end_run(&self, hint: &Hint, run: &Run, from: Phase, new: Entry) -> bool {
         let held = self.geometry.run(run.position, from, run.cells.len());
-        let ended = self.slot(run.position).replace(held, new);
+        let ended = self.at(run.position).replace(held, new);
         if ended {
             hint.set(self.geometry.advance(run.position, run.cells.len()));
             // If the other side would have to settle it, we do: its lines are in our cache.
@@ -188,25 +188,25 @@ impl<T> Ring<T> {
     #[inline(never)]
     pub(super) fn settle(&self, position: Position, head: Entry) {
         let position = self.geometry.in_lap_of(position, head);
-        let (slot, phase) = (self.slot(position), head.phase());
+        let (slot, phase) = (self.at(position), head.phase());
         if let Phase::Free | Phase::Full = phase {
             self.habits.note(phase, true);
         }
         let (geometry, start) = (self.geometry, self.geometry.slot(position));
-        let covered = &self.slots[start..=geometry.cell(head)];
-        for (offset, slot) in covered.iter().enumerate().skip(1).rev() {
-            slot.bring_up(position.later_in_lap(offset).entry(phase), geometry);
+        for covered in (start + 1..=geometry.cell(head)).rev() {
+            let truth = position.later_in_lap(covered - start).entry(phase);
+            self.of_slot(covered).bring_up(truth, geometry);
         }
         slot.replace(head, position.entry(phase));
     }
 }
 
-impl<T> Slot<T> {
+impl AtomicEntry {
     /// Writes down something that has been true of this entry, unless it shows as much already.
     #[inline(always)]
     fn bring_up(&self, truth: Entry, geometry: Geometry) {
         loop {
-            let entry = self.entry();
+            let entry = self.get();
             if !geometry.is_behind(entry, truth) || self.replace(entry, truth) {
                 return;
             }

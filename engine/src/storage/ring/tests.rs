@@ -27,9 +27,9 @@ impl<T> Ring<T> {
 
 fn cells_out_of_place<T>(ring: &Ring<T>) -> usize {
     let named = ring
-        .slots
+        .slots()
         .iter()
-        .map(|slot| ring.geometry.cell(slot.entry()));
+        .map(|slot| ring.geometry.cell(slot.entry.get()));
     named
         .enumerate()
         .filter(|(slot, cell)| slot != cell)
@@ -146,7 +146,7 @@ fn pass_through_in_batches(ring: &Ring<usize>, messages: usize, largest: usize) 
 #[test]
 fn a_batch_writes_one_entry_a_run() {
     let ring = Ring::new(16).unwrap();
-    let entries = || Vec::from_iter(ring.slots.iter().map(|slot| slot.entry().0));
+    let entries = || Vec::from_iter(ring.slots().iter().map(|slot| slot.entry.get().0));
     let before = entries();
     for _lap in 0..2 {
         ring.push_batch(&mut (0..16).collect()).unwrap();
@@ -167,7 +167,11 @@ fn every_entry_is_written_in_the_lap_where_positions_wrap() {
         ring.push_batch(&mut (0..16).collect()).unwrap();
         ring.pop_batch(&mut Vec::new(), 16).unwrap();
     }
-    assert!(ring.slots.iter().all(|slot| slot.entry().0 < u64::MAX / 2));
+    assert!(
+        ring.slots()
+            .iter()
+            .all(|slot| slot.entry.get().0 < u64::MAX / 2)
+    );
 }
 
 #[test]
@@ -187,8 +191,8 @@ fn stopped_batches_hold_their_cells_and_no_place_in_line() {
         let ring = Ring::new(capacity).unwrap();
         ring.push_batch(&mut (0..run).collect()).unwrap();
         let (taken, claimed) = (
-            ring.take_run(run, || ()).unwrap(),
-            ring.claim_run(run, || ()).unwrap(),
+            ring.take_run(run, &mut || ()).unwrap(),
+            ring.claim_run(run, &mut || ()).unwrap(),
         );
         assert_eq!((taken.cells.len(), claimed.cells.len()), (run, run));
         pass_through_in_batches(&ring, 3 * capacity, run);
@@ -233,7 +237,7 @@ fn a_settler_that_resumes_laps_later_changes_nothing() {
         let ring = Ring::new(8).unwrap();
         let position = ring.tail.get();
         ring.push_batch(&mut (0..4).collect()).unwrap();
-        let head = ring.slot(position).entry();
+        let head = ring.slot(position).entry.get();
         assert!(head.is_run());
         ring.pop_batch(&mut Vec::new(), 4).unwrap();
         pass_through_in_batches(&ring, lag, 4);
@@ -248,7 +252,7 @@ fn a_settler_that_resumes_laps_later_changes_nothing() {
 #[test]
 fn a_close_in_the_middle_of_a_run_hands_its_messages_back() {
     let ring = Ring::new(8).unwrap();
-    let run = ring.claim_run(4, || ()).unwrap();
+    let run = ring.claim_run(4, &mut || ()).unwrap();
     ring.close();
     let mut messages = VecDeque::from_iter(0..6);
     assert_eq!(

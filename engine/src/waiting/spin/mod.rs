@@ -102,10 +102,10 @@ impl Pausing {
     /// A receiver's does, so it takes one only in a flood: when messages come faster than their
     /// cache lines could move one by one.
     #[inline]
-    pub(crate) fn of_receivers<T>() -> Self {
+    pub(crate) fn of_receivers(message_bytes: usize) -> Self {
         Self {
             shortest_streak: STREAK as u32,
-            nanos_a_message: 60 + size_of::<T>().min(1024) as u32 / 2,
+            nanos_a_message: 60 + message_bytes.min(1024) as u32 / 2,
         }
     }
 }
@@ -160,7 +160,7 @@ impl Spin {
             key: std::ptr::from_ref(what).addr(),
             messages: 0,
             capacity: 0,
-            pausing: Pausing::of_receivers::<()>(),
+            pausing: Pausing::of_receivers(0),
             is_executor: false,
         }
     }

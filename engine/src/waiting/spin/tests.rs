@@ -6,7 +6,7 @@ fn on(key: usize, messages: u64, limit: SpinLimit) -> Spin {
         key,
         messages,
         capacity: 100,
-        pausing: Pausing::of_receivers::<u64>(),
+        pausing: Pausing::of_receivers(size_of::<u64>()),
         is_executor: false,
     }
 }

@@ -180,7 +180,7 @@ receiver! {
 impl<T> Receiver<T> {
     /// The places that neither messages nor permits take up.
     pub fn capacity(&self) -> usize {
-        self.as_ref().channel().map_or(0, Channel::room)
+        self.as_ref().channel().map_or(0, |it| it.untyped().room())
     }
 
     /// The number that the channel was made with.

@@ -67,7 +67,7 @@ impl<T> Sender<T> {
 
     /// The places that neither messages nor permits take up.
     pub fn capacity(&self) -> usize {
-        self.0.channel.room()
+        self.0.channel.untyped().room()
     }
 
     /// The number that the channel was made with.

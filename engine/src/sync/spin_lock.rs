@@ -12,7 +12,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
-use crate::sync::{AtomicBool, MODELLED, UnsafeCell, yield_now};
+use super::{AtomicBool, MODELLED, UnsafeCell, yield_now};
 
 /// How many tries come before each of the stages.
 const TRIES_BEFORE_SPINNING: u32 = if MODELLED { 0 } else { 8 };
@@ -20,19 +20,19 @@ const TRIES_BEFORE_YIELDING: u32 = if MODELLED { 0 } else { 100 };
 const TRIES_BEFORE_NAPPING: u32 = 132;
 const NAP: Duration = Duration::from_micros(50);
 
-pub(super) struct Lock<T> {
+pub(crate) struct SpinLock<T> {
     taken: AtomicBool,
     value: UnsafeCell<T>,
 }
 
 // SAFETY: `taken` gives the value to one thread at a time, as a mutex does.
-unsafe impl<T: Send> Sync for Lock<T> {}
+unsafe impl<T: Send> Sync for SpinLock<T> {}
 
 /// It is `Send` and `Sync` only as far as an exclusive borrow of the value is.
-pub(super) struct Guard<'a, T>(&'a Lock<T>, PhantomData<&'a mut T>);
+pub(crate) struct SpinGuard<'a, T>(&'a SpinLock<T>, PhantomData<&'a mut T>);
 
-impl<T> Lock<T> {
-    pub(super) fn new(value: T) -> Self {
+impl<T> SpinLock<T> {
+    pub(crate) fn new(value: T) -> Self {
         Self {
             taken: AtomicBool::new(false),
             value: UnsafeCell::new(value),
@@ -40,20 +40,20 @@ impl<T> Lock<T> {
     }
 
     #[inline(always)]
-    pub(super) fn try_lock(&self) -> Option<Guard<'_, T>> {
+    pub(crate) fn try_lock(&self) -> Option<SpinGuard<'_, T>> {
         // Ordering: partner of the guard's drop.
         let taken = self.taken.compare_exchange(false, true, Acquire, Relaxed);
-        taken.ok().map(|_| Guard(self, PhantomData))
+        taken.ok().map(|_| SpinGuard(self, PhantomData))
     }
 
     #[inline]
-    pub(super) fn lock(&self) -> Guard<'_, T> {
+    pub(crate) fn lock(&self) -> SpinGuard<'_, T> {
         self.lock_or(|| ())
     }
 
     /// Calls `on_rival`, which may pause, after each of the first few tries that fail.
     #[inline(always)]
-    pub(super) fn lock_or(&self, on_rival: impl Fn()) -> Guard<'_, T> {
+    pub(crate) fn lock_or(&self, on_rival: impl Fn()) -> SpinGuard<'_, T> {
         let mut tries = 0;
         loop {
             match self.try_lock() {
@@ -85,7 +85,7 @@ fn wait(taken: &AtomicBool, tries: &mut u32, on_rival: &dyn Fn()) {
     }
 }
 
-impl<T> Deref for Guard<'_, T> {
+impl<T> Deref for SpinGuard<'_, T> {
     type Target = T;
 
     #[inline(always)]
@@ -95,7 +95,7 @@ impl<T> Deref for Guard<'_, T> {
     }
 }
 
-impl<T> DerefMut for Guard<'_, T> {
+impl<T> DerefMut for SpinGuard<'_, T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: as in `deref`, and the guard is borrowed exclusively.
@@ -103,7 +103,7 @@ impl<T> DerefMut for Guard<'_, T> {
     }
 }
 
-impl<T> Drop for Guard<'_, T> {
+impl<T> Drop for SpinGuard<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
         // Ordering: partner of `try_lock`.

@@ -1,0 +1,147 @@
+//! A ring without its cells. All that moves no message works on this, and so is compiled once and
+//! not for each type of message.
+
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use super::runs::Habits;
+use super::spares::Spares;
+use super::stamp::{Entry, Geometry, Position};
+use crate::storage::prefetch::Lookahead;
+use crate::sync::{AtomicU64, Gap};
+
+pub(super) struct AtomicEntry(AtomicU64);
+
+impl AtomicEntry {
+    #[inline(always)]
+    pub(super) fn new(entry: Entry) -> Self {
+        Self(AtomicU64::new(entry.0))
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self) -> Entry {
+        // Ordering: acquires from `replace`. Being `SeqCst`, it is also the waiter's half of the
+        // handshake in `waiting::wait_list`, and puts all entries in one order, as "no gaps" assumes.
+        Entry(self.0.load(SeqCst))
+    }
+
+    #[inline(always)]
+    pub(super) fn replace(&self, old: Entry, new: Entry) -> bool {
+        // Ordering: passes a cell from its last owner's `replace` to its next one's. Being
+        // `SeqCst`, it is also the notifier's half of the handshake in `waiting::wait_list`.
+        (self.0.compare_exchange(old.0, new.0, SeqCst, Relaxed)).is_ok()
+    }
+}
+
+/// Where a search for a frontier starts. It may lag by any amount, but is never ahead.
+#[repr(C)]
+pub(super) struct Hint {
+    position: AtomicU64,
+    pub(super) lookahead: Lookahead,
+}
+
+impl Hint {
+    #[inline]
+    fn new(position: Position, lookahead: Lookahead) -> Self {
+        Self {
+            position: AtomicU64::new(position.0),
+            lookahead,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self) -> Position {
+        // Ordering: acquires, from `set`, the steps made at all earlier positions.
+        Position(self.position.load(Acquire))
+    }
+
+    #[inline(always)]
+    pub(super) fn set(&self, position: Position) {
+        // Ordering: partner of `get`.
+        self.position.store(position.0, Release);
+    }
+}
+
+/// Three parts on cache lines of their own: the senders', one that both only read, and the receivers'.
+#[repr(C)]
+pub(crate) struct Entries {
+    /// At or before the frontier of publishing.
+    pub(super) tail: Hint,
+    _after_tail: Gap<5>,
+    first: NonNull<AtomicEntry>,
+    /// The bytes from one entry to the next.
+    stride: usize,
+    pub(super) geometry: Geometry,
+    pub(super) spares: Spares,
+    pub(super) habits: Habits,
+    /// Has spare values for an enclosing enum's tag, which then shares this cache line.
+    _niche: bool,
+    _before_head: Gap<7>,
+    /// At or before the frontier of releasing.
+    pub(super) head: Hint,
+}
+
+// SAFETY: `first` is used here only to share atomics.
+unsafe impl Send for Entries {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Entries {}
+
+impl Entries {
+    /// # Safety
+    ///
+    /// `slots` is as long as the capacity, and each starts with an [`AtomicEntry`]. They may be
+    /// shared for as long as the result is used.
+    #[inline]
+    pub(super) unsafe fn new<S>(slots: NonNull<[S]>, geometry: Geometry) -> Self {
+        // SAFETY: the caller's promise.
+        let (start, shared) = (geometry.start(), unsafe { slots.as_ref() });
+        Self {
+            tail: Hint::new(start, Lookahead::for_senders(shared)),
+            _after_tail: Gap::NEW,
+            first: slots.cast(),
+            stride: size_of::<S>(),
+            geometry,
+            spares: Spares::new(),
+            habits: Habits::default(),
+            _niche: false,
+            _before_head: Gap::NEW,
+            head: Hint::new(start, Lookahead::for_receivers(shared)),
+        }
+    }
+
+    /// The pointer that [`Entries::new`] was given, if `S` is the same.
+    #[inline(always)]
+    pub(super) fn slots_as<S>(&self) -> NonNull<[S]> {
+        NonNull::slice_from_raw_parts(self.first.cast(), self.capacity())
+    }
+
+    #[inline(always)]
+    pub(crate) fn capacity(&self) -> usize {
+        self.geometry.capacity
+    }
+
+    /// About how many messages have ever been sent. It wraps.
+    #[inline]
+    pub(crate) fn sent(&self) -> u64 {
+        (self.geometry).distance(self.geometry.start(), self.tail.get())
+    }
+
+    /// As [`Entries::sent`].
+    #[inline]
+    pub(crate) fn received(&self) -> u64 {
+        (self.geometry).distance(self.geometry.start(), self.head.get())
+    }
+
+    #[inline(always)]
+    pub(super) fn of_slot(&self, slot: usize) -> &AtomicEntry {
+        assert!(slot < self.capacity());
+        let entry = self.first.as_ptr().wrapping_byte_add(slot * self.stride);
+        // SAFETY: that slot is one of those that `new` was given, and starts with its entry.
+        unsafe { &*entry }
+    }
+
+    #[inline(always)]
+    pub(super) fn at(&self, position: Position) -> &AtomicEntry {
+        self.of_slot(self.geometry.slot(position))
+    }
+}
