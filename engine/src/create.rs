@@ -137,8 +137,8 @@ impl Builder {
         self
     }
 
-    /// Sets how long a wait may spin before it sleeps, with [`WaitStrategy::Adaptive`]. The default
-    /// is 16 microseconds, and the most is 4 seconds. A poll spins for no more than 4 microseconds,
+    /// Sets how long a wait may spin before it sleeps, with [`WaitStrategy::Adaptive`]. The most
+    /// is 4 seconds. The default is 16 microseconds, or 32 where gaps near that are common. A poll spins for no more than 4 microseconds,
     /// whatever the limit.
     ///
     /// A limit above the usual gap between messages gives the lowest delay, and keeps a core busy.

@@ -7,19 +7,23 @@
 //! its thread has lately waited on, since a worker with many tasks to run has waited on others, and
 //! only after a streak of messages, unless the channel is too small for one.
 //!
+//! Where gaps are random and near the limit, each sleep also delays the messages that come during the
+//! wake-up. So with the default limit, a wait that its yields have ended earns a later one **overtime**.
+//!
 //! Following close behind a rival or the other side moves a cache line for every message, so there
 //! are two **pauses**. One follows a lost swap. The other starts a spin, and is a stage like the
 //! rest: it has failed unless the messages then come as fast as [`Pausing`] asks.
 
+mod history;
 mod record;
 #[cfg(all(test, not(ringway_loom)))]
 mod tests;
 
-use std::cell::Cell;
 use std::hint::spin_loop;
 use std::time::{Duration, Instant};
 
 use crate::sync::{MODELLED, yield_now};
+use history::{History, POLLS, SHARES_ITS_CORE};
 use record::{Patience, Record};
 
 /// How a blocked thread waits.
@@ -47,6 +51,10 @@ const CAN_SPIN: bool = !MODELLED && !cfg!(all(target_family = "wasm", target_os 
 const LONGEST_SPIN: Duration = Duration::from_micros(8);
 /// After a streak the other side is either quick, or waiting for a core.
 const LONGEST_SPIN_IN_A_STREAK: Duration = Duration::from_micros(4);
+/// In a streak on a shared core, the thread that is waiting for it may be the one that holds up all the rest.
+const LONGEST_SPIN_ON_A_SHARED_CORE: Duration = Duration::from_micros(1);
+const OVERTIME: Duration = Duration::from_micros(16);
+const MOST_OVERTIMES_SAVED: u8 = 4;
 /// The longest that a poll spins, with its pause, and that anyone pauses.
 const LONGEST_IN_A_POLL: Duration = Duration::from_micros(4);
 const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 4;
@@ -127,7 +135,9 @@ impl SpinLimit {
             (WaitStrategy::Spin, _) => Self::ENDLESS,
             (WaitStrategy::Adaptive, None) => Self::DEFAULT,
             (WaitStrategy::Adaptive, Some(limit)) => {
-                Self(limit.min(Duration::from_secs(4)).as_nanos() as u32)
+                let nanos = limit.min(Duration::from_secs(4)).as_nanos() as u32;
+                // A limit that was chosen has no overtime.
+                Self(nanos - u32::from(nanos == Self::DEFAULT.0))
             }
         }
     }
@@ -207,11 +217,28 @@ impl Spin {
                 && (history.spinning).note(self.spin(spin_for, history, streak, attempt), SPINS)
                 || (endless || history.yielding.allows_a_try()) && {
                     let limit = (!endless).then(|| self.limit.duration() - spin_for);
-                    let (ended, longest) = self.yield_and_look(limit, deadline, attempt);
+                    let (mut ended, mut longest) = self.yield_and_look(limit, deadline, attempt);
+                    if self.gets_overtime(history, ended) {
+                        let overtime = self.yield_and_look(Some(OVERTIME), deadline, attempt);
+                        (ended, longest) = (overtime.0, longest.max(overtime.1));
+                    }
                     self.judge_yields(history, streak, ended, longest);
                     ended
                 }
         })
+    }
+
+    /// Follows the yields of a wait, which may have `ended` it.
+    fn gets_overtime(self, history: &History, ended: bool) -> bool {
+        let saved = history.overtimes.get();
+        // Waiters that share a core would keep each other awake.
+        let applies = self.limit == SpinLimit::DEFAULT && !SHARES_ITS_CORE.get();
+        history.overtimes.set(match (applies, ended) {
+            (false, _) => 0,
+            (true, true) => MOST_OVERTIMES_SAVED.min(saved + 1),
+            (true, false) => saved.saturating_sub(1),
+        });
+        applies && !ended && saved > 0
     }
 
     /// Returns whether the wait has ended, and how long the longest yield took.
@@ -226,6 +253,8 @@ impl Spin {
             yield_now();
             let (ended, took) = (attempt(), now.elapsed());
             (now, longest) = (now + took, longest.max(took));
+            // An attempt that succeeds may itself take as long as an idle yield.
+            SHARES_ITS_CORE.set(took > LONGEST_IDLE_YIELD * (1 + u32::from(ended)));
             if ended {
                 return (true, longest);
             }
@@ -303,6 +332,10 @@ impl Spin {
             let pause = Duration::from_nanos(flood.min(longest));
             pause_until(now + pause.min(limit).min(LONGEST_IN_A_POLL));
         }
+        let limit = match streak >= STREAK && SHARES_ITS_CORE.get() {
+            true => limit.min(LONGEST_SPIN_ON_A_SHARED_CORE),
+            false => limit,
+        };
         loop {
             let look = |_| {
                 attempt() || {
@@ -319,25 +352,9 @@ impl Spin {
         }
     }
 
-    /// Gives `wait` the history of this key, and the number of messages since its last wait if
-    /// that was recent.
     #[inline(always)]
     fn with_history(self, wait: impl FnOnce(&History, Option<u64>) -> bool) -> bool {
-        if !CAN_SPIN || self.limit == SpinLimit::NONE {
-            return false;
-        }
-        RECENT.with(|(recent, oldest)| {
-            let known = recent.iter().find(|history| history.key.get() == self.key);
-            // A new key keeps the records of the one that it replaces, which suits a series of replies.
-            let history = known.unwrap_or_else(|| {
-                let history = &recent[oldest.replace(oldest.get().wrapping_add(1)) % recent.len()];
-                history.key.set(self.key);
-                history.paused_at.set(None);
-                history
-            });
-            let before = history.messages.replace(self.messages);
-            wait(history, known.map(|_| self.messages.saturating_sub(before)))
-        })
+        CAN_SPIN && self.limit != SpinLimit::NONE && History::with(self.key, self.messages, wait)
     }
 }
 
@@ -353,35 +370,5 @@ pub(crate) fn back_off(spin: Option<Spin>) {
 fn pause_until(end: Instant) {
     while Instant::now() < end {
         spin_loop();
-    }
-}
-
-thread_local! {
-    /// The last few things that this thread has waited on, and which is to be forgotten next.
-    static RECENT: ([History; 4], Cell<usize>) = const { ([const { History::new() }; 4], Cell::new(0)) };
-    /// How spinning has gone in this thread's polls, on any channel: its tasks share one worker.
-    static POLLS: Record = const { Record::new() };
-}
-
-/// What one wait tells the next.
-struct History {
-    key: Cell<usize>,
-    messages: Cell<u64>,
-    paused_at: Cell<Option<Instant>>,
-    pausing: Record,
-    spinning: Record,
-    yielding: Record,
-}
-
-impl History {
-    const fn new() -> Self {
-        Self {
-            key: Cell::new(0),
-            messages: Cell::new(0),
-            paused_at: Cell::new(None),
-            pausing: Record::new(),
-            spinning: Record::new(),
-            yielding: Record::new(),
-        }
     }
 }

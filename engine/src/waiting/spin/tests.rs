@@ -72,3 +72,20 @@ fn a_thread_stops_yielding_to_one_that_keeps_the_core_unless_messages_pour_in() 
     );
     assert!(skipped_after(300, slice) > 10_000);
 }
+
+#[test]
+fn overtime_is_earned_wait_by_wait_and_only_with_the_default_limit_and_a_core_of_its_own() {
+    let overtimes = |limit, successes, shares_its_core| {
+        let (history, spin) = (History::new(), on(1, 0, limit));
+        SHARES_ITS_CORE.set(shares_its_core);
+        assert!(!(0..successes).any(|_| spin.gets_overtime(&history, true)));
+        (0..10)
+            .filter(|_| spin.gets_overtime(&history, false))
+            .count()
+    };
+    let earned = [0, 1, 3, 100].map(|successes| overtimes(SpinLimit::DEFAULT, successes, false));
+    assert_eq!(earned, [0, 1, 3, 4]);
+    assert_eq!(overtimes(SpinLimit::DEFAULT, 3, true), 0);
+    let chosen = SpinLimit::new(WaitStrategy::Adaptive, Some(SpinLimit::DEFAULT.duration()));
+    assert_eq!(overtimes(chosen, 3, false), 0);
+}
