@@ -224,11 +224,7 @@ impl<'a, T> RecvFuture<'a, T> {
         caller: Caller,
         cx: &mut Context<'_>,
     ) -> Poll<Result<T, RecvError>> {
-        let poll = self.budget.poll(
-            cx,
-            #[cfg_attr(not(debug_assertions), inline(always))]
-            |cx| self.receiver.poll(&mut self.wait, cx.waker(), caller),
-        );
+        let poll = (self.receiver).poll_within(&mut self.budget, &mut self.wait, cx, caller);
         self.done = poll.is_ready();
         poll
     }

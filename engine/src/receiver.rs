@@ -2,13 +2,13 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
-use std::task::{Poll, Waker};
+use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use crate::channel::{Caller, Channel, RecvWait, Side};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::handle::{deadline_after, opaque_debug};
-use crate::waiting::{Parker, has_passed};
+use crate::waiting::{Budget, Parker, has_passed};
 
 /// The receiving end of a channel. Clone it or share it; each message goes to one receiver.
 ///
@@ -87,6 +87,25 @@ impl<T> Receiver<T> {
             Some(channel) => channel.poll_recv(wait, waker, caller),
             None => Poll::Pending,
         }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_within(
+        &self,
+        budget: &mut Budget,
+        wait: &mut RecvWait,
+        cx: &mut Context<'_>,
+        caller: Caller,
+    ) -> Poll<Result<T, RecvError>> {
+        budget.poll_or_sleep(
+            cx,
+            wait,
+            |wait, waker| {
+                (self.channel()).is_some_and(|it| it.sleep_for_want_of_budget(wait, waker, caller))
+            },
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |wait, cx| self.poll(wait, cx.waker(), caller),
+        )
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

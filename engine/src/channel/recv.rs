@@ -173,6 +173,30 @@ impl<T> Channel<T> {
         ring.is_blocked_for_receivers()
     }
 
+    /// For a task whose budget is spent. If the ring is empty it sleeps, and so runs right after the
+    /// next send. After a yield it would run behind all the senders that it has woken, most of which
+    /// would find the room gone.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn sleep_for_want_of_budget(
+        &self,
+        wait: &mut RecvWait,
+        waker: &Waker,
+        caller: Caller,
+    ) -> bool {
+        let Flavor::Ring(ring) = &self.flavor else {
+            return false;
+        };
+        let receivers = &self.sending.receivers;
+        let is_notified = (wait.registration.as_ref()).is_some_and(|it| receivers.is_notified(it));
+        if is_notified || !ring.is_blocked_for_receivers() || self.lets_woken_senders_go_first(ring)
+        {
+            return false;
+        }
+        receivers.register(&mut wait.registration, caller.role(), waker);
+        ring.is_blocked_for_receivers()
+    }
+
     /// Whether a task that finds an ordered ring empty yields, and does not sleep.
     ///
     /// A line means that a sender has been woken for every place. If they all go first, this task

@@ -4,7 +4,7 @@
 //! task returns to tokio. Under another executor nested in a task, that is never. So ours yield
 //! once, by waking themselves, and then go on.
 
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 
 /// The state of one future or stream that takes part in tokio's cooperative budget.
 ///
@@ -36,16 +36,37 @@ impl Budget {
         cx: &mut Context<'_>,
         operation: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<R> {
+        self.poll_or_sleep(
+            cx,
+            &mut (),
+            |(), _| false,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |(), cx| operation(cx),
+        )
+    }
+
+    /// As [`Budget::poll`], but in place of a yield it asks `sleeps`. That may register the waker,
+    /// and return true, if the operation would have to wait anyway.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_or_sleep<W, R>(
+        &mut self,
+        cx: &mut Context<'_>,
+        wait: &mut W,
+        #[cfg_attr(not(feature = "tokio"), allow(unused))] sleeps: impl FnOnce(&mut W, &Waker) -> bool,
+        operation: impl FnOnce(&mut W, &mut Context<'_>) -> Poll<R>,
+    ) -> Poll<R> {
         #[cfg(feature = "tokio")]
         let within_budget = tokio::task::coop::has_budget_remaining();
         #[cfg(feature = "tokio")]
         if within_budget {
             self.yielded_in = None;
+        } else if sleeps(wait, cx.waker()) {
+            return Poll::Pending;
         } else if let Some(round) = overdraft::must_yield(self.yielded_in, cx.waker()) {
             self.yielded_in = Some(round);
             return Poll::Pending;
         }
-        let poll = operation(cx);
+        let poll = operation(wait, cx);
         #[cfg(feature = "tokio")]
         if poll.is_ready() {
             if within_budget {
@@ -62,7 +83,7 @@ impl Budget {
 #[cfg(feature = "tokio")]
 #[inline]
 fn spend_a_unit() {
-    let unit = tokio::task::coop::poll_proceed(&mut Context::from_waker(std::task::Waker::noop()));
+    let unit = tokio::task::coop::poll_proceed(&mut Context::from_waker(Waker::noop()));
     if let Poll::Ready(unit) = unit {
         unit.made_progress();
         // Its destructor would now do nothing, and is not inlined.

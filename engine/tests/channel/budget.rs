@@ -155,6 +155,19 @@ fn idle_waits_yield_once_and_then_sleep() {
     });
 }
 
+#[test]
+fn a_receive_from_an_empty_ring_sleeps_and_does_not_yield() {
+    cases([AsyncRecv::Future, AsyncRecv::Stream], |path| {
+        let (tx, rx) = bounded(1);
+        with_a_spent_budget(|| {
+            let receive = Task::pending(path.recv(&rx));
+            assert!(!receive.is_woken());
+            tx.try_send(7).unwrap();
+            assert_eq!(receive.finish(), Ok(7));
+        });
+    });
+}
+
 /// Streams that have yielded once must not take turns to keep the task going.
 #[test]
 fn a_task_that_polls_many_busy_streams_keeps_yielding() {

@@ -1,6 +1,7 @@
 //! Models of the engine's shipped source, through its public API alone.
 
 mod batch;
+mod budget;
 mod cancel;
 mod close;
 mod draining;

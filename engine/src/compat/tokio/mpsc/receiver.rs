@@ -20,11 +20,7 @@ impl<T> Future for Receiving<'_, T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
         let Self(Watcher { receiver, wait }, budget) = self.get_mut();
-        let poll = budget.poll(
-            cx,
-            #[cfg_attr(not(debug_assertions), inline(always))]
-            |cx| receiver.poll(wait, cx.waker(), Caller::Handle),
-        );
+        let poll = receiver.poll_within(budget, wait, cx, Caller::Handle);
         poll.map(Result::ok)
     }
 }
