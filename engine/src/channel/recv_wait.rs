@@ -118,7 +118,15 @@ impl Untyped<'_> {
             caller,
             attempt,
         };
-        wait_loop::poll(&mut operation, miss, waker)
+        let poll = wait_loop::poll(&mut operation, miss, waker);
+        if poll.is_pending() && caller != Caller::Watcher {
+            let spin = Spin {
+                is_executor: true,
+                ..self.thread_spin(Side::Recv)
+            };
+            spin.leave_to_the_executor();
+        }
+        poll
     }
 }
 

@@ -160,8 +160,11 @@ impl Untyped<'_> {
             attempt,
         };
         let poll = wait_loop::poll(&mut operation, miss, waker);
-        if self.sending.ordered && poll.is_pending() {
-            self.wake_unless_a_receive_will(wait, defers, waker);
+        if poll.is_pending() {
+            self.thread_spin(Side::Send).leave_to_the_executor();
+            if self.sending.ordered {
+                self.wake_unless_a_receive_will(wait, defers, waker);
+            }
         }
         poll
     }

@@ -122,7 +122,11 @@ impl<'a> Untyped<'a> {
     /// How `caller` spins on its attempts, at any capacity but 0.
     pub(super) fn spin(&self, side: Side, caller: Caller) -> Option<Spin> {
         let spins = !matches!(caller, Caller::FutureThatHasSpun | Caller::Watcher);
-        spins.then(|| Spin {
+        spins.then(|| self.thread_spin(side))
+    }
+
+    pub(super) fn thread_spin(&self, side: Side) -> Spin {
+        Spin {
             limit: match side {
                 Side::Send => self.sending.spin_limit,
                 Side::Recv => self.receiving.spin_limit,
@@ -135,7 +139,7 @@ impl<'a> Untyped<'a> {
             key: std::ptr::from_ref(self.sending).addr() + side as usize,
             messages: self.moved(side),
             capacity: self.capacity().unwrap_or(usize::MAX),
-        })
+        }
     }
 
     #[cold]

@@ -177,7 +177,10 @@ fn poll_and_park(deadline: Option<Instant>, poll: &mut dyn FnMut(&mut Context<'_
         is_executor: true,
         ..Spin::unmetered(SpinLimit::DEFAULT, &**parker.unparker())
     };
+    // What is there is from a poll of another executor's.
+    Spin::left_by_a_poll();
     while future.as_mut().poll(&mut cx).is_pending() && !has_passed(deadline) {
+        let spin = Spin::left_by_a_poll().unwrap_or(spin);
         parker.unparker().spin_then_park(spin, deadline);
     }
 }

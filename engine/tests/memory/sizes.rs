@@ -31,7 +31,12 @@ fn memory_follows_use_up_and_down() {
         |(kind, capacity)| {
             let mut ends = None;
             // Four messages' room, and padding that is larger where cache lines are.
-            assert!(measure(|| ends = Some(lazy(kind, capacity))).bytes < 2560);
+            let most = if cfg!(target_arch = "aarch64") {
+                2560
+            } else {
+                2048
+            };
+            assert!(measure(|| ends = Some(lazy(kind, capacity))).bytes < most);
             let (tx, rx) = ends.unwrap();
             let filled = measure(|| (0..10_000).for_each(|_| tx.try_send([7; 312]).unwrap())).bytes;
             assert!((3_120_000..3_200_000).contains(&filled), "{filled}");

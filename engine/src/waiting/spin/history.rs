@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::time::Instant;
 
+use super::Spin;
 use super::record::Record;
 
 thread_local! {
@@ -10,6 +11,8 @@ thread_local! {
     static RECENT: ([History; 4], Cell<usize>) = const { ([const { History::new() }; 4], Cell::new(0)) };
     /// How spinning has gone in this thread's polls, on any channel: its tasks share one worker.
     pub(super) static POLLS: Record = const { Record::new() };
+    /// See [`Spin::leave_to_the_executor`].
+    pub(super) static PENDING: Cell<Option<Spin>> = const { Cell::new(None) };
     /// Whether this thread's last yield ran another thread.
     pub(super) static SHARES_ITS_CORE: Cell<bool> = const { Cell::new(false) };
 }

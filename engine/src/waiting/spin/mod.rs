@@ -23,7 +23,7 @@ use std::hint::spin_loop;
 use std::time::{Duration, Instant};
 
 use crate::sync::{MODELLED, yield_now};
-use history::{History, POLLS, SHARES_ITS_CORE};
+use history::{History, PENDING, POLLS, SHARES_ITS_CORE};
 use record::{Patience, Record};
 
 /// How a blocked thread waits.
@@ -64,6 +64,8 @@ const COST_OF_A_USEFUL_YIELD: Duration = Duration::from_nanos(500);
 /// A yield that takes this long has given the core to a thread that does not wait. A sleeper would
 /// have got it back at once, so unless messages come faster than wake-ups, that is a costly failure.
 const TIME_SLICE: Duration = Duration::from_micros(500);
+/// The first time, it may have been a hiccup of the machine.
+const SKIPS_AFTER_A_LOST_SLICE: [u16; 2] = [1023, u16::MAX];
 const NANOS_A_WAKE_UP: u64 = 2_000;
 /// Among more threads than cores a spin often fails, and still pays on the whole.
 const SPINS: Patience = Patience {
@@ -278,8 +280,20 @@ impl Spin {
             history.yielding.note(ended || is_busy, YIELDS);
         } else {
             history.yielding.note(false, YIELDS);
-            history.yielding.skip_longer(u16::MAX);
+            history.yielding.skip_longer(SKIPS_AFTER_A_LOST_SLICE);
         }
+    }
+
+    /// For a poll that is left pending. If `block_on` has made it, that then spins in this way. A
+    /// task's waits can be of very different lengths, and each kind needs its own history.
+    pub(crate) fn leave_to_the_executor(self) {
+        let limit = self.limit.min(SpinLimit::DEFAULT);
+        PENDING.set(Some(Self { limit, ..self }));
+    }
+
+    /// What the last pending poll on this thread has left, once.
+    pub(super) fn left_by_a_poll() -> Option<Self> {
+        PENDING.take()
     }
 
     /// Whether this poll is to consider spinning. Most polls of a busy worker go no further.

@@ -33,11 +33,14 @@ impl Record {
         self.skips.set(skips);
     }
 
-    /// Has no effect on a failure that is forgiven.
-    pub(super) fn skip_longer(&self, skips: u16) {
-        if self.skips.get() > 0 {
-            self.skips.set(skips);
-        }
+    /// Follows a failure. It has no effect on one that is forgiven, and gives `first` skips to the
+    /// first that counts.
+    pub(super) fn skip_longer(&self, [first, later]: [u16; 2]) {
+        self.skips.set(match self.skips.get() {
+            0 => 0,
+            1..=3 => first,
+            _ => later,
+        });
     }
 
     /// Returns `success`.

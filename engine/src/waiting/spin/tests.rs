@@ -57,20 +57,23 @@ fn a_limit_of_zero_never_spins() {
 
 #[test]
 fn a_thread_stops_yielding_to_one_that_keeps_the_core_unless_messages_pour_in() {
-    let skipped_after = |streak, longest| {
+    let skipped_after = |times, streak, longest| {
         let (history, mut spin) = (History::new(), on(1, 0, SpinLimit::DEFAULT));
         spin.capacity = 10_000;
-        (0..2).for_each(|_| spin.judge_yields(&history, streak, true, longest));
+        (0..times).for_each(|_| spin.judge_yields(&history, streak, true, longest));
         (0..100_000)
             .take_while(|_| !history.yielding.allows_a_try())
             .count()
     };
     let (quick, slice) = (Duration::from_micros(5), Duration::from_millis(3));
     assert_eq!(
-        [skipped_after(1, quick), skipped_after(5_000, slice)],
+        [skipped_after(3, 1, quick), skipped_after(3, 5_000, slice)],
         [0, 0]
     );
-    assert!(skipped_after(300, slice) > 10_000);
+    assert_eq!(
+        [1, 2, 3].map(|times| skipped_after(times, 300, slice)),
+        [0, 1023, 65_535]
+    );
 }
 
 #[test]
@@ -88,4 +91,23 @@ fn overtime_is_earned_wait_by_wait_and_only_with_the_default_limit_and_a_core_of
     assert_eq!(overtimes(SpinLimit::DEFAULT, 3, true), 0);
     let chosen = SpinLimit::new(WaitStrategy::Adaptive, Some(SpinLimit::DEFAULT.duration()));
     assert_eq!(overtimes(chosen, 3, false), 0);
+}
+
+#[test]
+fn a_pending_batch_leaves_its_channel_s_limit_to_the_executor_unless_that_is_longer() {
+    let left = |strategy| {
+        let (tx, rx) = crate::Builder::new().wait(strategy).bounded::<u8>(1);
+        let mut cx = std::task::Context::from_waker(std::task::Waker::noop());
+        let (mut received, mut unsent) = (Vec::new(), vec![1, 2]);
+        let receive = std::pin::pin!(rx.recv_many_async(&mut received, 2));
+        assert!(receive.poll(&mut cx).is_pending());
+        let of_receive = Spin::left_by_a_poll().unwrap();
+        let send = std::pin::pin!(tx.send_many_async(&mut unsent));
+        assert!(send.poll(&mut cx).is_pending());
+        let of_send = Spin::left_by_a_poll().unwrap();
+        assert!(of_send.key != of_receive.key && Spin::left_by_a_poll().is_none());
+        [of_receive.limit, of_send.limit]
+    };
+    assert_eq!(left(WaitStrategy::Park), [SpinLimit::NONE; 2]);
+    assert_eq!(left(WaitStrategy::Spin), [SpinLimit::DEFAULT; 2]);
 }
