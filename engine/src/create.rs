@@ -214,6 +214,7 @@ impl Builder {
         self.handles(Flavor::Rendezvous(Box::new(TypedRendezvous::new())))
     }
 
+    #[inline]
     fn buffered<T>(&self, capacity: usize) -> Result<(Sender<T>, Receiver<T>), CapacityError> {
         let is_too_large = |most| capacity > MAX_CAPACITY.min(most / Ring::<T>::SLOT_BYTES);
         Ok(match self.most_preallocated.is_some_and(is_too_large) {

@@ -118,15 +118,7 @@ impl Untyped<'_> {
             caller,
             attempt,
         };
-        let poll = wait_loop::poll(&mut operation, miss, waker);
-        if poll.is_pending() && caller != Caller::Watcher {
-            let spin = Spin {
-                is_executor: true,
-                ..self.thread_spin(Side::Recv)
-            };
-            spin.leave_to_the_executor();
-        }
-        poll
+        wait_loop::poll(&mut operation, miss, waker)
     }
 }
 

@@ -51,8 +51,8 @@ impl Places {
         Place(index)
     }
 
-    /// `hand` is empty.
     pub(super) fn take(&mut self, Place(index): Place, hand: &mut dyn Hand) {
+        debug_assert!(hand.is_empty(), "a free place must have no message");
         hand.swap(index);
         match index {
             ..LOW_PLACES => self.low_in_use &= !(1 << index),

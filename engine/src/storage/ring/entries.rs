@@ -91,7 +91,7 @@ impl Entries {
     ///
     /// `slots` is as long as the capacity, and each starts with an [`AtomicEntry`]. They may be
     /// shared for as long as the result is used.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) unsafe fn new<S>(slots: NonNull<[S]>, geometry: Geometry) -> Self {
         // SAFETY: the caller's promise.
         let (start, shared) = (geometry.start(), unsafe { slots.as_ref() });

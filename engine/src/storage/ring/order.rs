@@ -28,7 +28,7 @@ pub(super) enum Eviction {
 
 impl Entries {
     /// Finds the frontier of `phase`, which is at or after `position`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn frontier(&self, phase: Phase, mut position: Position) -> Frontier {
         let mut misses = 0;
         loop {

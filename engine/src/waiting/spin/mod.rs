@@ -51,7 +51,7 @@ const CAN_SPIN: bool = !MODELLED && !cfg!(all(target_family = "wasm", target_os 
 const LONGEST_SPIN: Duration = Duration::from_micros(8);
 /// After a streak the other side is either quick, or waiting for a core.
 const LONGEST_SPIN_IN_A_STREAK: Duration = Duration::from_micros(4);
-/// In a streak on a shared core, the thread that is waiting for it may be the one that holds up all the rest.
+/// For a sender. The thread that is waiting for its core may be the one that holds up all the rest.
 const LONGEST_SPIN_ON_A_SHARED_CORE: Duration = Duration::from_micros(1);
 const OVERTIME: Duration = Duration::from_micros(16);
 const MOST_OVERTIMES_SAVED: u8 = 4;
@@ -99,6 +99,7 @@ pub(crate) struct Pausing {
     shortest_streak: u32,
     /// The pause for each message of the streak. It pays if they then take less than this each.
     nanos_a_message: u32,
+    of_senders: bool,
 }
 
 impl Pausing {
@@ -107,6 +108,7 @@ impl Pausing {
     pub(crate) const OF_SENDERS: Self = Self {
         shortest_streak: 1,
         nanos_a_message: 1_000,
+        of_senders: true,
     };
 
     /// A receiver's does, so it takes one only in a flood: when messages come faster than their
@@ -116,6 +118,7 @@ impl Pausing {
         Self {
             shortest_streak: STREAK as u32,
             nanos_a_message: 60 + message_bytes.min(1024) as u32 / 2,
+            of_senders: false,
         }
     }
 }
@@ -138,7 +141,7 @@ impl SpinLimit {
             (WaitStrategy::Adaptive, None) => Self::DEFAULT,
             (WaitStrategy::Adaptive, Some(limit)) => {
                 let nanos = limit.min(Duration::from_secs(4)).as_nanos() as u32;
-                // A limit that was chosen has no overtime.
+                // Only the default itself has overtime.
                 Self(nanos - u32::from(nanos == Self::DEFAULT.0))
             }
         }
@@ -215,8 +218,15 @@ impl Spin {
                 LONGEST_SPIN_IN_A_STREAK
             };
             let spin_for = (self.limit.duration() / 2).min(longest);
+            let spin_limit = match self.pausing.of_senders && SHARES_ITS_CORE.get() {
+                true => spin_for.min(LONGEST_SPIN_ON_A_SHARED_CORE),
+                false => spin_for,
+            };
             (endless || history.spinning.allows_a_try())
-                && (history.spinning).note(self.spin(spin_for, history, streak, attempt), SPINS)
+                && (history.spinning).note(
+                    self.spin(spin_for, spin_limit, history, streak, attempt),
+                    SPINS,
+                )
                 || (endless || history.yielding.allows_a_try()) && {
                     let limit = (!endless).then(|| self.limit.duration() - spin_for);
                     let (mut ended, mut longest) = self.yield_and_look(limit, deadline, attempt);
@@ -284,11 +294,16 @@ impl Spin {
         }
     }
 
-    /// For a poll that is left pending. If `block_on` has made it, that then spins in this way. A
-    /// task's waits can be of very different lengths, and each kind needs its own history.
+    /// For a poll that is left waiting for room. If `block_on` has made it, that then spins as a
+    /// blocked sender does, with the default limit. Room comes soon, and the task's other waits may
+    /// be long: with one history for both it would sleep, and be woken for each single place.
     pub(crate) fn leave_to_the_executor(self) {
-        let limit = self.limit.min(SpinLimit::DEFAULT);
-        PENDING.set(Some(Self { limit, ..self }));
+        PENDING.set(Some(Self {
+            limit: SpinLimit::DEFAULT,
+            // The poll's own spin has used up the streak under the other key.
+            key: !self.key,
+            ..self
+        }));
     }
 
     /// What the last pending poll on this thread has left, once.
@@ -313,7 +328,10 @@ impl Spin {
                 }
                 Some(streak) => {
                     (streak >= STREAK || (1..STREAK).contains(&(self.capacity as u64)))
-                        && polls.note(self.spin(limit, history, streak, attempt), SPINS_IN_POLLS)
+                        && polls.note(
+                            self.spin(limit, limit, history, streak, attempt),
+                            SPINS_IN_POLLS,
+                        )
                 }
             })
         })
@@ -322,6 +340,7 @@ impl Spin {
     #[inline(never)]
     fn spin(
         self,
+        longest_pause: Duration,
         limit: Duration,
         history: &History,
         streak: u64,
@@ -344,12 +363,8 @@ impl Spin {
             let now = *started.get_or_insert_with(Instant::now);
             history.paused_at.set(Some(now));
             let pause = Duration::from_nanos(flood.min(longest));
-            pause_until(now + pause.min(limit).min(LONGEST_IN_A_POLL));
+            pause_until(now + pause.min(longest_pause).min(LONGEST_IN_A_POLL));
         }
-        let limit = match streak >= STREAK && SHARES_ITS_CORE.get() {
-            true => limit.min(LONGEST_SPIN_ON_A_SHARED_CORE),
-            false => limit,
-        };
         loop {
             let look = |_| {
                 attempt() || {

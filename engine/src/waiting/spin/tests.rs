@@ -94,20 +94,13 @@ fn overtime_is_earned_wait_by_wait_and_only_with_the_default_limit_and_a_core_of
 }
 
 #[test]
-fn a_pending_batch_leaves_its_channel_s_limit_to_the_executor_unless_that_is_longer() {
-    let left = |strategy| {
-        let (tx, rx) = crate::Builder::new().wait(strategy).bounded::<u8>(1);
-        let mut cx = std::task::Context::from_waker(std::task::Waker::noop());
-        let (mut received, mut unsent) = (Vec::new(), vec![1, 2]);
-        let receive = std::pin::pin!(rx.recv_many_async(&mut received, 2));
-        assert!(receive.poll(&mut cx).is_pending());
-        let of_receive = Spin::left_by_a_poll().unwrap();
-        let send = std::pin::pin!(tx.send_many_async(&mut unsent));
-        assert!(send.poll(&mut cx).is_pending());
-        let of_send = Spin::left_by_a_poll().unwrap();
-        assert!(of_send.key != of_receive.key && Spin::left_by_a_poll().is_none());
-        [of_receive.limit, of_send.limit]
-    };
-    assert_eq!(left(WaitStrategy::Park), [SpinLimit::NONE; 2]);
-    assert_eq!(left(WaitStrategy::Spin), [SpinLimit::DEFAULT; 2]);
+fn a_poll_that_waits_for_room_leaves_its_channel_s_figures_to_the_executor_once() {
+    let (tx, _rx) = crate::bounded::<u8>(3);
+    let mut cx = std::task::Context::from_waker(std::task::Waker::noop());
+    let mut unsent = vec![0; 4];
+    let send = std::pin::pin!(tx.send_many_async(&mut unsent));
+    assert!(send.poll(&mut cx).is_pending());
+    let left = Spin::left_by_a_poll().unwrap();
+    assert_eq!((left.messages, left.capacity), (3, 3));
+    assert!(Spin::left_by_a_poll().is_none());
 }
