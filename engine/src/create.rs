@@ -138,8 +138,8 @@ impl Builder {
     }
 
     /// Sets how long a wait may spin before it sleeps, with [`WaitStrategy::Adaptive`]. The most
-    /// is 4 seconds. The default is 16 microseconds, or 32 where gaps near that are common. A poll spins for no more than 4 microseconds,
-    /// whatever the limit.
+    /// is 4 seconds. The default is 16 microseconds, or 32 where gaps near that are common. A poll
+    /// spins for no more than 4 microseconds, whatever the limit.
     ///
     /// A limit above the usual gap between messages gives the lowest delay, and keeps a core busy.
     /// Zero is the same as [`WaitStrategy::Park`].

@@ -14,7 +14,7 @@ use crate::paths::{self, Load, MESSAGES, Work};
 #[library_benchmark]
 #[bench::try_calls(args = (paths::try_calls()), config = at_most(88))]
 #[bench::blocking_calls(args = (paths::blocking_calls()), config = at_most(86))]
-#[bench::async_calls(args = (paths::async_calls()), config = at_most(232))]
+#[bench::async_calls(args = (paths::async_calls()), config = at_most(219))]
 #[bench::full_and_empty(args = (paths::full_and_empty()), config = at_most(163))]
 #[bench::batches_of_50(args = (paths::batches(50)), config = at_most(41))]
 #[bench::select_2_turns(args = (paths::select(2, Load::Turns)), config = at_most(354))]

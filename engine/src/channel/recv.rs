@@ -230,16 +230,13 @@ impl<T> Channel<T> {
             let (channel, message) = (self.untyped(), &mut message);
             std::task::ready!(match self.rendezvous() {
                 Some(rendezvous) => {
-                    (rendezvous.calls.poll_recv)(
-                        channel,
-                        wait,
-                        caller,
-                        &mut rendezvous.hand(message),
-                        waker,
-                    )
+                    let hand = &mut rendezvous.hand(message);
+                    (rendezvous.calls.poll_recv)(channel, wait, caller, hand, waker)
                 }
-                None => channel.poll_for_message(wait, caller, waker, miss, &mut || self
-                    .try_recv_into(message)),
+                None => {
+                    let attempt = &mut || self.try_recv_into(message);
+                    channel.poll_for_message(wait, caller, waker, miss, attempt)
+                }
             });
         }
         Poll::Ready(message.ok_or(RecvError))
@@ -251,5 +248,5 @@ impl<T> Channel<T> {
 fn is_drawn(count: u64) -> bool {
     const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
     let spread = count.wrapping_mul(ODD);
-    (spread ^ spread >> 32).wrapping_mul(ODD) <= u64::MAX / WAITS_FOR_EACH_YIELD
+    (spread ^ spread >> 32).wrapping_mul(ODD) < u64::MAX / WAITS_FOR_EACH_YIELD
 }

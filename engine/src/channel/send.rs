@@ -173,16 +173,12 @@ impl<T> Channel<T> {
         miss: Miss,
         deadline: &dyn Fn() -> Option<Instant>,
     ) -> bool {
-        match self.rendezvous() {
-            Some(rendezvous) => {
-                (rendezvous.calls.send)(self.untyped(), &mut rendezvous.hand(message), deadline())
-            }
-            None => self
-                .untyped()
-                .wait_for_room(miss, deadline, &mut |standing| {
-                    self.try_send_from(message, standing)
-                }),
+        let channel = self.untyped();
+        if let Some(rendezvous) = self.rendezvous() {
+            return (rendezvous.calls.send)(channel, &mut rendezvous.hand(message), deadline());
         }
+        let attempt = &mut |standing| self.try_send_from(message, standing);
+        channel.wait_for_room(miss, deadline, attempt)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -262,18 +258,14 @@ impl<T> Channel<T> {
         if wait.is_idle() && self.push_to_list(message, || ()) {
             return Poll::Ready(());
         }
+        let channel = self.untyped();
         if let Some(rendezvous) = self.rendezvous() {
-            return (rendezvous.calls.poll_send)(
-                self.untyped(),
-                wait,
-                &mut rendezvous.hand(message),
-                waker,
-            );
+            let hand = &mut rendezvous.hand(message);
+            return (rendezvous.calls.poll_send)(channel, wait, hand, waker);
         }
-        self.untyped()
-            .poll_for_room(wait, Caller::Future, waker, miss, &mut |_, standing| {
-                self.try_send_from(message, standing)
-            })
+        channel.poll_for_room(wait, Caller::Future, waker, miss, &mut |_, standing| {
+            self.try_send_from(message, standing)
+        })
     }
 
     /// Ends a task's wait. An offer that nobody has taken goes back into `message`.

@@ -68,7 +68,6 @@ impl<'a> Untyped<'a> {
         }
     }
 
-    #[inline]
     pub(crate) fn is_full(&self) -> bool {
         match self.storage {
             Storage::Ring(ring) => ring.is_full(),
