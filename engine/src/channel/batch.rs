@@ -48,6 +48,25 @@ impl<T> Channel<T> {
         sent
     }
 
+    /// One try of a batch that waits, which leaves its outcome in `sent`. Any progress ends the
+    /// wait, as the spin policy expects.
+    #[inline]
+    fn attempt_batch(
+        &self,
+        messages: &mut VecDeque<T>,
+        standing: Standing,
+        may_pause: &mut bool,
+        sent: &mut Sent,
+    ) -> Sent {
+        let before = messages.len();
+        *sent = self.send_some(messages, standing, may_pause);
+        if messages.len() < before {
+            Ok(())
+        } else {
+            *sent
+        }
+    }
+
     pub(crate) fn try_send_many(&self, messages: &mut VecDeque<T>) -> Sent {
         self.send_some(messages, Standing::Try, &mut false)
     }
@@ -63,16 +82,9 @@ impl<T> Channel<T> {
         }
         let mut sent = self.send_some(messages, Standing::InTurn, &mut true);
         while sent == FULL {
-            // Each wait ends with some progress, as the spin policy expects.
             self.untyped()
                 .wait_for_room(Miss::Blocked, &|| None, &mut |standing| {
-                    let before = messages.len();
-                    sent = self.send_some(messages, standing, &mut true);
-                    if messages.len() < before {
-                        Ok(())
-                    } else {
-                        sent
-                    }
+                    self.attempt_batch(messages, standing, &mut true, &mut sent)
                 });
         }
         sent.map_err(|_| SendError(()))
@@ -111,13 +123,7 @@ impl<T> Channel<T> {
             ready!(
                 self.untyped()
                     .poll_for_room(wait, caller, waker, miss, &mut |_, standing| {
-                        let before = messages.len();
-                        sent = self.send_some(messages, standing, &mut may_pause);
-                        if messages.len() < before {
-                            Ok(())
-                        } else {
-                            sent
-                        }
+                        self.attempt_batch(messages, standing, &mut may_pause, &mut sent)
                     })
             );
             (caller, miss) = (Caller::FutureThatHasSpun, Miss::Blocked);
