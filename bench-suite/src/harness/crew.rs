@@ -17,6 +17,9 @@ pub const HANG_LIMIT: Duration = Duration::from_secs(20);
 /// How long a contender's own tasks and threads get to start, or to go.
 const SETTLE_LIMIT: Duration = Duration::from_secs(2);
 
+/// How long tasks get to start before a warm-up. Those that never give way can keep others out for good.
+const START_LIMIT: Duration = Duration::from_millis(100);
+
 /// The stages of a sample, in order.
 #[derive(Clone, Copy, Debug)]
 pub enum Phase {
@@ -187,6 +190,8 @@ impl<R: Send + 'static> Crew<R> {
     /// Starts the threads, lets them warm up, and times them. Gives the true length of the window.
     pub fn time(&mut self, warm_up: Duration, timed: Duration) -> Result<Duration, Setback> {
         self.start(Phase::WarmUp)?;
+        // Busy workers take new tasks slowly, and until then only a part of the network runs.
+        interrupt::poll(START_LIMIT, || !self.has_new_tasks())?;
         interrupt::sleep(warm_up)?;
         self.window.enter(Phase::Timed);
         interrupt::sleep(timed)?;
@@ -195,11 +200,14 @@ impl<R: Send + 'static> Crew<R> {
         Ok(Duration::from_nanos(elapsed_ns))
     }
 
+    fn has_new_tasks(&self) -> bool {
+        (self.runtime.as_ref()).is_some_and(|runtime| runtime.metrics().global_queue_depth() > 0)
+    }
+
     /// Gives the contender's own tasks and threads time to start and fall idle.
     pub fn settle(&self) -> Result<(), Setback> {
-        let is_queued = |runtime: &Runtime| runtime.metrics().global_queue_depth() > 0;
         interrupt::poll(SETTLE_LIMIT, || {
-            self.stage.threads.have_started() && !self.runtime.as_ref().is_some_and(is_queued)
+            self.stage.threads.have_started() && !self.has_new_tasks()
         })?;
         interrupt::sleep(Duration::from_micros(200))
     }
