@@ -3,11 +3,13 @@
 //! A batch also waits as a batch. Waiting for a single message would break up a run of the ring.
 
 use std::collections::VecDeque;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Poll, Waker, ready};
 
-use super::{Caller, Channel, Flavor, RecvWait, SendWait, Side, Standing};
+use super::{Caller, Channel, Flavor, RecvWait, SendWait, Side, Standing, Storage, Untyped};
 use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
 use crate::storage::{Miss, send_first};
+use crate::waiting::give_way;
 
 /// `Ok` if every message has gone, and otherwise why the rest did not.
 type Sent = Result<(), TrySendError<()>>;
@@ -80,7 +82,8 @@ impl<T> Channel<T> {
                 })
             });
         }
-        let mut sent = self.send_some(messages, Standing::InTurn, &mut true);
+        let mut may_pause = !self.untyped().give_way_to_a_call(Side::Send);
+        let mut sent = self.send_some(messages, Standing::InTurn, &mut may_pause);
         while sent == FULL {
             self.untyped()
                 .wait_for_room(Miss::Blocked, &|| None, &mut |standing| {
@@ -187,7 +190,9 @@ impl<T> Channel<T> {
             (rendezvous.calls.recv)(channel, &mut rendezvous.hand(&mut first), None);
             self.append_singly(&mut first, messages, max);
         } else {
-            let attempt = &mut || self.recv_some(messages, max, &mut true);
+            let mut may_pause = !channel.give_way_to_a_call(Side::Recv);
+            let attempt =
+                &mut || self.recv_some(messages, max, &mut std::mem::replace(&mut may_pause, true));
             channel.wait_for_message(Miss::Unusual, &|| None, attempt);
         }
         count_received(messages.len() - before)
@@ -220,6 +225,29 @@ impl<T> Channel<T> {
             );
         }
         Poll::Ready(count_received(messages.len() - before))
+    }
+}
+
+impl Untyped<'_> {
+    /// Starts a blocking batch, and returns whether it has paused.
+    ///
+    /// While a call on its side is in flight, a batch can only move its messages singly. If that
+    /// call's thread has lost its core, this would go on for a whole time slice.
+    fn give_way_to_a_call(&self, side: Side) -> bool {
+        let Storage::Ring(ring) = self.storage else {
+            return false;
+        };
+        // Ordering: only advice. Permits and selected operations hold cells for as long as they like.
+        let is_in_flight = || match side {
+            Side::Send => ring.has_a_claim() && self.sending.permits.load(Relaxed) == 0,
+            Side::Recv => ring.has_a_take() && self.receiving.selected.load(Relaxed) == 0,
+        };
+        is_in_flight() && {
+            let spin = self.thread_spin(side);
+            give_way(spin, &|| {
+                is_in_flight() && self.moved(side) == spin.messages
+            })
+        }
     }
 }
 

@@ -251,6 +251,18 @@ impl Entries {
         }
     }
 
+    /// Whether a sender holds a cell.
+    #[inline]
+    pub(crate) fn has_a_claim(&self) -> bool {
+        self.publishing_frontier().ready && self.spares.is_empty()
+    }
+
+    /// Whether a receiver holds a cell.
+    #[inline]
+    pub(crate) fn has_a_take(&self) -> bool {
+        self.frontier(Phase::Taken, self.head.get()).ready
+    }
+
     pub(crate) fn is_closed(&self) -> bool {
         self.publishing_frontier().entry.is_closed()
     }

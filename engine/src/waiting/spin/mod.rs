@@ -11,11 +11,12 @@
 //! wake-up. So with the default limit, a wait that its yields have ended earns a later one **overtime**.
 //!
 //! Following close behind a rival or the other side moves a cache line for every message, so there
-//! are two **pauses**. One follows a lost swap. The other starts a spin, and is a stage like the
+//! are two **pauses**. One follows a lost swap, and is in `rivals`. The other starts a spin, and is a stage like the
 //! rest: it has failed unless the messages then come as fast as [`Pausing`] asks.
 
 mod history;
 mod record;
+mod rivals;
 #[cfg(all(test, not(ringway_loom)))]
 mod tests;
 
@@ -25,6 +26,7 @@ use std::time::{Duration, Instant};
 use crate::sync::{MODELLED, yield_now};
 use history::{History, PENDING, POLLS, SHARES_ITS_CORE};
 use record::{Patience, Record};
+pub(crate) use rivals::{back_off, give_way};
 
 /// How a blocked thread waits.
 ///
@@ -84,7 +86,6 @@ const SPINS_IN_POLLS: Patience = Patience {
 /// So many polls do not look up their history after one that had none.
 const POLLS_SKIPPED_AFTER_A_STRANGER: u16 = 15;
 
-const PAUSE_AFTER_A_LOST_SWAP: Duration = Duration::from_micros(1);
 /// The fewest messages between two waits that make a streak.
 const STREAK: u64 = 4;
 /// After so many, or after a whole lap, a channel is not quiet, even if this wait is long.
@@ -384,15 +385,6 @@ impl Spin {
     #[inline(always)]
     fn with_history(self, wait: impl FnOnce(&History, Option<u64>) -> bool) -> bool {
         CAN_SPIN && self.limit != SpinLimit::NONE && History::with(self.key, self.messages, wait)
-    }
-}
-
-/// Follows a lost swap, in a call that may wait. It waits for nobody: it only leaves the cache line
-/// with the winner for a run of messages.
-#[cold]
-pub(crate) fn back_off(spin: Option<Spin>) {
-    if let Some(spin) = spin.filter(|spin| CAN_SPIN && spin.limit != SpinLimit::NONE) {
-        pause_until(Instant::now() + PAUSE_AFTER_A_LOST_SWAP.min(spin.limit.duration()));
     }
 }
 
