@@ -5,7 +5,6 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use futures::future::BoxFuture;
 use ringway_combinators::Spawner;
 use tokio::runtime::{Builder, Runtime};
 
@@ -151,10 +150,18 @@ impl<R: Send + 'static> Crew<R> {
         self.waiting.push((place, Box::new(work)));
     }
 
-    /// Starts a task.
-    pub fn task(&mut self, work: BoxFuture<'static, R>) {
-        let outbox = self.outbox();
-        let task = Box::pin(async move { outbox.send(work.await) });
+    /// Starts a task. Its future shares no cache line with another, as if tokio had been given it
+    /// unboxed. Otherwise tasks on different workers would slow each other, by the luck of their sizes.
+    pub fn task(&mut self, work: impl Future<Output = R> + Send + 'static) {
+        #[repr(align(128))]
+        struct Aligned<T>(T);
+
+        let outbox = Aligned(self.outbox());
+        let task = Box::pin(async move {
+            let report = work.await;
+            // Moved whole, or only its field would be captured.
+            { outbox }.0.send(report);
+        });
         self.stage.tasks.spawn(task).expect("a runtime was started");
     }
 

@@ -210,11 +210,11 @@ impl<'a> Run<'a> {
                     }
                     Report::Producer(producer, Some(Senders::Thread(outlets)))
                 }),
-                Senders::Task(mut outlets) => self.crew.task(Box::pin(async move {
+                Senders::Task(mut outlets) => self.crew.task(async move {
                     producer.move_here();
                     producer.work_async(&plan, &mut *outlets, &window).await;
                     Report::Producer(producer, Some(Senders::Task(outlets)))
-                })),
+                }),
             }
         }
         self.crew.start(Phase::Timed)

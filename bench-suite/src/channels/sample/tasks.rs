@@ -130,11 +130,11 @@ impl<M: Message> AsyncJob<M> for Tasks<'_, M> {
                 for _ in 0..channels {
                     let (senders, receivers) = open();
                     for rx in receivers {
-                        crew.task(Box::pin(receive_all(rx, window.clone())));
+                        crew.task(receive_all(rx, window.clone()));
                     }
                     for (index, tx) in senders.into_iter().enumerate() {
                         let first = first_value(index);
-                        crew.task(Box::pin(send_all(tx, first, gives_way, window.clone())));
+                        crew.task(send_all(tx, first, gives_way, window.clone()));
                     }
                 }
             }
@@ -154,7 +154,7 @@ impl<M: Message> AsyncJob<M> for Tasks<'_, M> {
                         }
                         let own = messages * (actor + 1) / actors - messages * actor / actors;
                         let (rx, seed) = (channels[actor].1.remove(0), first_value(actor));
-                        crew.task(Box::pin(act(rx, others, own, seed, window.clone())));
+                        crew.task(act(rx, others, own, seed, window.clone()));
                     }
                 }
             }
@@ -181,23 +181,23 @@ impl AsyncJob<u64> for Mixed<'_> {
         let ((tx, mut rx), window) = (only_pair(open()), crew.window.clone());
         match crossing {
             Crossing::ThreadToTask => {
-                crew.task(Box::pin(receive_all(rx, window)));
+                crew.task(receive_all(rx, window));
                 start_sender(crew, Place::Sender, 0, hide_tx(tx.for_thread()));
             }
             Crossing::TaskToThread => {
-                crew.task(Box::pin(send_all(tx, 0, false, window)));
+                crew.task(send_all(tx, 0, false, window));
                 start_receiver(crew, Place::Sender, hide_rx(rx.for_thread()));
             }
             Crossing::RoundTrip => {
                 let (mut reply_tx, reply_rx) = only_pair(open());
-                crew.task(Box::pin(async move {
+                crew.task(async move {
                     loop {
                         let Some(value) = rx.take_async().await.success() else {
                             break Tally::default().into();
                         };
                         reply_tx.put_async(value).await.success();
                     }
-                }));
+                });
                 start_pinging(
                     crew,
                     hide_tx(tx.for_thread()),
