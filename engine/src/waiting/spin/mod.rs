@@ -223,13 +223,14 @@ impl Spin {
                 true => spin_for.min(LONGEST_SPIN_ON_A_SHARED_CORE),
                 false => spin_for,
             };
-            (endless || history.spinning.allows_a_try())
+            let spins = endless || history.spinning.allows_a_try();
+            spins
                 && (history.spinning).note(
                     self.spin(spin_for, spin_limit, history, streak, attempt),
                     SPINS,
                 )
                 || (endless || history.yielding.allows_a_try()) && {
-                    let limit = (!endless).then(|| self.limit.duration() - spin_for);
+                    let limit = (!endless).then(|| self.left_for_yields(history, spin_for, spins));
                     let (mut ended, mut longest) = self.yield_and_look(limit, deadline, attempt);
                     if self.gets_overtime(history, ended) {
                         let overtime = self.yield_and_look(Some(OVERTIME), deadline, attempt);
@@ -239,6 +240,17 @@ impl Spin {
                     ended
                 }
         })
+    }
+
+    /// The yields get the share of a spin that was skipped, or they would miss every gap in the upper
+    /// half of the limit. With the default limit they must have earned it: a wait that follows a slow
+    /// wake-up is short, and would pass for one in a channel that is worth staying awake for.
+    fn left_for_yields(self, history: &History, spin_for: Duration, has_spun: bool) -> Duration {
+        let is_on_trial = self.limit == SpinLimit::DEFAULT && history.overtimes.get() == 0;
+        match has_spun || is_on_trial {
+            true => self.limit.duration() - spin_for,
+            false => self.limit.duration(),
+        }
     }
 
     /// Follows the yields of a wait, which may have `ended` it.

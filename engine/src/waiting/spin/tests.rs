@@ -94,6 +94,19 @@ fn overtime_is_earned_wait_by_wait_and_only_with_the_default_limit_and_a_core_of
 }
 
 #[test]
+fn yields_get_the_share_of_a_skipped_spin_if_the_limit_was_chosen_or_they_have_been_paying() {
+    let (history, share) = (History::new(), Duration::from_micros(5));
+    let left = |limit| {
+        let left = |has_spun| on(1, 0, limit).left_for_yields(&history, share, has_spun);
+        [true, false].map(|has_spun| left(has_spun).as_micros())
+    };
+    let chosen = SpinLimit::new(WaitStrategy::Adaptive, Some(2 * share));
+    assert_eq!([chosen, SpinLimit::DEFAULT].map(left), [[5, 10], [11, 11]]);
+    history.overtimes.set(1);
+    assert_eq!(left(SpinLimit::DEFAULT), [11, 16]);
+}
+
+#[test]
 fn a_poll_that_waits_for_room_leaves_its_channel_s_figures_to_the_executor_once() {
     let (tx, _rx) = crate::bounded::<u8>(3);
     let mut cx = std::task::Context::from_waker(std::task::Waker::noop());
