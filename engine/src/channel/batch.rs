@@ -3,13 +3,11 @@
 //! A batch also waits as a batch. Waiting for a single message would break up a run of the ring.
 
 use std::collections::VecDeque;
-use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Poll, Waker, ready};
 
-use super::{Caller, Channel, Flavor, RecvWait, SendWait, Side, Standing, Storage, Untyped};
+use super::{Caller, Channel, Flavor, RecvWait, SendWait, Side, Standing};
 use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
 use crate::storage::{Miss, send_first};
-use crate::waiting::give_way;
 
 /// `Ok` if every message has gone, and otherwise why the rest did not.
 type Sent = Result<(), TrySendError<()>>;
@@ -18,7 +16,7 @@ const FULL: Sent = Err(TrySendError::Full(()));
 
 impl<T> Channel<T> {
     /// What a batch does on meeting a rival. If it `may_pause` it does, once.
-    fn yield_to_rival(&self, side: Side, may_pause: &mut bool) {
+    fn pause_for_a_rival(&self, side: Side, may_pause: &mut bool) {
         if std::mem::take(may_pause) {
             self.untyped().back_off(side);
         }
@@ -34,7 +32,7 @@ impl<T> Channel<T> {
         let before = messages.len();
         let sent = match &self.flavor {
             Flavor::Ring(ring) if self.sending.gate.is_open() => {
-                ring.push_many(messages, || self.yield_to_rival(Side::Send, may_pause))
+                ring.push_many(messages, || self.pause_for_a_rival(Side::Send, may_pause))
             }
             Flavor::List(list) if self.sending.gate.is_open() => list.push_many(messages),
             _ => {
@@ -82,7 +80,7 @@ impl<T> Channel<T> {
                 })
             });
         }
-        let mut may_pause = !self.untyped().give_way_to_a_call(Side::Send);
+        let mut may_pause = !self.untyped().give_way_to_a_rival(Side::Send);
         let mut sent = self.send_some(messages, Standing::InTurn, &mut may_pause);
         while sent == FULL {
             self.untyped()
@@ -145,7 +143,7 @@ impl<T> Channel<T> {
         let stop = match &self.flavor {
             // One lap at most, or a fast sender could keep this going, and its peers asleep.
             Flavor::Ring(ring) => ring.pop_many(messages, max.min(ring.capacity()), || {
-                self.yield_to_rival(Side::Recv, may_pause)
+                self.pause_for_a_rival(Side::Recv, may_pause)
             }),
             Flavor::List(list) => list.pop_many(messages, max),
             _ => {
@@ -190,7 +188,7 @@ impl<T> Channel<T> {
             (rendezvous.calls.recv)(channel, &mut rendezvous.hand(&mut first), None);
             self.append_singly(&mut first, messages, max);
         } else {
-            let mut may_pause = !channel.give_way_to_a_call(Side::Recv);
+            let mut may_pause = !channel.give_way_to_a_rival(Side::Recv);
             let attempt =
                 &mut || self.recv_some(messages, max, &mut std::mem::replace(&mut may_pause, true));
             channel.wait_for_message(Miss::Unusual, &|| None, attempt);
@@ -225,29 +223,6 @@ impl<T> Channel<T> {
             );
         }
         Poll::Ready(count_received(messages.len() - before))
-    }
-}
-
-impl Untyped<'_> {
-    /// Starts a blocking batch, and returns whether it has paused.
-    ///
-    /// While a call on its side is in flight, a batch can only move its messages singly. If that
-    /// call's thread has lost its core, this would go on for a whole time slice.
-    fn give_way_to_a_call(&self, side: Side) -> bool {
-        let Storage::Ring(ring) = self.storage else {
-            return false;
-        };
-        // Ordering: only advice. Permits and selected operations hold cells for as long as they like.
-        let is_in_flight = || match side {
-            Side::Send => ring.has_a_claim() && self.sending.permits.load(Relaxed) == 0,
-            Side::Recv => ring.has_a_take() && self.receiving.selected.load(Relaxed) == 0,
-        };
-        is_in_flight() && {
-            let spin = self.thread_spin(side);
-            give_way(spin, &|| {
-                is_in_flight() && self.moved(side) == spin.messages
-            })
-        }
     }
 }
 

@@ -8,6 +8,7 @@ mod meet;
 mod recv;
 mod recv_wait;
 pub(crate) mod rendezvous;
+mod rivals;
 mod room;
 #[cfg(feature = "tokio")]
 mod rooms;

@@ -169,8 +169,7 @@ impl<T> Channel<T> {
         } else if may_linger && Spin::is_due_in_a_poll() {
             return false;
         }
-        (self.sending.receivers).register(&mut wait.registration, caller.role(), waker);
-        ring.is_blocked_for_receivers()
+        self.register_and_find_empty(ring, wait, waker, caller)
     }
 
     /// For a task whose budget is spent. If the ring is empty it sleeps, and so runs right after the
@@ -193,7 +192,18 @@ impl<T> Channel<T> {
         {
             return false;
         }
-        receivers.register(&mut wait.registration, caller.role(), waker);
+        self.register_and_find_empty(ring, wait, waker, caller)
+    }
+
+    #[inline(always)]
+    fn register_and_find_empty(
+        &self,
+        ring: &Ring<T>,
+        wait: &mut RecvWait,
+        waker: &Waker,
+        caller: Caller,
+    ) -> bool {
+        (self.sending.receivers).register(&mut wait.registration, caller.role(), waker);
         ring.is_blocked_for_receivers()
     }
 

@@ -5,7 +5,7 @@ use super::rendezvous::Rendezvous;
 use super::{Caller, Channel, Flavor, RecvSide, SendSide, Side, Standing};
 use crate::storage::{AnyList, Entries, Timer};
 use crate::waiting::alarm::Alarms;
-use crate::waiting::{Pausing, Spin, WaitList, back_off};
+use crate::waiting::{Pausing, Spin, WaitList};
 
 #[derive(Clone, Copy)]
 pub(super) enum Storage<'a> {
@@ -139,11 +139,6 @@ impl<'a> Untyped<'a> {
             messages: self.moved(side),
             capacity: self.capacity().unwrap_or(usize::MAX),
         }
-    }
-
-    #[cold]
-    pub(super) fn back_off(&self, side: Side) {
-        back_off(self.spin(side, Caller::Thread));
     }
 
     /// Comes between a registration and the next attempt. See `storage::list`.

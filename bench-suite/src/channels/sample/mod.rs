@@ -133,7 +133,7 @@ impl Workload {
     }
 }
 
-/// Runs `workload` for about `timed`, after a tenth of that to warm up.
+/// Runs `workload` for about `timed`, after its start and a tenth of that to warm up.
 pub fn sample(
     workload: Workload,
     contender: Contender,

@@ -251,7 +251,7 @@ impl Entries {
         }
     }
 
-    /// Whether a sender holds a cell.
+    /// Whether a sender holds a cell. A spare counts as claimed, so with one this cannot tell.
     #[inline]
     pub(crate) fn has_a_claim(&self) -> bool {
         self.publishing_frontier().ready && self.spares.is_empty()

@@ -19,32 +19,22 @@
 //! `line`. So a notifier that has found too few looks once more for newcomers, *after* it has seen
 //! the others notified.
 //!
-//! # The flag
-//!
-//! One flag tells notifiers that the queues may have a sleeper. A waiter sets it if it is not set,
-//! so a line that never ends never writes it. To clear it, one announces that, finds the queues
-//! drained, and swaps it, which fails if a waiter has seen the announcement since.
-//!
 //! # Memory
 //!
 //! The slots belong to the list, so a forgotten future leaks a slot and nothing dangles. One is
 //! inline, and a wait in it takes three swaps in all. More are allocated when that many wait at
 //! once, and are reused.
 
+mod flag;
 mod line;
+mod notify;
 
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::task::Waker;
 
+use super::contain;
 use super::queue::{Queue, Segment};
 use super::slot::{Mark, Owner, Slot};
-use super::{contain, wake};
 use crate::sync::{Aligned, AtomicU64, OnceBox};
-
-/// The states of [`WaitList::queued`] other than zero. Its high half is a version.
-const OCCUPIED: u64 = 0b01;
-const BEING_CHECKED: u64 = 0b10;
-const VERSION: u64 = 1 << 32;
 
 /// What a waiter will do with a notification.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -95,7 +85,7 @@ impl WakerId {
 pub(crate) struct WaitList {
     /// For a waiter that finds no other.
     inline: Slot,
-    /// The flag. Its low half is zero only if no slot in the queues is armed.
+    /// See `flag`. Its low half is zero only if no slot in the queues is armed.
     queued: AtomicU64,
     /// The rest, by role.
     queues: OnceBox<Aligned<[Queue; 3]>>,
@@ -112,116 +102,8 @@ impl WaitList {
     }
 
     #[inline(always)]
-    fn queued(&self) -> u64 {
-        // Ordering: for a notifier, part of its half of the handshake, whose partner is `set_flag`.
-        // For a waiter, the partner is the announcement in `clear_flag`.
-        self.queued.load(SeqCst)
-    }
-
-    #[inline(always)]
     fn queues(&self) -> Option<&[Queue; 3]> {
         self.queues.get().map(|queues| &queues.0)
-    }
-
-    #[inline(always)]
-    fn is_flag_set(&self) -> bool {
-        self.queued() % VERSION != 0
-    }
-
-    /// Follows the arming of a slot in a queue.
-    #[inline(always)]
-    fn set_flag(&self) {
-        if self.queued() & OCCUPIED == 0 {
-            // Ordering: part of the waiter's half of the handshake; its partner is `queued`.
-            self.queued.fetch_or(OCCUPIED, SeqCst);
-        }
-    }
-
-    /// Does nothing unless the queues are drained.
-    #[inline(never)]
-    fn clear_flag(&self) {
-        let are_drained = || self.queues().into_iter().flatten().all(Queue::is_drained);
-        let old = self.queued();
-        if old % VERSION == 0 || !are_drained() {
-            return;
-        }
-        let cleared = (old - old % VERSION).wrapping_add(VERSION);
-        let announced = cleared | BEING_CHECKED;
-        // Ordering: it comes before the look at the queues, and a waiter's `queued` after it has joined.
-        if self
-            .queued
-            .compare_exchange(old, announced, SeqCst, Relaxed)
-            .is_ok()
-            && are_drained()
-        {
-            // Ordering: a flag that is still seen as set costs a search, and nothing else.
-            _ = self
-                .queued
-                .compare_exchange(announced, cleared, Relaxed, Relaxed);
-        }
-    }
-
-    /// False only if all waiters have been notified.
-    #[inline(always)]
-    pub(crate) fn has_waiters(&self) -> bool {
-        // Each word says so in its low half. The flag comes last, as newcomers do.
-        (self.inline.state() | self.queued()) as u32 != 0
-    }
-
-    /// Wakes up to `count` exclusive waiters and, unless that is none, every observer.
-    #[inline(always)]
-    pub(crate) fn notify(&self, count: usize) {
-        if self.has_waiters() && count > 0 {
-            self.notify_slowly(count);
-        }
-    }
-
-    #[inline]
-    pub(crate) fn notify_all(&self) {
-        self.notify(usize::MAX);
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn notify_slowly(&self, mut wanted: usize) {
-        if !self.is_flag_set() {
-            if let Some(role) = self.inline.tag() {
-                let is_woken = wake(self.inline.disarm(role));
-                wanted -= usize::from(is_woken && role != Role::Observer as u32);
-            }
-            if wanted == 0 || !self.is_flag_set() {
-                return;
-            }
-        }
-        self.notify_in_order(wanted);
-    }
-
-    #[inline(never)]
-    fn notify_in_order(&self, mut wanted: usize) {
-        let queues = self
-            .queues()
-            .expect("the flag is set after the queues are made");
-        let [exclusive, urgent, observers] = queues;
-        if self.inline.is_armed() || !urgent.is_unused() || !observers.is_unused() {
-            wanted = self.notify_ahead_of_the_queue(queues, wanted);
-        }
-        wanted = exclusive.notify(wanted);
-        if wanted > 0 && !exclusive.notify_latecomers(wanted) {
-            self.clear_flag();
-        }
-    }
-
-    /// Returns how many more are wanted.
-    #[inline(never)]
-    fn notify_ahead_of_the_queue(&self, queues: &[Queue; 3], wanted: usize) -> usize {
-        // The inline slot's waiter is the oldest of its role.
-        let inline = |role: Role, wanted: usize| {
-            let is_due = wanted > 0 && self.inline.tag() == Some(role as u32);
-            wanted - usize::from(is_due && wake(self.inline.disarm(role as u32)))
-        };
-        let [_, left] = [(Role::Observer, usize::MAX), (Role::Urgent, wanted)]
-            .map(|(role, wanted)| queues[role as usize].notify(inline(role, wanted)));
-        inline(Role::Exclusive, left)
     }
 
     /// Makes sure that a notification wakes `waker`. Returns false if that was so already.
