@@ -150,7 +150,7 @@ impl<R: Send + 'static> Crew<R> {
         self.waiting.push((place, Box::new(work)));
     }
 
-    /// Starts a task. Its future shares no cache line with another, as if tokio had been given it
+    /// Starts a task. `work` itself shares no cache line with another task, as if tokio had been given it
     /// unboxed. Otherwise tasks on different workers would slow each other, by the luck of their sizes.
     pub fn task(&mut self, work: impl Future<Output = R> + Send + 'static) {
         #[repr(align(128))]

@@ -16,7 +16,7 @@ const FULL: Sent = Err(TrySendError::Full(()));
 
 impl<T> Channel<T> {
     /// What a batch does on meeting a rival. If it `may_pause` it does, once.
-    fn pause_for_a_rival(&self, side: Side, may_pause: &mut bool) {
+    fn yield_to_rival(&self, side: Side, may_pause: &mut bool) {
         if std::mem::take(may_pause) {
             self.untyped().back_off(side);
         }
@@ -32,7 +32,7 @@ impl<T> Channel<T> {
         let before = messages.len();
         let sent = match &self.flavor {
             Flavor::Ring(ring) if self.sending.gate.is_open() => {
-                ring.push_many(messages, || self.pause_for_a_rival(Side::Send, may_pause))
+                ring.push_many(messages, || self.yield_to_rival(Side::Send, may_pause))
             }
             Flavor::List(list) if self.sending.gate.is_open() => list.push_many(messages),
             _ => {
@@ -80,8 +80,7 @@ impl<T> Channel<T> {
                 })
             });
         }
-        let mut may_pause = !self.untyped().give_way_to_a_rival(Side::Send);
-        let mut sent = self.send_some(messages, Standing::InTurn, &mut may_pause);
+        let mut sent = self.send_some(messages, Standing::InTurn, &mut true);
         while sent == FULL {
             self.untyped()
                 .wait_for_room(Miss::Blocked, &|| None, &mut |standing| {
@@ -143,7 +142,7 @@ impl<T> Channel<T> {
         let stop = match &self.flavor {
             // One lap at most, or a fast sender could keep this going, and its peers asleep.
             Flavor::Ring(ring) => ring.pop_many(messages, max.min(ring.capacity()), || {
-                self.pause_for_a_rival(Side::Recv, may_pause)
+                self.yield_to_rival(Side::Recv, may_pause)
             }),
             Flavor::List(list) => list.pop_many(messages, max),
             _ => {
@@ -188,9 +187,7 @@ impl<T> Channel<T> {
             (rendezvous.calls.recv)(channel, &mut rendezvous.hand(&mut first), None);
             self.append_singly(&mut first, messages, max);
         } else {
-            let mut may_pause = !channel.give_way_to_a_rival(Side::Recv);
-            let attempt =
-                &mut || self.recv_some(messages, max, &mut std::mem::replace(&mut may_pause, true));
+            let attempt = &mut || self.recv_some(messages, max, &mut true);
             channel.wait_for_message(Miss::Unusual, &|| None, attempt);
         }
         count_received(messages.len() - before)

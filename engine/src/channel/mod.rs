@@ -8,7 +8,6 @@ mod meet;
 mod recv;
 mod recv_wait;
 pub(crate) mod rendezvous;
-mod rivals;
 mod room;
 #[cfg(feature = "tokio")]
 mod rooms;

@@ -151,6 +151,10 @@ impl Operation for WaitForMessage<'_> {
         (!asleep).then(|| self.channel.spin(Side::Recv, self.caller))?
     }
 
+    fn suspects_a_stall(&self) -> bool {
+        self.channel.suspects_a_stall(Side::Recv)
+    }
+
     #[inline(always)]
     fn register(&mut self, waker: &Waker) -> bool {
         (self.channel).register_recv(self.wait, waker, self.caller, self.caller.role())

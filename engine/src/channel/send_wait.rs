@@ -306,6 +306,10 @@ impl<F: FnMut(&mut SendWait, Standing) -> Tried> Operation for WaitForRoom<'_, F
         spins.then(|| channel.spin(Side::Send, self.caller))?
     }
 
+    fn suspects_a_stall(&self) -> bool {
+        self.channel.suspects_a_stall(Side::Send)
+    }
+
     #[inline(always)]
     fn register(&mut self, waker: &Waker) -> bool {
         (self.channel).register_send(self.wait, waker, self.caller, self.caller.role())

@@ -1,11 +1,13 @@
 //! A channel without its type of message. What moves no message is written against this, and so is
 //! compiled once, in this crate, and not for each type in each program.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::rendezvous::Rendezvous;
 use super::{Caller, Channel, Flavor, RecvSide, SendSide, Side, Standing};
 use crate::storage::{AnyList, Entries, Timer};
 use crate::waiting::alarm::Alarms;
-use crate::waiting::{Pausing, Spin, WaitList};
+use crate::waiting::{Pausing, Spin, WaitList, back_off};
 
 #[derive(Clone, Copy)]
 pub(super) enum Storage<'a> {
@@ -141,6 +143,25 @@ impl<'a> Untyped<'a> {
         }
     }
 
+    /// For a call on `side` that has to wait. Others pass a stopped call, but slowly and not in runs.
+    /// If their spins went on succeeding, its thread would stay off the core for whole time slices.
+    pub(super) fn suspects_a_stall(&self, side: Side) -> bool {
+        let is_disordered = match (self.storage, side) {
+            (Storage::Ring(ring), Side::Send) => ring.is_disordered_for_senders(),
+            (Storage::Ring(ring), Side::Recv) => ring.is_disordered_for_receivers(),
+            _ => false,
+        };
+        // Ordering: only advice. Permits and selected operations are passed for as long as they like.
+        is_disordered
+            && self.sending.permits.load(Relaxed) == 0
+            && self.receiving.selected.load(Relaxed) == 0
+    }
+
+    #[cold]
+    pub(super) fn back_off(&self, side: Side) {
+        back_off(self.spin(side, Caller::Thread));
+    }
+
     /// Comes between a registration and the next attempt. See `storage::list`.
     #[inline]
     pub(super) fn synchronise_with(&self, other_side: Side) {
@@ -149,5 +170,49 @@ impl<'a> Untyped<'a> {
             (Storage::List(list), Side::Recv) => list.synchronise_with_receivers(),
             _ => {}
         }
+    }
+}
+
+#[cfg(all(test, not(ringway_loom)))]
+mod tests {
+    use super::*;
+    use crate::{Select, bounded};
+
+    fn suspicions(channel: &Channel<u8>) -> [bool; 2] {
+        [Side::Send, Side::Recv].map(|side| channel.untyped().suspects_a_stall(side))
+    }
+
+    #[test]
+    fn a_stopped_send_is_suspected_by_senders_and_by_receivers_once_it_has_been_passed() {
+        let (tx, _rx) = bounded(4);
+        let stopped = tx.channel.claim_in_place().unwrap();
+        assert_eq!(suspicions(&tx.channel), [true, false]);
+        tx.send(1).unwrap();
+        assert_eq!(suspicions(&tx.channel), [true, true]);
+        stopped.fill(2).unwrap();
+    }
+
+    #[test]
+    fn a_stopped_receive_is_suspected_until_it_ends() {
+        let (tx, _rx) = bounded(4);
+        tx.send(1).unwrap();
+        let stopped = tx.channel.take_in_place().unwrap();
+        assert_eq!(suspicions(&tx.channel), [false, true]);
+        assert_eq!(stopped.read(), 1);
+        assert_eq!(suspicions(&tx.channel), [false, false]);
+    }
+
+    #[test]
+    fn a_run_a_permit_or_a_selected_receive_is_no_stall() {
+        let (tx, rx) = bounded(8);
+        tx.send_many(&mut vec![1, 2, 3]).unwrap();
+        assert_eq!(suspicions(&tx.channel), [false, false]);
+        let mut select = Select::new();
+        select.recv(&rx);
+        let selected = select.select();
+        assert_eq!(suspicions(&tx.channel), [false, false]);
+        assert_eq!(selected.recv(&rx), Ok(1));
+        let _permit = tx.reserve().unwrap();
+        assert_eq!(suspicions(&tx.channel), [false, false]);
     }
 }

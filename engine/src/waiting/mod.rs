@@ -20,7 +20,7 @@ pub use budget::Budget;
 pub(crate) use parker::{Parker, Unparker};
 pub use parker::{block_on, block_on_deadline};
 pub use spin::WaitStrategy;
-pub(crate) use spin::{Pausing, Spin, SpinLimit, back_off, give_way};
+pub(crate) use spin::{Pausing, Spin, SpinLimit, back_off};
 pub(crate) use wait_list::{Registration, Role, WaitList};
 pub(crate) use wait_loop::Operation;
 

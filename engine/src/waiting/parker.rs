@@ -46,7 +46,7 @@ impl Unparker {
     /// For a wait that can only be ended by a wake-up, and so has nothing else to spin on.
     pub(crate) fn spin_then_park(&self, spin: Spin, deadline: Option<Instant>) {
         // Ordering: only advice; `park` reads it again.
-        spin.as_thread(deadline, &mut || self.woken.load(Relaxed));
+        spin.as_thread(false, deadline, &mut || self.woken.load(Relaxed));
         self.park(deadline);
     }
 }

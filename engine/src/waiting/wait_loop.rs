@@ -18,6 +18,11 @@ pub(crate) trait Operation {
     /// How to spin on [`Operation::attempt`], or `None` if that cannot help.
     fn spin(&self) -> Option<Spin>;
 
+    /// Whether some thread seems to have lost its core in the middle of a call.
+    fn suspects_a_stall(&self) -> bool {
+        false
+    }
+
     /// Has `waker` woken when an attempt is worth making. Returns false if it is certain that the
     /// last attempt has missed nothing.
     fn register(&mut self, waker: &Waker) -> bool;
@@ -53,9 +58,10 @@ fn last_try(operation: &mut dyn Operation) -> bool {
 fn block_after_try(operation: &mut dyn Operation, deadline: Option<Instant>) -> bool {
     let mut parker = None;
     while !has_passed(deadline) {
-        if (operation.spin())
-            .is_some_and(|spin| spin.as_thread(deadline, &mut || operation.attempt()))
-        {
+        if (operation.spin().filter(Spin::is_possible)).is_some_and(|spin| {
+            let needs_a_core = operation.suspects_a_stall();
+            spin.as_thread(needs_a_core, deadline, &mut || operation.attempt())
+        }) {
             return true;
         }
         let parker = parker.get_or_insert_with(Parker::current);

@@ -251,16 +251,20 @@ impl Entries {
         }
     }
 
-    /// Whether a sender holds a cell. A spare counts as claimed, so with one this cannot tell.
-    #[inline]
-    pub(crate) fn has_a_claim(&self) -> bool {
-        self.publishing_frontier().ready && self.spares.is_empty()
+    /// Whether the next entry for senders is held by one, or names a cell that overtaking has moved.
+    pub(crate) fn is_disordered_for_senders(&self) -> bool {
+        self.is_disordered(self.tail.get(), Phase::Claimed)
     }
 
-    /// Whether a receiver holds a cell.
-    #[inline]
-    pub(crate) fn has_a_take(&self) -> bool {
-        self.frontier(Phase::Taken, self.head.get()).ready
+    /// The same for receivers.
+    pub(crate) fn is_disordered_for_receivers(&self) -> bool {
+        self.is_disordered(self.head.get(), Phase::Taken)
+    }
+
+    fn is_disordered(&self, position: Position, held: Phase) -> bool {
+        let entry = self.at(position).get();
+        entry.is_in(held)
+            || !entry.is_run() && self.geometry.cell(entry) != self.geometry.slot(position)
     }
 
     pub(crate) fn is_closed(&self) -> bool {

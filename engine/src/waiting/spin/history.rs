@@ -42,6 +42,11 @@ impl History {
         }
     }
 
+    /// Counts as a try or a skip, unless another thread `needs_a_core` and a yield can give it one.
+    pub(super) fn allows_a_spin(&self, needs_a_core: bool) -> bool {
+        !(needs_a_core && self.yielding.is_due()) && self.spinning.allows_a_try()
+    }
+
     /// Gives `wait` the history of `key`, and the number of messages since its last wait if that
     /// was recent. `messages` is their count so far.
     #[inline(always)]

@@ -11,12 +11,11 @@
 //! wake-up. So with the default limit, a wait that its yields have ended earns a later one **overtime**.
 //!
 //! Following close behind a rival or the other side moves a cache line for every message, so there
-//! are two **pauses**. One follows a lost swap, and is in `rivals`. The other starts a spin, and is a stage like the
+//! are two **pauses**. One follows a lost swap. The other starts a spin, and is a stage like the
 //! rest: it has failed unless the messages then come as fast as [`Pausing`] asks.
 
 mod history;
 mod record;
-mod rivals;
 #[cfg(all(test, not(ringway_loom)))]
 mod tests;
 
@@ -26,7 +25,6 @@ use std::time::{Duration, Instant};
 use crate::sync::{MODELLED, yield_now};
 use history::{History, PENDING, POLLS, SHARES_ITS_CORE};
 use record::{Patience, Record};
-pub(crate) use rivals::{back_off, give_way};
 
 /// How a blocked thread waits.
 ///
@@ -86,6 +84,7 @@ const SPINS_IN_POLLS: Patience = Patience {
 /// So many polls do not look up their history after one that had none.
 const POLLS_SKIPPED_AFTER_A_STRANGER: u16 = 15;
 
+const PAUSE_AFTER_A_LOST_SWAP: Duration = Duration::from_micros(1);
 /// The fewest messages between two waits that make a streak.
 const STREAK: u64 = 4;
 /// After so many, or after a whole lap, a channel is not quiet, even if this wait is long.
@@ -204,9 +203,11 @@ impl Spin {
         )
     }
 
-    /// Repeats `attempt` until it succeeds, or it is time to sleep.
+    /// Repeats `attempt` until it succeeds, or it is time to sleep. If another thread `needs_a_core`,
+    /// this goes straight to its yields.
     pub(crate) fn as_thread(
         self,
+        needs_a_core: bool,
         deadline: Option<Instant>,
         attempt: &mut dyn FnMut() -> bool,
     ) -> bool {
@@ -223,7 +224,7 @@ impl Spin {
                 true => spin_for.min(LONGEST_SPIN_ON_A_SHARED_CORE),
                 false => spin_for,
             };
-            let spins = endless || history.spinning.allows_a_try();
+            let spins = endless || history.allows_a_spin(needs_a_core);
             spins
                 && (history.spinning).note(
                     self.spin(spin_for, spin_limit, history, streak, attempt),
@@ -395,8 +396,22 @@ impl Spin {
     }
 
     #[inline(always)]
+    pub(super) fn is_possible(&self) -> bool {
+        CAN_SPIN && self.limit != SpinLimit::NONE
+    }
+
+    #[inline(always)]
     fn with_history(self, wait: impl FnOnce(&History, Option<u64>) -> bool) -> bool {
-        CAN_SPIN && self.limit != SpinLimit::NONE && History::with(self.key, self.messages, wait)
+        self.is_possible() && History::with(self.key, self.messages, wait)
+    }
+}
+
+/// Follows a lost swap, in a call that may wait. It waits for nobody: it only leaves the cache line
+/// with the winner for a run of messages.
+#[cold]
+pub(crate) fn back_off(spin: Option<Spin>) {
+    if let Some(spin) = spin.filter(Spin::is_possible) {
+        pause_until(Instant::now() + PAUSE_AFTER_A_LOST_SWAP.min(spin.limit.duration()));
     }
 }
 

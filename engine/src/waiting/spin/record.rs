@@ -24,6 +24,11 @@ impl Record {
         }
     }
 
+    /// What [`Record::allows_a_try`] will say next.
+    pub(super) fn is_due(&self) -> bool {
+        self.skips.get() == 0
+    }
+
     #[inline]
     pub(super) fn allows_a_try(&self) -> bool {
         self.skips.replace(self.skips.get().saturating_sub(1)) == 0

@@ -23,7 +23,8 @@ fn tries(wait: impl FnOnce(&mut dyn FnMut() -> bool) -> bool) -> bool {
 
 #[test]
 fn a_thread_soon_stops_spinning_on_a_quiet_channel_but_keeps_probing() {
-    let quiet = |n: &u64| tries(|attempt| on(1, *n, SpinLimit::DEFAULT).as_thread(None, attempt));
+    let quiet =
+        |n: &u64| tries(|attempt| on(1, *n, SpinLimit::DEFAULT).as_thread(false, None, attempt));
     assert!((0..200).filter(quiet).count() < 15);
     assert!((4..=8).contains(&(200..1224).filter(quiet).count()));
 }
@@ -52,7 +53,9 @@ fn a_worker_whose_spins_fail_soon_stops_but_keeps_probing() {
 #[test]
 fn a_limit_of_zero_never_spins() {
     let limit = SpinLimit::new(WaitStrategy::Adaptive, Some(Duration::ZERO));
-    assert!(!tries(|attempt| on(1, 0, limit).as_thread(None, attempt)));
+    assert!(!tries(
+        |attempt| on(1, 0, limit).as_thread(false, None, attempt)
+    ));
 }
 
 #[test]
@@ -104,6 +107,14 @@ fn yields_get_the_share_of_a_skipped_spin_if_the_limit_was_chosen_or_they_have_b
     assert_eq!([chosen, SpinLimit::DEFAULT].map(left), [[5, 10], [11, 11]]);
     history.overtimes.set(1);
     assert_eq!(left(SpinLimit::DEFAULT), [11, 16]);
+}
+
+#[test]
+fn a_thread_does_not_spin_while_another_needs_a_core_unless_its_yields_have_been_failing() {
+    let history = History::new();
+    assert!(history.allows_a_spin(false) && !history.allows_a_spin(true));
+    history.yielding.skip(1);
+    assert!(history.allows_a_spin(true));
 }
 
 #[test]
