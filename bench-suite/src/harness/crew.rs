@@ -268,7 +268,7 @@ mod tests {
             let mut crew = Crew::<()>::new(&Placement::default());
             crew.start_runtime(1, Place::Free, Budget::Off);
             match as_task {
-                true => crew.task(Box::pin(async { panic!("on purpose") })),
+                true => crew.task(async { panic!("on purpose") }),
                 false => crew.thread(Place::Free, |_| panic!("on purpose")),
             }
             crew.start(Phase::Timed).unwrap();
@@ -282,11 +282,11 @@ mod tests {
         for budget in [Budget::Off, Budget::On] {
             let mut crew = Crew::new(&Placement::default());
             crew.start_runtime(1, Place::Free, budget);
-            crew.task(Box::pin(std::future::poll_fn(|cx| {
+            crew.task(std::future::poll_fn(|cx| {
                 let spend =
                     |_| tokio::task::coop::poll_proceed(cx).map(|unit| unit.made_progress());
                 (0..1_000).map(spend).any(|poll| poll.is_pending()).into()
-            })));
+            }));
             assert_eq!(crew.finish(), Ok(vec![budget == Budget::On]));
         }
     }
