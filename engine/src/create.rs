@@ -7,7 +7,7 @@ use crate::channel::rendezvous::TypedRendezvous;
 use crate::channel::{Channel, Flavor, Settings};
 use crate::error::CapacityError;
 use crate::handle::deadline_after;
-use crate::storage::{List, MAX_CAPACITY, Ring, Timer};
+use crate::storage::{List, MAX_CAPACITY, Padding, Ring, Timer};
 use crate::waiting::alarm::ALARMS;
 use crate::waiting::{SpinLimit, WaitStrategy};
 use crate::{Receiver, Sender};
@@ -123,6 +123,7 @@ pub struct Builder {
     spin_limit: Option<Duration>,
     most_preallocated: Option<usize>,
     ordered: bool,
+    pads_one_place: bool,
 }
 
 impl Builder {
@@ -181,6 +182,13 @@ impl Builder {
         }
     }
 
+    /// For channels that last, whatever their capacity. tokio's users have `oneshot` for replies.
+    #[cfg(feature = "tokio")]
+    pub(crate) fn always_padded(mut self) -> Self {
+        self.pads_one_place = true;
+        self
+    }
+
     /// As [`bounded`], and panics as it does.
     #[track_caller]
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -219,8 +227,17 @@ impl Builder {
         let is_too_large = |most| capacity > MAX_CAPACITY.min(most / Ring::<T>::SLOT_BYTES);
         Ok(match self.most_preallocated.is_some_and(is_too_large) {
             true => self.growing(Some(capacity)),
-            false => self.handles(Flavor::Ring(Ring::new(capacity)?)),
+            false => self.handles(Flavor::Ring(Ring::new(capacity, self.padding(capacity))?)),
         })
+    }
+
+    /// A channel of one place often carries one reply, and so is kept small.
+    #[inline]
+    fn padding(&self, capacity: usize) -> Padding {
+        match capacity > 1 || self.pads_one_place {
+            true => Padding::ToCacheLines,
+            false => Padding::None,
+        }
     }
 
     #[inline(never)]

@@ -8,7 +8,7 @@ use std::task::{Poll, Waker};
 
 use super::{Channel, Side, Storage, Untyped};
 use crate::storage::Miss;
-use crate::waiting::{Operation, Registration, Role, Spin, wait_loop};
+use crate::waiting::{Operation, Registration, Resumes, Role, Spin, wait_loop};
 
 impl Untyped<'_> {
     /// Whether new sends fail.
@@ -144,7 +144,7 @@ impl<T> Operation for AwaitClose<'_, T> {
         let closing = &self.0.rare().closing;
         // Ordering: partner of `wake_those_awaiting_close`.
         self.0.sending.close_awaited.swap(1, SeqCst);
-        let changed = closing.register(self.1, Role::Observer, waker);
+        let changed = closing.register(self.1, Role::Observer, waker, Resumes::Elsewhere);
         self.0.untyped().synchronise_with(Side::Send);
         changed
     }

@@ -33,7 +33,7 @@ pub(crate) use untyped::Untyped;
 use crate::storage::{List, Ring, Timer};
 use crate::sync::{AtomicU16, AtomicU32, AtomicU64, AtomicUsize, OnceBox, RwLock};
 use crate::waiting::alarm::Alarms;
-use crate::waiting::{Role, SpinLimit, WaitList};
+use crate::waiting::{Resumes, Role, SpinLimit, WaitList};
 use gate::Gate;
 use rendezvous::TypedRendezvous;
 use selected::Stash;
@@ -66,6 +66,14 @@ impl Caller {
         match self {
             Self::Thread | Self::Future | Self::FutureThatHasSpun => Role::Exclusive,
             Self::Handle | Self::Watcher => Role::Observer,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn resumes(self) -> Resumes {
+        match self {
+            Self::Future | Self::FutureThatHasSpun | Self::Handle => Resumes::OnTheWakingCore,
+            Self::Thread | Self::Watcher => Resumes::Elsewhere,
         }
     }
 }

@@ -203,7 +203,12 @@ impl<T> Channel<T> {
         waker: &Waker,
         caller: Caller,
     ) -> bool {
-        (self.sending.receivers).register(&mut wait.registration, caller.role(), waker);
+        (self.sending.receivers).register(
+            &mut wait.registration,
+            caller.role(),
+            waker,
+            caller.resumes(),
+        );
         ring.is_blocked_for_receivers()
     }
 

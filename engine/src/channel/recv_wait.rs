@@ -66,7 +66,12 @@ impl Untyped<'_> {
         caller: Caller,
         role: Role,
     ) -> bool {
-        let changed = (self.waiters(Side::Recv)).register(&mut wait.registration, role, waker);
+        let changed = (self.waiters(Side::Recv)).register(
+            &mut wait.registration,
+            role,
+            waker,
+            caller.resumes(),
+        );
         match self.storage {
             Storage::Timer(timer, alarms) if caller != Caller::Thread => {
                 wait.replace_alarm(alarms, timer.due().map(|due| (alarms.set)(due, waker)));

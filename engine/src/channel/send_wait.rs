@@ -8,7 +8,7 @@ use super::rendezvous::Ticket;
 use super::{Caller, Channel, Side, Standing, Storage, Untyped};
 use crate::error::TrySendError;
 use crate::storage::{Miss, Ring, Writing};
-use crate::waiting::{Operation, Registration, Role, Spin, contain, wait_loop};
+use crate::waiting::{Operation, Registration, Resumes, Role, Spin, contain, wait_loop};
 
 /// The state of one sender's wait. Must end in a ready poll or [`Channel::cancel_send`].
 pub(crate) struct SendWait {
@@ -107,14 +107,15 @@ impl<T> Channel<T> {
         if !(is_full || self.sending.ordered && senders.has_waiters()) {
             return false;
         }
+        let resumes = Resumes::OnTheWakingCore;
         if self.sending.ordered {
             wait.queued = true;
             let is_first = gate.count_queued(1) == 0;
-            if senders.join_line(&mut wait.registration, is_first, waker) {
+            if senders.join_line(&mut wait.registration, is_first, waker, resumes) {
                 return ring.is_open_with_a_backlog() && gate.lets_pass(Standing::InTurn);
             }
         } else {
-            senders.register(&mut wait.registration, Role::Exclusive, waker);
+            senders.register(&mut wait.registration, Role::Exclusive, waker, resumes);
         }
         let sleeps = ring.is_blocked_for_senders() && gate.lets_pass(Standing::InTurn);
         if let (true, Some(registration)) = (sleeps && wait.queued, &wait.registration) {
@@ -237,11 +238,12 @@ impl Untyped<'_> {
             }
         }
         let (senders, registration) = (self.waiters(Side::Send), &mut wait.registration);
+        let resumes = caller.resumes();
         let changed = match (is_first, wait.owed) {
-            (_, true) => senders.register(registration, Role::Urgent, waker),
-            (None, _) => senders.register(registration, role, waker),
+            (_, true) => senders.register(registration, Role::Urgent, waker, resumes),
+            (None, _) => senders.register(registration, role, waker, resumes),
             (Some(is_first), _) => {
-                senders.join_line(registration, is_first, waker);
+                senders.join_line(registration, is_first, waker, resumes);
                 true
             }
         };

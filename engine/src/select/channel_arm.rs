@@ -47,9 +47,12 @@ impl<T> Erased for Channel<T> {
                 }
                 changed
             }
-            (Wait::Send(wait), Some(rendezvous)) => {
-                (rendezvous.send_arms).register(&mut wait.registration, role, waker)
-            }
+            (Wait::Send(wait), Some(rendezvous)) => (rendezvous.send_arms).register(
+                &mut wait.registration,
+                role,
+                waker,
+                terms.caller.resumes(),
+            ),
             (Wait::Send(wait), None) => {
                 self.untyped()
                     .register_send(wait, waker, terms.caller, role)

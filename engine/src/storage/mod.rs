@@ -8,8 +8,9 @@ mod timer;
 use std::collections::VecDeque;
 
 pub(crate) use list::{AnyList, List};
+pub(crate) use prefetch::prefetch_for_write;
 pub use ring::MAX_CAPACITY;
-pub(crate) use ring::{Displaced, Entries, Miss, Reading, Ring, Taken, Vacant, Writing};
+pub(crate) use ring::{Displaced, Entries, Miss, Padding, Reading, Ring, Taken, Vacant, Writing};
 pub(crate) use timer::Timer;
 
 /// Lends the first of `messages` to `send`, and puts it back unless that takes it.

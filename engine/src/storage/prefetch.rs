@@ -97,9 +97,10 @@ fn prefetch_slot<S>(slot: *const S) {
     }
 }
 
+/// Any address will do, valid or not.
 #[cfg(all(target_arch = "x86_64", not(miri)))]
 #[inline(always)]
-fn prefetch_for_write(line: *const u8) {
+pub(crate) fn prefetch_for_write(line: *const u8) {
     // SAFETY: a prefetch changes no state that a program can see, and cannot fault. It is spelled
     // out because the intrinsic falls back to a read unless the build targets a newer processor.
     unsafe {
@@ -109,4 +110,4 @@ fn prefetch_for_write(line: *const u8) {
 
 #[cfg(not(all(target_arch = "x86_64", not(miri))))]
 #[inline(always)]
-fn prefetch_for_write(_line: *const u8) {}
+pub(crate) fn prefetch_for_write(_line: *const u8) {}

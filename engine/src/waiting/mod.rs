@@ -21,7 +21,7 @@ pub(crate) use parker::{Parker, Unparker};
 pub use parker::{block_on, block_on_deadline};
 pub use spin::WaitStrategy;
 pub(crate) use spin::{Pausing, Spin, SpinLimit, back_off};
-pub(crate) use wait_list::{Registration, Role, WaitList};
+pub(crate) use wait_list::{Registration, Resumes, Role, WaitList};
 pub(crate) use wait_loop::Operation;
 
 use crate::sync::MODELLED;

@@ -1,4 +1,4 @@
-//! A large capacity that follows use costs only what is used.
+//! What a channel costs: a ring its slots and their padding, and a large capacity only what is used.
 
 use ringway::compat::flume;
 use ringway::{Builder, Receiver, Sender};
@@ -47,5 +47,28 @@ fn memory_follows_use_up_and_down() {
             let emptied = measure(|| assert_eq!(rx.try_iter().count(), 10_000)).bytes;
             assert!(filled + emptied < 32 * 1024, "{filled} {emptied}");
         },
+    );
+}
+
+/// The bytes that a new channel holds. It must give them all back.
+fn bytes_of<C>(make: impl FnOnce() -> C) -> isize {
+    let mut channel = None;
+    let held = measure(|| channel = Some(make())).bytes;
+    assert_eq!(measure(|| drop(channel)).bytes, -held);
+    held
+}
+
+#[test]
+fn a_ring_has_the_same_padding_at_every_capacity_above_one() {
+    let unpadded = bytes_of(|| ringway::bounded::<u64>(1));
+    assert_eq!(bytes_of(|| flume::bounded::<u64>(1)), unpadded);
+    for capacity in [2, 3, 8, 1100] {
+        let bytes = bytes_of(|| ringway::bounded::<u64>(capacity as usize));
+        assert_eq!(bytes - unpadded, 16 * (capacity - 1) + 240);
+    }
+    #[cfg(feature = "tokio")]
+    assert_eq!(
+        bytes_of(|| ringway::compat::tokio::mpsc::channel::<u64>(1)),
+        unpadded + 240
     );
 }

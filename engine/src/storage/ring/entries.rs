@@ -4,6 +4,7 @@
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
+use super::memory::Placement;
 use super::runs::Habits;
 use super::spares::Spares;
 use super::stamp::{Entry, Geometry, Position};
@@ -34,49 +35,44 @@ impl AtomicEntry {
 }
 
 /// Where a search for a frontier starts. It may lag by any amount, but is never ahead.
-#[repr(C)]
-pub(super) struct Hint {
-    position: AtomicU64,
-    pub(super) lookahead: Lookahead,
-}
+pub(super) struct Hint(AtomicU64);
 
 impl Hint {
     #[inline]
-    fn new(position: Position, lookahead: Lookahead) -> Self {
-        Self {
-            position: AtomicU64::new(position.0),
-            lookahead,
-        }
+    fn new(position: Position) -> Self {
+        Self(AtomicU64::new(position.0))
     }
 
     #[inline(always)]
     pub(super) fn get(&self) -> Position {
         // Ordering: acquires, from `set`, the steps made at all earlier positions.
-        Position(self.position.load(Acquire))
+        Position(self.0.load(Acquire))
     }
 
     #[inline(always)]
     pub(super) fn set(&self, position: Position) {
         // Ordering: partner of `get`.
-        self.position.store(position.0, Release);
+        self.0.store(position.0, Release);
     }
 }
 
 /// Three parts on cache lines of their own: the senders', one that both only read, and the receivers'.
+/// Words that never change, or hardly ever, make up part of each gap.
 #[repr(C)]
 pub(crate) struct Entries {
     /// At or before the frontier of publishing.
     pub(super) tail: Hint,
-    _after_tail: Gap<5>,
+    pub(super) after_tail: Lookahead,
+    _gap_after_tail: Gap<5>,
     first: NonNull<AtomicEntry>,
     /// The bytes from one entry to the next.
     stride: usize,
     pub(super) geometry: Geometry,
-    pub(super) spares: Spares,
     pub(super) habits: Habits,
-    /// Has spare values for an enclosing enum's tag, which then shares this cache line.
-    _niche: bool,
-    _before_head: Gap<7>,
+    pub(super) placement: Placement,
+    pub(super) spares: Spares,
+    _gap_before_head: Gap<4>,
+    pub(super) after_head: Lookahead,
     /// At or before the frontier of releasing.
     pub(super) head: Hint,
 }
@@ -92,24 +88,30 @@ impl Entries {
     /// `slots` is as long as the capacity, and each starts with an [`AtomicEntry`]. They may be
     /// shared for as long as the result is used.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) unsafe fn new<S>(slots: NonNull<[S]>, geometry: Geometry) -> Self {
+    pub(super) unsafe fn new<S>(
+        slots: NonNull<[S]>,
+        placement: Placement,
+        geometry: Geometry,
+    ) -> Self {
         // SAFETY: the caller's promise.
         let (start, shared) = (geometry.start(), unsafe { slots.as_ref() });
         Self {
-            tail: Hint::new(start, Lookahead::for_senders(shared)),
-            _after_tail: Gap::NEW,
+            tail: Hint::new(start),
+            after_tail: Lookahead::for_senders(shared),
+            _gap_after_tail: Gap::NEW,
             first: slots.cast(),
             stride: size_of::<S>(),
             geometry,
-            spares: Spares::new(),
             habits: Habits::default(),
-            _niche: false,
-            _before_head: Gap::NEW,
-            head: Hint::new(start, Lookahead::for_receivers(shared)),
+            placement,
+            spares: Spares::new(),
+            _gap_before_head: Gap::NEW,
+            after_head: Lookahead::for_receivers(shared),
+            head: Hint::new(start),
         }
     }
 
-    /// The pointer that [`Entries::new`] was given, if `S` is the same.
+    /// The pointer that [`Entries::new`] was given, if `S` has the same layout.
     #[inline(always)]
     pub(super) fn slots_as<S>(&self) -> NonNull<[S]> {
         NonNull::slice_from_raw_parts(self.first.cast(), self.capacity())

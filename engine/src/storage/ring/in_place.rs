@@ -2,10 +2,10 @@
 //!
 //! The entry to expect then follows from the position alone. Any other entry is left to `order`.
 
-use super::entries::Hint;
 use super::stamp::{Entry, Phase, Position};
 use super::{Entries, Ring, Slot, Taken, Vacant};
 use crate::error::SendError;
+use crate::storage::prefetch::Lookahead;
 use crate::sync::unlikely;
 
 /// Why an operation could not be made in place.
@@ -69,7 +69,7 @@ impl<'a, T> Place<'a, T> {
     /// Step 2, for the owner of this slot's cell.
     #[inline(always)]
     fn publish(&self) -> bool {
-        let next = self.move_on(&self.ring.tail);
+        let next = self.move_on(&self.ring.after_tail);
         let published = self.step(Phase::Claimed, Phase::Full);
         if published {
             self.ring.tail.set(next);
@@ -81,7 +81,7 @@ impl<'a, T> Place<'a, T> {
     #[inline(always)]
     fn release(&self) -> bool {
         let Self { ring, position, .. } = *self;
-        let next = self.move_on(&ring.head);
+        let next = self.move_on(&ring.after_head);
         let free = ring.geometry.lap_after(position).entry(Phase::Free);
         let released = self.slot.entry.replace(position.entry(Phase::Taken), free);
         if released {
@@ -92,8 +92,8 @@ impl<'a, T> Place<'a, T> {
 
     /// Fetches ahead, and returns the next position.
     #[inline(always)]
-    fn move_on(&self, side: &Hint) -> Position {
-        if side.lookahead.fetch_after(self.slot, self.ring.slots()) {
+    fn move_on(&self, lookahead: &Lookahead) -> Position {
+        if lookahead.fetch_after(self.slot, self.ring.slots()) {
             self.ring.geometry.next(self.position)
         } else {
             self.position.later_in_lap(1)

@@ -25,12 +25,14 @@
 //!
 //! This file has the cells, `entries` all the rest, `in_place` the fast paths, and `order` the general
 //! form of each step. `runs` makes a step for many entries at once, and `batch` moves their messages.
+//! `memory` allocates the slots.
 
 #![allow(unsafe_code)]
 
 mod batch;
 mod entries;
 mod in_place;
+mod memory;
 mod order;
 mod runs;
 mod spares;
@@ -38,6 +40,7 @@ mod stamp;
 #[cfg(all(test, not(ringway_loom)))]
 mod tests;
 
+use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::Deref;
@@ -48,6 +51,8 @@ use crate::sync::UnsafeCell;
 use entries::AtomicEntry;
 pub(crate) use entries::Entries;
 pub(crate) use in_place::{Miss, Reading, Writing};
+pub(crate) use memory::Padding;
+use memory::Placement;
 use stamp::{Geometry, Phase, Position};
 
 /// The largest capacity of a bounded channel: 2³⁰ messages.
@@ -99,24 +104,27 @@ impl<T> Ring<T> {
 
     /// `capacity` is at least 1.
     #[inline]
-    pub(crate) fn new(capacity: usize) -> Result<Self, CapacityError> {
+    pub(crate) fn new(capacity: usize, padding: Padding) -> Result<Self, CapacityError> {
         assert!(capacity > 0);
         if capacity > MAX_CAPACITY {
             return Err(CapacityError::new(capacity));
         }
         let geometry = Geometry::new(capacity);
         let start = geometry.start();
-        let mut slots = Vec::<Slot<T>>::new();
-        slots
-            .try_reserve_exact(capacity)
-            .map_err(|_| CapacityError::new(capacity))?;
-        slots.extend((0..capacity).map(|slot| Slot {
-            entry: AtomicEntry::new(geometry.naming(start.entry(Phase::Free), slot)),
-            cell: UnsafeCell::new(MaybeUninit::uninit()),
-        }));
-        let slots = NonNull::from(Box::leak(slots.into_boxed_slice()));
-        // SAFETY: a slot starts with its entry, and only our destructor frees them.
-        let entries = unsafe { Entries::new(slots, geometry) };
+        let (first, placement) = (Layout::array::<Slot<T>>(capacity).ok())
+            .and_then(|layout| memory::allocate(layout, padding))
+            .ok_or(CapacityError::new(capacity))?;
+        let mut slots =
+            NonNull::slice_from_raw_parts(first.cast::<MaybeUninit<Slot<T>>>(), capacity);
+        // SAFETY: the memory has the layout of so many slots, and nobody else knows of it.
+        for (index, slot) in unsafe { slots.as_mut() }.iter_mut().enumerate() {
+            slot.write(Slot {
+                entry: AtomicEntry::new(geometry.naming(start.entry(Phase::Free), index)),
+                cell: UnsafeCell::new(MaybeUninit::uninit()),
+            });
+        }
+        // SAFETY: each slot now starts with its entry, and only our destructor frees them.
+        let entries = unsafe { Entries::new(slots, placement, geometry) };
         Ok(Self(entries, PhantomData))
     }
 
@@ -248,16 +256,19 @@ impl<T> Ring<T> {
 impl<T> Drop for Ring<T> {
     fn drop(&mut self) {
         /// Frees the slots, also if a message's destructor panics.
-        struct Slots<T>(NonNull<[Slot<T>]>);
+        struct Slots<T>(NonNull<[Slot<T>]>, Placement);
 
         impl<T> Drop for Slots<T> {
             fn drop(&mut self) {
-                // SAFETY: this is the box that `new` leaked, and the ring is not used again.
-                drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+                const { assert!(!std::mem::needs_drop::<Slot<T>>()) };
+                // SAFETY: these are the slots that `new` made.
+                let layout = Layout::for_value(unsafe { self.0.as_ref() });
+                // SAFETY: `new` allocated them so, and the ring is not used again.
+                unsafe { memory::free(self.0.cast(), layout, self.1) }
             }
         }
 
-        let _slots = Slots::<T>(self.slots_as());
+        let _slots = Slots::<T>(self.slots_as(), self.placement);
         if const { std::mem::needs_drop::<T>() } {
             while let Ok(taken) = self.take() {
                 drop(self.read(taken));

@@ -9,6 +9,8 @@ use crate::sync::{AtomicU64, OnceBox};
 /// A link is a cell plus one, or zero for none.
 const LINK: u64 = (1 << 31) - 1;
 
+/// The word that changes comes first, further from the ring's head.
+#[repr(C)]
 pub(super) struct Spares {
     /// A link in the low bits. The rest count the changes, so that a stale swap fails.
     top: AtomicU64,

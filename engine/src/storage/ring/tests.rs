@@ -25,6 +25,10 @@ impl<T> Ring<T> {
     }
 }
 
+fn new_ring<T>(capacity: usize) -> Ring<T> {
+    Ring::new(capacity, Padding::ToCacheLines).unwrap()
+}
+
 fn cells_out_of_place<T>(ring: &Ring<T>) -> usize {
     let named = ring
         .slots()
@@ -53,7 +57,7 @@ fn fill_up(ring: &Ring<usize>) -> usize {
 #[test]
 fn a_stopped_sender_and_receiver_hold_one_cell_each() {
     for capacity in [3, 4, 100] {
-        let ring = Ring::new(capacity).unwrap();
+        let ring = new_ring(capacity);
         ring.push(7).unwrap();
         let (taken, vacant) = (ring.take().unwrap(), ring.claim().unwrap());
         pass_through(&ring, 5 * capacity + 1);
@@ -70,7 +74,7 @@ fn a_stopped_sender_and_receiver_hold_one_cell_each() {
 fn hints_that_lag_by_any_amount_give_exact_answers() {
     for capacity in [1, 2, 3, 37, 256] {
         for lag in (0..4 * capacity).chain([100 * capacity + 1]) {
-            let ring = Ring::new(capacity).unwrap();
+            let ring = new_ring(capacity);
             let stale = ring.tail.get();
             let rewind = || [&ring.tail, &ring.head].map(|hint| hint.set(stale));
             pass_through(&ring, lag);
@@ -87,7 +91,7 @@ fn hints_that_lag_by_any_amount_give_exact_answers() {
 
 #[test]
 fn shuffled_cells_return_to_their_slots() {
-    let ring = Ring::new(64).unwrap();
+    let ring = new_ring(64);
     let mut claims: Vec<Vacant> = (0..64).map(|_| ring.claim().unwrap()).collect();
     while !claims.is_empty() {
         ring.fill(claims.swap_remove(claims.len() / 3), &mut Some(0))
@@ -103,7 +107,7 @@ fn shuffled_cells_return_to_their_slots() {
 #[test]
 fn positions_wrap_within_the_first_laps() {
     for capacity in [1, 2, 3, 256] {
-        let ring = Ring::new(capacity).unwrap();
+        let ring = new_ring(capacity);
         let start = ring.tail.get().0;
         pass_through(&ring, 2 * capacity);
         assert!(start > u64::MAX / 2);
@@ -113,7 +117,7 @@ fn positions_wrap_within_the_first_laps() {
 
 #[test]
 fn displacing_passes_a_stopped_receiver() {
-    let ring = Ring::new(3).unwrap();
+    let ring = new_ring(3);
     fill_up(&ring);
     let taken = ring.take().unwrap();
     for message in 3..20 {
@@ -145,7 +149,7 @@ fn pass_through_in_batches(ring: &Ring<usize>, messages: usize, largest: usize) 
 
 #[test]
 fn a_batch_writes_one_entry_a_run() {
-    let ring = Ring::new(16).unwrap();
+    let ring = new_ring(16);
     let entries = || Vec::from_iter(ring.slots().iter().map(|slot| slot.entry.get().0));
     let before = entries();
     for _lap in 0..2 {
@@ -162,7 +166,7 @@ fn a_batch_writes_one_entry_a_run() {
 
 #[test]
 fn every_entry_is_written_in_the_lap_where_positions_wrap() {
-    let ring = Ring::new(16).unwrap();
+    let ring = new_ring(16);
     for _lap in 0..3 {
         ring.push_batch(&mut (0..16).collect()).unwrap();
         ring.pop_batch(&mut Vec::new(), 16).unwrap();
@@ -176,7 +180,7 @@ fn every_entry_is_written_in_the_lap_where_positions_wrap() {
 
 #[test]
 fn a_vec_that_cannot_grow_costs_no_room() {
-    let ring = Ring::new(8).unwrap();
+    let ring = new_ring(8);
     ring.push_batch(&mut VecDeque::from([(); 8])).unwrap();
     let mut nearly_full = Vec::from([(); usize::MAX - 1]);
     let pop = std::panic::AssertUnwindSafe(|| ring.pop_batch(&mut nearly_full, 8));
@@ -188,7 +192,7 @@ fn a_vec_that_cannot_grow_costs_no_room() {
 #[test]
 fn stopped_batches_hold_their_cells_and_no_place_in_line() {
     for (capacity, run) in [(6, 2), (9, 3), (200, 64)] {
-        let ring = Ring::new(capacity).unwrap();
+        let ring = new_ring(capacity);
         ring.push_batch(&mut (0..run).collect()).unwrap();
         let (taken, claimed) = (
             ring.take_run(run, &mut || ()).unwrap(),
@@ -215,7 +219,7 @@ fn hints_that_lag_into_runs_give_exact_answers() {
         for (stale_at, lag) in
             (0..capacity).flat_map(|at| [1, 7, 3 * capacity].map(|lag| (at, lag)))
         {
-            let ring = Ring::new(capacity).unwrap();
+            let ring = new_ring(capacity);
             pass_through(&ring, stale_at);
             let stale = ring.tail.get();
             let rewind = || [&ring.tail, &ring.head].map(|hint| hint.set(stale));
@@ -234,7 +238,7 @@ fn hints_that_lag_into_runs_give_exact_answers() {
 #[test]
 fn a_settler_that_resumes_laps_later_changes_nothing() {
     for lag in 4..40 {
-        let ring = Ring::new(8).unwrap();
+        let ring = new_ring(8);
         let position = ring.tail.get();
         ring.push_batch(&mut (0..4).collect()).unwrap();
         let head = ring.slot(position).entry.get();
@@ -251,7 +255,7 @@ fn a_settler_that_resumes_laps_later_changes_nothing() {
 
 #[test]
 fn a_close_in_the_middle_of_a_run_hands_its_messages_back() {
-    let ring = Ring::new(8).unwrap();
+    let ring = new_ring(8);
     let run = ring.claim_run(4, &mut || ()).unwrap();
     ring.close();
     let mut messages = VecDeque::from_iter(0..6);
@@ -266,7 +270,7 @@ fn a_close_in_the_middle_of_a_run_hands_its_messages_back() {
 /// `force_send` takes `Nothing` for a call in flight, and would yield its core.
 #[test]
 fn displacing_settles_a_run_and_goes_on() {
-    let ring = Ring::new(8).unwrap();
+    let ring = new_ring(8);
     ring.push_batch(&mut (0..8).collect()).unwrap();
     for message in 0..8 {
         let Displaced::Oldest(oldest, vacant) = ring.displace() else {

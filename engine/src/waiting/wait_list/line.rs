@@ -11,7 +11,7 @@
 
 use std::task::Waker;
 
-use super::{Registration, Role, WaitList};
+use super::{Registration, Resumes, Role, WaitList};
 use crate::waiting::queue::Segment;
 use crate::waiting::slot::{Mark, Slot};
 
@@ -29,8 +29,10 @@ impl WaitList {
         registration: &mut Option<Registration>,
         is_first: bool,
         waker: &Waker,
+        resumes: Resumes,
     ) -> bool {
-        let (new, place) = self.join(Role::Exclusive as u8, is_first, waker);
+        let record = || self.footprint.record(waker, registration, resumes);
+        let (new, place) = self.join(Role::Exclusive as u8, is_first, waker, record);
         let vouches = place.is_some_and(|(segment, slot)| {
             let vouches = self.is_behind_one_who_vouches(segment, slot);
             slot.mark(&new.owner, mark(vouches));

@@ -26,6 +26,7 @@
 //! once, and are reused.
 
 mod flag;
+mod footprint;
 mod line;
 mod notify;
 
@@ -35,6 +36,8 @@ use super::contain;
 use super::queue::{Queue, Segment};
 use super::slot::{Mark, Owner, Slot};
 use crate::sync::{Aligned, AtomicU64, OnceBox};
+use footprint::Footprint;
+pub(crate) use footprint::Resumes;
 
 /// What a waiter will do with a notification.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -83,6 +86,8 @@ impl WakerId {
 
 #[repr(C)]
 pub(crate) struct WaitList {
+    /// Of the waiter in the inline slot.
+    footprint: Footprint,
     /// For a waiter that finds no other.
     inline: Slot,
     /// See `flag`. Its low half is zero only if no slot in the queues is armed.
@@ -95,6 +100,7 @@ impl WaitList {
     #[inline]
     pub(crate) fn new() -> Self {
         Self {
+            footprint: Footprint::new(),
             inline: Slot::new(),
             queued: AtomicU64::new(0),
             queues: OnceBox::new(),
@@ -113,17 +119,25 @@ impl WaitList {
         registration: &mut Option<Registration>,
         role: Role,
         waker: &Waker,
+        resumes: Resumes,
     ) -> bool {
         match registration {
-            None => self.register_anew(registration, role as u8, waker),
-            Some(_) => return self.register_again(registration, role as u8, waker),
+            None => self.register_anew(registration, role as u8, waker, resumes),
+            Some(_) => return self.register_again(registration, role as u8, waker, resumes),
         }
         true
     }
 
     #[inline(never)]
-    fn register_anew(&self, registration: &mut Option<Registration>, role: u8, waker: &Waker) {
-        *registration = Some(self.join(role, true, waker).0);
+    fn register_anew(
+        &self,
+        registration: &mut Option<Registration>,
+        role: u8,
+        waker: &Waker,
+        resumes: Resumes,
+    ) {
+        let record = || self.footprint.record(waker, registration, resumes);
+        *registration = Some(self.join(role, true, waker, record).0);
     }
 
     /// Also returns its place in a queue, unless it has got the inline slot.
@@ -133,11 +147,13 @@ impl WaitList {
         role: u8,
         may_be_inline: bool,
         waker: &Waker,
+        if_inline: impl FnOnce(),
     ) -> (Registration, Option<(&Segment, &Slot)>) {
         let waker = waker.clone();
         let id = WakerId::of(&waker);
         let inline = (may_be_inline && !self.is_flag_set()).then(|| self.inline.acquire(0));
         let (owner, place) = if let Some(mut owner) = inline.flatten() {
+            if_inline();
             self.inline.arm(&mut owner, role.into(), waker);
             (owner, None)
         } else {
@@ -163,7 +179,9 @@ impl WaitList {
         registration: &mut Option<Registration>,
         role: u8,
         waker: &Waker,
+        resumes: Resumes,
     ) -> bool {
+        let address = std::ptr::from_ref(registration);
         if let Some(old) = registration.as_mut().filter(|old| old.role == role) {
             let (segment, slot) = self.slot(old);
             if old.answered == 0 {
@@ -184,13 +202,14 @@ impl WaitList {
                     segment.arm_again(slot, &mut old.owner, waker);
                     self.set_flag();
                 } else {
+                    self.footprint.record(&waker, address, resumes);
                     slot.arm(&mut old.owner, role.into(), waker);
                 }
                 return true;
             }
         }
         self.unregister(registration);
-        self.register_anew(registration, role, waker);
+        self.register_anew(registration, role, waker, resumes);
         true
     }
 

@@ -23,6 +23,7 @@ impl WaitList {
     fn notify_slowly(&self, mut wanted: usize) {
         if !self.is_flag_set() {
             if let Some(role) = self.inline.tag() {
+                self.footprint.prefetch();
                 let is_woken = wake(self.inline.disarm(role));
                 wanted -= usize::from(is_woken && role != Role::Observer as u32);
             }

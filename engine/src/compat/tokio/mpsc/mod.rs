@@ -33,7 +33,7 @@ use crate::compat::wrap::both;
 #[track_caller]
 pub fn channel<T>(buffer: usize) -> (Sender<T>, Receiver<T>) {
     assert!(buffer > 0, "mpsc bounded channel requires buffer > 0");
-    both(Builder::ordered_and_lazy().bounded(buffer))
+    both(Builder::ordered_and_lazy().always_padded().bounded(buffer))
 }
 
 /// Makes a channel that grows as needed.
