@@ -1,4 +1,4 @@
-//! Fetches slots before they are needed. It changes nothing that the storage does.
+//! Fetches cache lines, mostly of slots, before they are needed. It changes nothing that a channel does.
 
 #![allow(unsafe_code)]
 

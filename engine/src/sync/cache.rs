@@ -2,7 +2,7 @@
 
 use std::mem::MaybeUninit;
 
-const LINE: usize = if cfg!(target_arch = "aarch64") {
+pub(crate) const LINE: usize = if cfg!(target_arch = "aarch64") {
     128
 } else {
     64

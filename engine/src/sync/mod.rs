@@ -8,7 +8,7 @@ mod once_box;
 mod real;
 mod spin_lock;
 
-pub(crate) use cache::{Aligned, Gap, unlikely};
+pub(crate) use cache::{Aligned, Gap, LINE, unlikely};
 #[cfg(ringway_loom)]
 pub(crate) use model::*;
 pub(crate) use once_box::OnceBox;

@@ -1,6 +1,7 @@
 //! A ring without its cells. All that moves no message works on this, and so is compiled once and
 //! not for each type of message.
 
+use std::mem::offset_of;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -9,7 +10,7 @@ use super::runs::Habits;
 use super::spares::Spares;
 use super::stamp::{Entry, Geometry, Position};
 use crate::storage::prefetch::Lookahead;
-use crate::sync::{AtomicU64, Gap};
+use crate::sync::{AtomicU64, Gap, LINE};
 
 pub(super) struct AtomicEntry(AtomicU64);
 
@@ -56,6 +57,8 @@ impl Hint {
     }
 }
 
+const LOOKAHEAD_WORDS: usize = size_of::<Lookahead>() / size_of::<u64>();
+
 /// Three parts on cache lines of their own: the senders', one that both only read, and the receivers'.
 /// Words that never change, or hardly ever, make up part of each gap.
 #[repr(C)]
@@ -63,7 +66,7 @@ pub(crate) struct Entries {
     /// At or before the frontier of publishing.
     pub(super) tail: Hint,
     pub(super) after_tail: Lookahead,
-    _gap_after_tail: Gap<5>,
+    _gap_after_tail: Gap<{ 7 - LOOKAHEAD_WORDS }>,
     first: NonNull<AtomicEntry>,
     /// The bytes from one entry to the next.
     stride: usize,
@@ -71,11 +74,16 @@ pub(crate) struct Entries {
     pub(super) habits: Habits,
     pub(super) placement: Placement,
     pub(super) spares: Spares,
-    _gap_before_head: Gap<4>,
+    _gap_before_head: Gap<{ 6 - LOOKAHEAD_WORDS }>,
     pub(super) after_head: Lookahead,
     /// At or before the frontier of releasing.
     pub(super) head: Hint,
 }
+
+const _: () = {
+    assert!(offset_of!(Entries, first) - offset_of!(Entries, tail) >= LINE);
+    assert!(offset_of!(Entries, head) - offset_of!(Entries, spares) >= LINE);
+};
 
 // SAFETY: `first` is used here only to share atomics.
 unsafe impl Send for Entries {}

@@ -19,7 +19,7 @@ pub(crate) enum Padding {
 /// Where the slots lie in their allocation.
 #[derive(Clone, Copy)]
 pub(super) struct Placement {
-    /// Has spare values for an enclosing enum's tag, which then shares this cache line.
+    /// Has spare values for an enclosing enum's tag, which then lies among the read-only words of `Entries`.
     padding: Padding,
     /// The bytes before the first slot.
     offset: u8,

@@ -260,10 +260,11 @@ impl<T> Drop for Ring<T> {
 
         impl<T> Drop for Slots<T> {
             fn drop(&mut self) {
-                const { assert!(!std::mem::needs_drop::<Slot<T>>()) };
                 // SAFETY: these are the slots that `new` made.
                 let layout = Layout::for_value(unsafe { self.0.as_ref() });
-                // SAFETY: `new` allocated them so, and the ring is not used again.
+                // SAFETY: the ring is not used again. This drops no message, only a model's atomics.
+                unsafe { self.0.drop_in_place() };
+                // SAFETY: `new` allocated them with this layout and placement.
                 unsafe { memory::free(self.0.cast(), layout, self.1) }
             }
         }
