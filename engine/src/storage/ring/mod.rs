@@ -53,7 +53,7 @@ pub(crate) use entries::Entries;
 pub(crate) use in_place::{Miss, Reading, Writing};
 pub(crate) use memory::Padding;
 use memory::Placement;
-use stamp::{Geometry, Phase, Position};
+use stamp::{Entry, Geometry, Phase, Position};
 
 /// The largest capacity of a bounded channel: 2³⁰ messages.
 pub const MAX_CAPACITY: usize = 1 << 30;
@@ -62,6 +62,17 @@ pub const MAX_CAPACITY: usize = 1 << 30;
 struct Slot<T> {
     entry: AtomicEntry,
     cell: UnsafeCell<MaybeUninit<T>>,
+}
+
+impl<T> Slot<T> {
+    /// Apart from [`Ring::new`], since a debug build puts a whole slot on this function's stack.
+    #[inline]
+    fn init(slot: &mut MaybeUninit<Self>, entry: Entry) {
+        slot.write(Self {
+            entry: AtomicEntry::new(entry),
+            cell: UnsafeCell::new(MaybeUninit::uninit()),
+        });
+    }
 }
 
 /// Ownership of one cell of one ring. Its holder must keep that ring alive.
@@ -118,10 +129,7 @@ impl<T> Ring<T> {
             NonNull::slice_from_raw_parts(first.cast::<MaybeUninit<Slot<T>>>(), capacity);
         // SAFETY: the memory has the layout of so many slots, and nobody else knows of it.
         for (index, slot) in unsafe { slots.as_mut() }.iter_mut().enumerate() {
-            slot.write(Slot {
-                entry: AtomicEntry::new(geometry.naming(start.entry(Phase::Free), index)),
-                cell: UnsafeCell::new(MaybeUninit::uninit()),
-            });
+            Slot::init(slot, geometry.naming(start.entry(Phase::Free), index));
         }
         // SAFETY: each slot now starts with its entry, and only our destructor frees them.
         let entries = unsafe { Entries::new(slots, placement, geometry) };
