@@ -156,6 +156,10 @@ impl<T> Source for Watcher<T> {
         self.receiver.poll(&mut self.wait, waker, Caller::Watcher)
     }
 
+    fn stop_waiting(&mut self) {
+        self.receiver.cancel(&mut self.wait);
+    }
+
     fn traffic(&self) -> Traffic {
         let received = self
             .receiver

@@ -204,7 +204,7 @@ impl<'a> Arm<'a> {
             Wait::Send(wait) => wait.is_idle(),
             Wait::Recv(wait) => wait.is_idle(),
         };
-        if let (false, Some(channel)) = (idle, self.channel) {
+        if let Some(channel) = self.channel.filter(|it| !idle || it.get().is_source()) {
             channel.get().unregister(&mut self.wait);
         }
     }

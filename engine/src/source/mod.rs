@@ -63,6 +63,11 @@ pub trait Source {
     /// needs. A [`Watcher`](crate::Watcher) uses up none.
     fn recv_or_register(&mut self, waker: &Waker) -> Poll<Result<Self::Message, RecvError>>;
 
+    /// Says that the caller of [`recv_or_register`](Self::recv_or_register) has stopped waiting: its
+    /// time is up, or another arm of its select has won. A source passes this on to its
+    /// [`Watcher`](crate::Watcher)s, so that a channel of capacity 0 stops counting them as receivers.
+    fn stop_waiting(&mut self) {}
+
     /// What the spin policy should know. It is asked when the source has run dry.
     fn traffic(&self) -> Traffic {
         Traffic::new(0, 0)
@@ -80,6 +85,11 @@ impl<S: Source + ?Sized> Source for &mut S {
     #[inline]
     fn recv_or_register(&mut self, waker: &Waker) -> Poll<Result<S::Message, RecvError>> {
         S::recv_or_register(self, waker)
+    }
+
+    #[inline]
+    fn stop_waiting(&mut self) {
+        S::stop_waiting(self);
     }
 
     #[inline]
@@ -131,7 +141,10 @@ pub fn recv<S: Source + ?Sized>(
     match outcome {
         Some(Ok(message)) => Ok(message),
         Some(Err(RecvError)) => Err(RecvTimeoutError::Disconnected),
-        None => Err(RecvTimeoutError::Timeout),
+        None => {
+            source.stop_waiting();
+            Err(RecvTimeoutError::Timeout)
+        }
     }
 }
 

@@ -99,6 +99,10 @@ impl<S: Source> Erased for SharedSource<S> {
         true
     }
 
+    fn unregister(&self, _: &mut Wait) {
+        lock(&self.0).source.stop_waiting();
+    }
+
     fn is_source(&self) -> bool {
         true
     }
