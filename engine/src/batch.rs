@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker, ready};
 
-use crate::channel::Caller;
+use crate::channel::{Caller, Channel, Flavor, Wait, Waiter, timers_have_no_sender};
 use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
 use crate::handle::{Handle, opaque_debug};
+use crate::storage::Miss;
 use crate::{Receiver, RecvFuture, SendFuture, Sender};
 
 impl<T> Sender<T> {
@@ -25,22 +26,33 @@ impl<T> Sender<T> {
     /// ```
     pub fn send_many(&self, messages: &mut Vec<T>) -> Result<usize, SendError<()>> {
         let mut unsent = Unsent::new(messages);
-        self.channel.send_many(&mut unsent.queue)?;
-        Ok(unsent.sent())
+        let sent = match &self.channel.flavor {
+            Flavor::Buffered(channel) => channel.send_many(&mut unsent.queue),
+            Flavor::Rendezvous(channel) => channel.send_many(&mut unsent.queue),
+            Flavor::Timer(_) => timers_have_no_sender(),
+        };
+        sent.map(|()| unsent.sent()).or(Err(SendError(())))
     }
 
     /// Sends from the front of `messages` while there is room, and returns how many. The rest stay.
     ///
-    /// Fails only if there were messages and none could be sent.
+    /// Fails only if there were messages and none could be sent. However fast the receivers are, it
+    /// sends no more than the capacity or, if that is 0, than 4,096.
     pub fn try_send_many(&self, messages: &mut Vec<T>) -> Result<usize, TrySendError<()>> {
         let mut unsent = Unsent::new(messages);
-        match self.channel.try_send_many(&mut unsent.queue) {
+        let sent = match &self.channel.flavor {
+            Flavor::Buffered(channel) => channel.try_send_many(&mut unsent.queue),
+            Flavor::Rendezvous(channel) => channel.try_send_many(&mut unsent.queue),
+            Flavor::Timer(_) => timers_have_no_sender(),
+        };
+        match sent {
             Err(reason) if unsent.sent() == 0 => Err(reason),
             _ => Ok(unsent.sent()),
         }
     }
 
-    /// As [`send_many`](Self::send_many), but waits without blocking.
+    /// As [`send_many`](Self::send_many), but waits without blocking. After 4,096 messages in one poll
+    /// it yields to other tasks.
     ///
     /// # Cancel safety
     ///
@@ -57,20 +69,31 @@ impl<T> Receiver<T> {
     /// Blocks for one message, then appends it and those that are there with it to `messages`, up
     /// to `max` in all. Returns how many. A `max` of 0 returns `Ok(0)` at once.
     pub fn recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
-        match self.channel() {
-            _ if max == 0 => Ok(0),
+        let before = messages.len();
+        match self.channel().and_then(Channel::buffered) {
+            _ if max == 0 => return Ok(0),
             Some(channel) => channel.recv_many(messages, max),
-            None => self.recv().map(|_| unreachable!("`never` has no message")),
+            None => {
+                _ = self.recv_singly(messages, max, |first| {
+                    self.recv_into(first, Miss::Unusual, &|| None)
+                })
+            }
         }
+        count_received(messages.len() - before)
     }
 
     /// As [`recv_many`](Self::recv_many), but fails if there is no message now.
     pub fn try_recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, TryRecvError> {
-        match self.channel() {
-            _ if max == 0 => Ok(0),
-            Some(channel) => channel.try_recv_many(messages, max),
-            None => Err(TryRecvError::Empty),
+        let before = messages.len();
+        match self.channel().map(|channel| (channel, channel.buffered())) {
+            _ if max == 0 => {}
+            Some((_, Some(channel))) => channel.try_recv_many(messages, max)?,
+            Some((channel, None)) => {
+                self.recv_singly(messages, max, |first| channel.try_recv_into(first))?
+            }
+            None => return Err(TryRecvError::Empty),
         }
+        Ok(messages.len() - before)
     }
 
     /// As [`recv_many`](Self::recv_many), but waits without blocking.
@@ -89,6 +112,55 @@ impl<T> Receiver<T> {
             max,
         }
     }
+
+    /// One poll of a batch, outside tokio's budget.
+    pub(crate) fn poll_recv_many(
+        &self,
+        waiter: &mut Waiter,
+        messages: &mut Vec<T>,
+        max: usize,
+        caller: Caller,
+        waker: &Waker,
+    ) -> Poll<Result<usize, RecvError>> {
+        let before = messages.len();
+        ready!(match self.channel().and_then(Channel::buffered) {
+            _ if max == 0 => return Poll::Ready(Ok(0)),
+            Some(channel) => channel.poll_recv_many(waiter, messages, max, caller, waker),
+            None => self.recv_singly(messages, max, |first| self.poll_recv_into(
+                waiter,
+                first,
+                caller,
+                Miss::Unusual,
+                waker
+            )),
+        });
+        Poll::Ready(count_received(messages.len() - before))
+    }
+
+    /// A batch from a channel that has no queue: what `receive` gets, and then the messages of the
+    /// senders that are waiting.
+    #[inline(never)]
+    fn recv_singly<R>(
+        &self,
+        messages: &mut Vec<T>,
+        max: usize,
+        receive: impl FnOnce(&mut Option<T>) -> R,
+    ) -> R {
+        let mut first = None;
+        let outcome = receive(&mut first);
+        if let Some(first) = first {
+            messages.push(first);
+            if let Some(channel) = self.channel().and_then(Channel::rendezvous) {
+                channel.take_all_present(messages, max - 1);
+            }
+        }
+        outcome
+    }
+}
+
+/// A wait that has ended with no message has found the channel closed.
+fn count_received(count: usize) -> Result<usize, RecvError> {
+    if count > 0 { Ok(count) } else { Err(RecvError) }
 }
 
 /// A caller's `Vec` as a queue, so that taking from the front shifts the rest once, at the end.
@@ -132,15 +204,21 @@ impl<T> Future for SendManyFuture<'_, T> {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let Self { unsent, next } = &mut *self;
         let SendFuture {
-            sender,
+            wait: Wait { handle, waiter },
             message,
-            wait,
             budget,
         } = next;
-        let poll = budget.poll(cx, |cx| {
-            (sender.channel).poll_send_many(wait, message, &mut unsent.queue, cx.waker())
+        let (queue, waker) = (&mut unsent.queue, cx.waker());
+        let poll = budget.poll_if(handle.is_cooperative(), waker, || {
+            match &handle.channel.flavor {
+                Flavor::Buffered(channel) => channel.poll_send_many(waiter, queue, waker),
+                Flavor::Rendezvous(channel) => {
+                    channel.poll_send_many(waiter, message, queue, waker)
+                }
+                Flavor::Timer(_) => timers_have_no_sender(),
+            }
         });
-        poll.map_ok(|()| unsent.sent())
+        poll.map(|sent| sent.map(|()| unsent.sent()).or(Err(SendError(()))))
     }
 }
 
@@ -167,21 +245,15 @@ impl<T> Future for RecvManyFuture<'_, T> {
     type Output = Result<usize, RecvError>;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = self.get_mut();
-        if this.max == 0 {
-            return Poll::Ready(Ok(0));
-        }
-        let RecvFuture {
-            receiver,
-            wait,
-            budget,
-            ..
-        } = &mut this.first;
-        let Some(channel) = receiver.channel() else {
-            return Poll::Pending;
-        };
-        budget.poll(cx, |cx| {
-            channel.poll_recv_many(wait, Caller::Future, this.messages, this.max, cx.waker())
+        let Self {
+            first,
+            messages,
+            max,
+        } = self.get_mut();
+        let Wait { handle, waiter } = &mut first.wait;
+        let is_cooperative = *max > 0 && handle.is_cooperative();
+        first.budget.poll_if(is_cooperative, cx.waker(), || {
+            handle.poll_recv_many(waiter, messages, *max, Caller::Future, cx.waker())
         })
     }
 }

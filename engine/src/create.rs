@@ -3,12 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::channel::rendezvous::TypedRendezvous;
-use crate::channel::{Channel, Flavor, Settings};
+use crate::channel::{Buffered, Channel, Fairness, Flavor, Rendezvous, Settings, Timer};
 use crate::error::CapacityError;
 use crate::handle::deadline_after;
-use crate::storage::{List, MAX_CAPACITY, Padding, Ring, Timer};
-use crate::waiting::alarm::ALARMS;
+use crate::storage::{List, MAX_CAPACITY, Padding, Ring, Storage};
 use crate::waiting::{SpinLimit, WaitStrategy};
 use crate::{Receiver, Sender};
 
@@ -97,11 +95,7 @@ pub const fn never<T>() -> Receiver<T> {
 }
 
 fn timer(due: Instant, period: Option<Duration>) -> Receiver<Instant> {
-    let settings = Builder::new().wait(WaitStrategy::Park).settings();
-    let channel = Channel::new(
-        Flavor::Timer(Timer::new(due, period), &ALARMS, |due| due),
-        settings,
-    );
+    let channel = Channel::new(Flavor::Timer(Timer::new(due, period)));
     Receiver {
         channel: Some(Arc::new(channel)),
     }
@@ -122,7 +116,8 @@ pub struct Builder {
     strategy: WaitStrategy,
     spin_limit: Option<Duration>,
     most_preallocated: Option<usize>,
-    ordered: bool,
+    fairness: Fairness,
+    ignores_budget: bool,
     pads_one_place: bool,
 }
 
@@ -139,8 +134,8 @@ impl Builder {
     }
 
     /// Sets how long a wait may spin before it sleeps, with [`WaitStrategy::Adaptive`]. The most
-    /// is 4 seconds. The default is 16 microseconds, or 32 where gaps near that are common. A poll
-    /// spins for no more than 4 microseconds, whatever the limit.
+    /// is 4 seconds. The default is 16 microseconds. A poll spins for no more than 4 microseconds,
+    /// whatever the limit.
     ///
     /// A limit above the usual gap between messages gives the lowest delay, and keeps a core busy.
     /// Zero is the same as [`WaitStrategy::Park`].
@@ -174,11 +169,26 @@ impl Builder {
         self
     }
 
-    /// The settings of the facades whose originals serve senders in order, and allocate as they go.
-    pub(crate) fn ordered_and_lazy() -> Self {
+    /// Chooses whether async calls spend tokio's cooperative budget, which they do by default if the
+    /// `tokio` feature is on. If they do not, a call that can complete always does so in its first
+    /// poll, and a task with a busy channel must yield by itself.
+    ///
+    /// ```
+    /// use futures::FutureExt;
+    ///
+    /// let (tx, _rx) = ringway::Builder::new().cooperative(false).unbounded();
+    /// assert!((0..1000).all(|n| tx.send_async(n).now_or_never().is_some()));
+    /// ```
+    pub fn cooperative(mut self, spends_budget: bool) -> Self {
+        self.ignores_budget = !spends_budget;
+        self
+    }
+
+    /// The settings of a facade whose original allocates as it goes.
+    pub(crate) fn lazy(fairness: Fairness) -> Self {
         Self {
-            ordered: true,
-            ..Self::new().preallocate_up_to(256 * 1024)
+            fairness,
+            ..Self::new().preallocate_up_to(16 * 1024)
         }
     }
 
@@ -200,7 +210,6 @@ impl Builder {
     }
 
     /// As [`try_bounded`].
-    // Inlined, as its callers are, so that a constant capacity decides whether a rendezvous is linked.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_bounded<T>(
         &self,
@@ -219,7 +228,9 @@ impl Builder {
 
     #[inline(never)]
     fn rendezvous<T>(&self) -> (Sender<T>, Receiver<T>) {
-        self.handles(Flavor::Rendezvous(Box::new(TypedRendezvous::new())))
+        handles(Flavor::Rendezvous(Box::new(Rendezvous::new(
+            self.settings(),
+        ))))
     }
 
     #[inline]
@@ -227,7 +238,7 @@ impl Builder {
         let is_too_large = |most| capacity > MAX_CAPACITY.min(most / Ring::<T>::SLOT_BYTES);
         Ok(match self.most_preallocated.is_some_and(is_too_large) {
             true => self.growing(Some(capacity)),
-            false => self.handles(Flavor::Ring(Ring::new(capacity, self.padding(capacity))?)),
+            false => self.around(Storage::Ring(Ring::new(capacity, self.padding(capacity))?)),
         })
     }
 
@@ -242,27 +253,30 @@ impl Builder {
 
     #[inline(never)]
     fn growing<T>(&self, limit: Option<usize>) -> (Sender<T>, Receiver<T>) {
-        self.handles(Flavor::List(Box::new(List::new(limit))))
+        self.around(Storage::List(Box::new(List::new(limit))))
     }
 
     #[inline]
     fn settings(&self) -> Settings {
         Settings {
             spin_limit: SpinLimit::new(self.strategy, self.spin_limit),
-            ordered: self.ordered,
+            fairness: self.fairness,
+            is_cooperative: !self.ignores_budget,
         }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn handles<T>(&self, flavor: Flavor<T>) -> (Sender<T>, Receiver<T>) {
-        let channel = Arc::new(Channel::new(flavor, self.settings()));
-        (
-            Sender {
-                channel: Arc::clone(&channel),
-            },
-            Receiver {
-                channel: Some(channel),
-            },
-        )
+    fn around<T>(&self, storage: Storage<T>) -> (Sender<T>, Receiver<T>) {
+        handles(Flavor::Buffered(Buffered::new(storage, self.settings())))
     }
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn handles<T>(flavor: Flavor<T>) -> (Sender<T>, Receiver<T>) {
+    let channel = Arc::new(Channel::new(flavor));
+    let sender = Sender {
+        channel: Arc::clone(&channel),
+    };
+    let channel = Some(channel);
+    (sender, Receiver { channel })
 }

@@ -1,14 +1,14 @@
 //! The futures of one send, one receive, and the channel's end.
 
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker, ready};
 
 use futures_core::FusedFuture;
 
-use crate::channel::{Caller, Channel, RecvWait, SendWait, hand_back};
+use crate::channel::{Caller, Channel, Wait};
 use crate::error::{RecvError, SendError};
-use crate::handle::{Handle, opaque_debug};
-use crate::waiting::{Budget, Registration};
+use crate::handle::{Handle, hand_back, opaque_debug};
+use crate::waiting::Budget;
 use crate::{Receiver, Sender};
 
 impl<T> Sender<T> {
@@ -42,11 +42,7 @@ impl<T> Sender<T> {
     ///
     /// Dropping the future has no effect.
     pub fn closed(&self) -> Closed<'_, T> {
-        Closed {
-            channel: Some(&self.channel),
-            registration: None,
-            budget: Budget::default(),
-        }
+        Closed::new(Some(&self.channel), self.is_cooperative())
     }
 }
 
@@ -72,20 +68,15 @@ impl<T> Receiver<T> {
     ///
     /// Dropping the future has no effect.
     pub fn closed(&self) -> Closed<'_, T> {
-        Closed {
-            channel: self.channel(),
-            registration: None,
-            budget: Budget::default(),
-        }
+        Closed::new(self.channel(), self.is_cooperative())
     }
 }
 
 /// The future of [`Sender::send_async`].
 #[must_use = "futures do nothing unless polled"]
 pub struct SendFuture<'a, T> {
-    pub(crate) sender: Handle<'a, Sender<T>>,
+    pub(crate) wait: Wait<Handle<'a, Sender<T>>>,
     pub(crate) message: Option<T>,
-    pub(crate) wait: SendWait,
     pub(crate) budget: Budget,
 }
 
@@ -93,9 +84,8 @@ impl<'a, T> SendFuture<'a, T> {
     #[inline]
     pub(crate) fn new(sender: Handle<'a, Sender<T>>, message: Option<T>) -> Self {
         Self {
-            sender,
+            wait: Wait::new(sender),
             message,
-            wait: SendWait::default(),
             budget: Budget::default(),
         }
     }
@@ -116,45 +106,31 @@ impl<'a, T> SendFuture<'a, T> {
 
     /// The sender that this future sends with.
     pub fn sender(&self) -> &Sender<T> {
-        &self.sender
-    }
-
-    /// Out of line, so that the drop of a finished future is small enough to inline.
-    #[cold]
-    #[inline(never)]
-    fn abandon(&mut self) {
-        self.sender
-            .channel
-            .cancel_send(&mut self.wait, &mut self.message);
+        &self.wait.handle
     }
 
     #[inline]
     pub(crate) fn withdraw(&mut self) -> Option<T> {
-        if !self.wait.is_idle() {
-            self.abandon();
-        }
+        let Wait { handle, waiter } = &mut self.wait;
+        handle.withdraw(waiter, &mut self.message);
         self.message.take()
     }
 
-    /// Polls, with the error that a facade makes of a message that comes back.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll_send(&mut self, waker: &Waker) -> Poll<()> {
+        let Wait { handle, waiter } = &mut self.wait;
+        handle.poll_send(waiter, &mut self.message, Caller::Future, waker)
+    }
+
+    /// A facade's poll: it ignores tokio's budget, and makes its own error of a message that comes back.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_or<E>(
         &mut self,
-        cx: &mut Context<'_>,
+        waker: &Waker,
         error: impl FnOnce(T) -> E,
     ) -> Poll<Result<(), E>> {
-        let Self {
-            sender,
-            message,
-            wait,
-            budget,
-        } = self;
-        std::task::ready!(budget.poll(
-            cx,
-            #[cfg_attr(not(debug_assertions), inline(always))]
-            |cx| sender.channel.poll_send(wait, message, cx.waker()),
-        ));
-        Poll::Ready(hand_back(message, error))
+        ready!(self.poll_send(waker));
+        Poll::Ready(hand_back(&mut self.message, error))
     }
 }
 
@@ -163,23 +139,18 @@ impl<T> Future for SendFuture<'_, T> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.get_mut().poll_or(cx, SendError)
+        let this = self.get_mut();
+        let is_cooperative = this.sender().is_cooperative();
+        let unit = ready!(this.budget.poll_unit(is_cooperative, cx.waker(), || true));
+        ready!(this.poll_send(cx.waker()));
+        this.budget.spend(unit);
+        Poll::Ready(hand_back(&mut this.message, SendError))
     }
 }
 
 impl<T> FusedFuture for SendFuture<'_, T> {
     fn is_terminated(&self) -> bool {
-        self.message.is_none() && self.wait.is_idle()
-    }
-}
-
-impl<T> Drop for SendFuture<'_, T> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn drop(&mut self) {
-        // The first test is the quicker, and settles it for a send that has succeeded.
-        if (self.message.is_some() || self.wait.has_an_offer()) && !self.wait.is_idle() {
-            self.abandon();
-        }
+        self.message.is_none() && self.wait.waiter.is_idle()
     }
 }
 
@@ -189,8 +160,7 @@ impl<T> Unpin for SendFuture<'_, T> {}
 /// The future of [`Receiver::recv_async`].
 #[must_use = "futures do nothing unless polled"]
 pub struct RecvFuture<'a, T> {
-    pub(crate) receiver: Handle<'a, Receiver<T>>,
-    pub(crate) wait: RecvWait,
+    pub(crate) wait: Wait<Handle<'a, Receiver<T>>>,
     pub(crate) budget: Budget,
     done: bool,
 }
@@ -199,8 +169,7 @@ impl<'a, T> RecvFuture<'a, T> {
     #[inline]
     pub(crate) fn new(receiver: Handle<'a, Receiver<T>>) -> Self {
         Self {
-            receiver,
-            wait: RecvWait::default(),
+            wait: Wait::new(receiver),
             budget: Budget::default(),
             done: false,
         }
@@ -208,24 +177,28 @@ impl<'a, T> RecvFuture<'a, T> {
 
     /// The receiver that this future receives with.
     pub fn receiver(&self) -> &Receiver<T> {
-        &self.receiver
+        &self.wait.handle
     }
 
-    /// Out of line, so that the drop of a finished future is small enough to inline.
-    #[cold]
-    #[inline(never)]
-    fn abandon(&mut self) {
-        self.receiver.cancel(&mut self.wait);
-    }
-
+    /// One poll, which spends tokio's budget if both the caller and the channel are cooperative.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_as(
         &mut self,
         caller: Caller,
-        cx: &mut Context<'_>,
+        is_cooperative: bool,
+        waker: &Waker,
     ) -> Poll<Result<T, RecvError>> {
-        let poll = (self.receiver).poll_within(&mut self.budget, &mut self.wait, cx, caller);
+        let (receiver, waiter): (&Receiver<T>, _) = (&self.wait.handle, &mut self.wait.waiter);
+        let is_cooperative = is_cooperative && receiver.is_cooperative();
+        let unit = ready!(
+            self.budget
+                .poll_unit(is_cooperative, waker, || receiver.is_ready())
+        );
+        let poll = receiver.poll_recv(waiter, caller, waker);
         self.done = poll.is_ready();
+        if self.done {
+            self.budget.spend(unit);
+        }
         poll
     }
 }
@@ -235,7 +208,7 @@ impl<T> Future for RecvFuture<'_, T> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.get_mut().poll_as(Caller::Future, cx)
+        self.get_mut().poll_as(Caller::Future, true, cx.waker())
     }
 }
 
@@ -245,44 +218,39 @@ impl<T> FusedFuture for RecvFuture<'_, T> {
     }
 }
 
-impl<T> Drop for RecvFuture<'_, T> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn drop(&mut self) {
-        if !self.wait.is_idle() {
-            self.abandon();
-        }
-    }
-}
-
 /// The future of [`Sender::closed`] and [`Receiver::closed`].
 #[must_use = "futures do nothing unless polled"]
 pub struct Closed<'a, T> {
-    channel: Option<&'a Channel<T>>,
-    registration: Option<Registration>,
+    wait: Wait<Option<&'a Channel<T>>>,
+    is_cooperative: bool,
     budget: Budget,
+}
+
+impl<'a, T> Closed<'a, T> {
+    pub(crate) fn new(channel: Option<&'a Channel<T>>, is_cooperative: bool) -> Self {
+        Self {
+            wait: Wait::new(channel),
+            is_cooperative,
+            budget: Budget::default(),
+        }
+    }
 }
 
 impl<T> Future for Closed<'_, T> {
     type Output = ();
 
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let Some(channel) = self.channel else {
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        let Self {
+            wait,
+            is_cooperative,
+            budget,
+        } = self.get_mut();
+        let Some(channel) = wait.handle else {
             return Poll::Pending;
         };
-        let Self {
-            registration,
-            budget,
-            ..
-        } = &mut *self;
-        budget.poll(cx, |cx| channel.poll_closed(registration, cx.waker()))
-    }
-}
-
-impl<T> Drop for Closed<'_, T> {
-    fn drop(&mut self) {
-        if let Some(channel) = self.channel {
-            channel.cancel_closed(&mut self.registration);
-        }
+        budget.poll_if(*is_cooperative, cx.waker(), || {
+            channel.poll_closed(&mut wait.waiter, cx.waker())
+        })
     }
 }
 

@@ -4,6 +4,8 @@ use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::time::{Duration, Instant};
 
+use crate::channel::{Channel, ToChannel};
+
 /// A handle that a future, stream or sink borrows or owns. Unlike `Cow`, it is covariant and puts
 /// no bounds on its users.
 #[derive(Clone)]
@@ -40,6 +42,35 @@ impl<H> Deref for Handle<'_, H> {
             Self::Borrowed(handle) => handle,
             Self::Owned(kept) => kept.0.as_ref().expect("kept until dropped"),
         }
+    }
+}
+
+impl<H: ToChannel> ToChannel for Handle<'_, H> {
+    type Message = H::Message;
+
+    #[inline(always)]
+    fn to_channel(&self) -> Option<&Channel<H::Message>> {
+        H::to_channel(self)
+    }
+}
+
+/// The outcome of a send that has ended: a message that is still here goes back in an error.
+#[inline]
+pub(crate) fn hand_back<T, E>(
+    message: &mut Option<T>,
+    error: impl FnOnce(T) -> E,
+) -> Result<(), E> {
+    /// Apart, so that a send that succeeds does not have these copies on its stack.
+    #[inline]
+    fn refuse<T, E>(message: &mut Option<T>, error: impl FnOnce(T) -> E) -> Result<(), E> {
+        match message.take() {
+            Some(unsent) => Err(error(unsent)),
+            None => Ok(()),
+        }
+    }
+    match message.is_none() {
+        true => Ok(()),
+        false => refuse(message, error),
     }
 }
 

@@ -1,12 +1,13 @@
 //! Room first, message later.
 
+use std::marker::PhantomData;
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker, ready};
 
 use crate::Sender;
-use crate::channel::{Caller, Room, SendWait, Standing};
+use crate::channel::{Caller, Reservation, Side, ToChannel, Wait};
 use crate::error::{SendError, TrySendError};
-use crate::handle::{Handle, opaque_debug};
+use crate::handle::{hand_back, opaque_debug};
 use crate::waiting::Budget;
 
 impl<T> Sender<T> {
@@ -24,18 +25,14 @@ impl<T> Sender<T> {
     /// assert_eq!(rx.try_iter().collect::<Vec<_>>(), ["first", "second"]);
     /// ```
     pub fn reserve(&self) -> Result<Permit<'_, T>, SendError<()>> {
-        self.channel.reserve().map(|room| Permit {
-            sender: self,
-            room: Some(room),
-        })
+        let mut reservation = Reservation::new(self);
+        reservation.reserve().map(|()| Permit(reservation))
     }
 
     /// Reserves room for one message if there is some now.
     pub fn try_reserve(&self) -> Result<Permit<'_, T>, TrySendError<()>> {
-        self.channel.try_reserve(Standing::Try).map(|room| Permit {
-            sender: self,
-            room: Some(room),
-        })
+        let mut reservation = Reservation::new(self);
+        reservation.try_reserve(1).map(|()| Permit(reservation))
     }
 
     /// Reserves room for one message, waiting until there is some.
@@ -44,10 +41,7 @@ impl<T> Sender<T> {
     ///
     /// A dropped future holds no room, and passes on a wake-up that it had been given.
     pub fn reserve_async(&self) -> ReserveFuture<'_, T> {
-        ReserveFuture {
-            sender: self,
-            reserving: Reserving::new(Handle::Borrowed(self)),
-        }
+        ReserveFuture(Reserving::new(self))
     }
 
     /// As [`reserve`](Self::reserve), but the permit has its own clone of the sender.
@@ -63,151 +57,96 @@ impl<T> Sender<T> {
     /// As [`reserve_async`](Self::reserve_async), but the future and then the permit have their own
     /// clone of the sender, and so can be `'static`.
     pub fn reserve_owned_async<'a>(&self) -> ReserveOwnedFuture<'a, T> {
-        ReserveOwnedFuture(Reserving::new(Handle::owning(self.clone())))
+        ReserveOwnedFuture(Reserving::new(self.clone()), PhantomData)
     }
 }
 
 /// Room for one message, from [`Sender::reserve`]. It holds up no other message, and dropping it
 /// gives the room back.
 #[must_use = "dropping a permit gives its room back"]
-pub struct Permit<'a, T> {
-    pub(crate) sender: &'a Sender<T>,
-    pub(crate) room: Option<Room>,
-}
+pub struct Permit<'a, T>(Reservation<&'a Sender<T>>);
 
 /// As [`Permit`], but it counts as a sender, and borrows nothing.
 #[must_use = "dropping a permit gives its room back"]
-pub struct OwnedPermit<T> {
-    sender: Sender<T>,
-    room: Option<Room>,
-}
+pub struct OwnedPermit<T>(Reservation<Sender<T>>);
 
 impl<T> Permit<'_, T> {
     /// Sends without waiting. Fails only if the channel has been closed.
     pub fn send(mut self, message: T) -> Result<(), SendError<T>> {
-        self.sender.channel.fill(
-            self.room
-                .take()
-                .expect("a permit has room until it is used"),
-            message,
-        )
+        let mut message = Some(message);
+        self.0.commit(&mut message);
+        hand_back(&mut message, SendError)
     }
 
     fn into_owned(mut self) -> OwnedPermit<T> {
-        OwnedPermit {
-            sender: self.sender.clone(),
-            room: self.room.take(),
-        }
+        OwnedPermit(self.0.move_to(self.0.sender.clone()))
     }
 }
 
 impl<T> OwnedPermit<T> {
     /// Sends without waiting. Fails only if the channel has been closed.
     pub fn send(mut self, message: T) -> Result<(), SendError<T>> {
-        Permit {
-            sender: &self.sender,
-            room: self.room.take(),
-        }
-        .send(message)
+        let mut message = Some(message);
+        self.0.commit(&mut message);
+        hand_back(&mut message, SendError)
     }
 }
 
-impl<T> Drop for Permit<'_, T> {
-    fn drop(&mut self) {
-        if let Some(room) = self.room.take() {
-            self.sender.channel.release(room);
-        }
-    }
+/// A wait for room for one message, within tokio's budget.
+pub(crate) struct Reserving<H: ToChannel> {
+    pub(crate) wait: Wait<Reservation<H>>,
+    budget: Budget,
 }
 
-impl<T> Drop for OwnedPermit<T> {
-    fn drop(&mut self) {
-        drop(Permit {
-            sender: &self.sender,
-            room: self.room.take(),
-        });
-    }
-}
-
-/// A wait for room that cleans up after itself.
-pub(crate) struct Reserving<'a, T> {
-    pub(crate) sender: Handle<'a, Sender<T>>,
-    pub(crate) wait: SendWait,
-    pub(crate) budget: Budget,
-}
-
-impl<'a, T> Reserving<'a, T> {
-    pub(crate) fn new(sender: Handle<'a, Sender<T>>) -> Self {
+impl<H: ToChannel> Reserving<H> {
+    pub(crate) fn new(sender: H) -> Self {
         Self {
-            sender,
-            wait: SendWait::default(),
+            wait: Wait::new(Reservation::new(sender)),
             budget: Budget::default(),
         }
     }
 
+    /// When it succeeds, the reservation in `wait` holds the room.
     pub(crate) fn poll(
         &mut self,
         caller: Caller,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<Room, SendError<()>>> {
-        let Self {
-            sender,
-            wait,
-            budget,
-        } = self;
-        budget.poll(cx, |cx| {
-            sender.channel.poll_reserve(wait, caller, cx.waker())
+        waker: &Waker,
+    ) -> Poll<Result<(), SendError<()>>> {
+        let Self { wait, budget } = self;
+        let is_cooperative = wait.handle.channel().settings(Side::Send).is_cooperative;
+        budget.poll_if(is_cooperative, waker, || {
+            wait.poll_reserve(1, caller, waker)
         })
-    }
-
-    pub(crate) fn cancel(&mut self) {
-        if !self.wait.is_idle() {
-            self.sender
-                .channel
-                .untyped()
-                .unregister_send(&mut self.wait);
-        }
-    }
-}
-
-impl<T> Drop for Reserving<'_, T> {
-    fn drop(&mut self) {
-        self.cancel();
     }
 }
 
 /// The future of [`Sender::reserve_async`].
 #[must_use = "futures do nothing unless polled"]
-pub struct ReserveFuture<'a, T> {
-    sender: &'a Sender<T>,
-    reserving: Reserving<'a, T>,
-}
+pub struct ReserveFuture<'a, T>(Reserving<&'a Sender<T>>);
 
 impl<'a, T> Future for ReserveFuture<'a, T> {
     type Output = Result<Permit<'a, T>, SendError<()>>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.reserving
-            .poll(Caller::Future, cx)
-            .map_ok(|room| Permit {
-                sender: self.sender,
-                room: Some(room),
-            })
+        ready!(self.0.poll(Caller::Future, cx.waker()))?;
+        let reservation = &mut self.0.wait.handle;
+        Poll::Ready(Ok(Permit(reservation.move_to(reservation.sender))))
     }
 }
 
 /// The future of [`Sender::reserve_owned_async`].
 #[must_use = "futures do nothing unless polled"]
-pub struct ReserveOwnedFuture<'a, T>(Reserving<'a, T>);
+pub struct ReserveOwnedFuture<'a, T>(Reserving<Sender<T>>, PhantomData<&'a Sender<T>>);
 
 impl<T> Future for ReserveOwnedFuture<'_, T> {
     type Output = Result<OwnedPermit<T>, SendError<()>>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.0.poll(Caller::Future, cx).map_ok(|room| OwnedPermit {
-            sender: Sender::clone(&self.0.sender),
-            room: Some(room),
-        })
+        ready!(self.0.poll(Caller::Future, cx.waker()))?;
+        let reservation = &mut self.0.wait.handle;
+        Poll::Ready(Ok(OwnedPermit(
+            reservation.move_to(reservation.sender.clone()),
+        )))
     }
 }
 

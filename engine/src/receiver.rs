@@ -2,13 +2,14 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
-use crate::channel::{Caller, Channel, RecvWait, Side};
+use crate::channel::{Buffered, Caller, Channel, Flavor, Side, ToChannel, Waiter};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::handle::{deadline_after, opaque_debug};
-use crate::waiting::{Budget, Parker, has_passed};
+use crate::storage::{Miss, Reading};
+use crate::waiting::{Parker, has_passed};
 
 /// The receiving end of a channel. Clone it or share it; each message goes to one receiver.
 ///
@@ -27,18 +28,14 @@ pub struct Receiver<T> {
 }
 
 impl<T> Receiver<T> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn channel(&self) -> Option<&Channel<T>> {
-        self.channel.as_deref()
-    }
-
     /// Takes a message if there is one now. With a capacity of 1 or more it never waits for another
     /// thread.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        match self.channel() {
-            Some(channel) => channel.try_recv(),
-            None => Err(TryRecvError::Empty),
+        match self.claim_in_place() {
+            Ok((channel, reading)) => Ok(channel.read_in_place(reading)),
+            Err(Miss::Blocked) => Err(TryRecvError::Empty),
+            Err(_) => self.try_recv_slowly(),
         }
     }
 
@@ -61,78 +58,31 @@ impl<T> Receiver<T> {
         self.recv_until(|| Some(deadline))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn recv_until(&self, deadline: impl Fn() -> Option<Instant>) -> Result<T, RecvTimeoutError> {
-        #[cold]
-        fn sleep_until(deadline: Option<Instant>) -> RecvTimeoutError {
-            while !has_passed(deadline) {
-                Parker::current().park(deadline);
-            }
-            RecvTimeoutError::Timeout
-        }
-        match self.channel() {
-            Some(channel) => channel.recv(deadline),
-            None => Err(sleep_until(deadline())),
-        }
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn poll(
-        &self,
-        wait: &mut RecvWait,
-        waker: &Waker,
-        caller: Caller,
-    ) -> Poll<Result<T, RecvError>> {
-        match self.channel() {
-            Some(channel) => channel.poll_recv(wait, waker, caller),
-            None => Poll::Pending,
-        }
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn poll_within(
-        &self,
-        budget: &mut Budget,
-        wait: &mut RecvWait,
-        cx: &mut Context<'_>,
-        caller: Caller,
-    ) -> Poll<Result<T, RecvError>> {
-        budget.poll_or_sleep(
-            cx,
-            wait,
-            |wait, waker| {
-                (self.channel()).is_some_and(|it| it.sleep_for_want_of_budget(wait, waker, caller))
-            },
-            #[cfg_attr(not(debug_assertions), inline(always))]
-            |wait, cx| self.poll(wait, cx.waker(), caller),
-        )
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn cancel(&self, wait: &mut RecvWait) {
-        if let (false, Some(channel)) = (wait.is_idle(), self.channel()) {
-            channel.untyped().unregister_recv(wait);
-        }
-    }
-
     /// The number of messages in the channel. At capacity 0 it is always 0.
     pub fn len(&self) -> usize {
-        self.channel().map_or(0, |it| it.untyped().len())
+        self.channel().map_or(0, Channel::len)
     }
 
     /// Whether the channel has no message.
     pub fn is_empty(&self) -> bool {
-        self.channel().is_none_or(|it| it.untyped().is_empty())
+        self.channel().is_none_or(Channel::is_empty)
     }
 
     /// Whether messages and permits take up all the room. At capacity 0 they always do.
     pub fn is_full(&self) -> bool {
-        self.channel().is_none_or(|it| it.untyped().is_full())
+        self.channel().is_none_or(Channel::is_full)
     }
 
     /// The capacity, or `None` if the channel is unbounded.
     pub fn capacity(&self) -> Option<usize> {
-        self.channel().map_or(Some(0), |it| it.untyped().capacity())
+        self.channel().map_or(Some(0), Channel::capacity)
+    }
+
+    /// Whether `try_send` and `try_recv` finish whatever other threads are doing. That is so for a
+    /// bounded channel of capacity 1 or more, unless its [memory follows its
+    /// use](crate::Builder::preallocate_up_to).
+    pub fn is_lock_free(&self) -> bool {
+        self.channel().is_none_or(Channel::is_lock_free)
     }
 
     /// Closes the channel: later sends fail, and receivers get what is queued and then an error.
@@ -143,7 +93,7 @@ impl<T> Receiver<T> {
 
     /// Whether the channel was closed, or has lost all its senders. It may still hold messages.
     pub fn is_closed(&self) -> bool {
-        self.channel().is_some_and(|it| it.untyped().is_closed())
+        self.channel().is_some_and(Channel::is_closed)
     }
 
     /// The number of senders, weak ones aside. A timer has none.
@@ -161,6 +111,154 @@ impl<T> Receiver<T> {
     /// Whether both receive from the same channel.
     pub fn same_channel(&self, other: &Self) -> bool {
         self.channel().map(std::ptr::from_ref) == other.channel().map(std::ptr::from_ref)
+    }
+}
+
+/// The choice of flavour for each way to receive.
+///
+/// Beyond the fast path a message is not returned but written into an `Option`. In a debug build,
+/// each call that passed it by value would put more copies on the stack.
+impl<T> Receiver<T> {
+    #[inline(always)]
+    pub(crate) fn channel(&self) -> Option<&Channel<T>> {
+        self.channel.as_deref()
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn claim_in_place(&self) -> Result<(&Buffered<T>, Reading<'_, T>), Miss> {
+        let channel = (self.channel().and_then(Channel::buffered)).ok_or(Miss::Unusual)?;
+        Ok((channel, channel.claim_in_place()?))
+    }
+
+    #[inline(never)]
+    fn try_recv_slowly(&self) -> Result<T, TryRecvError> {
+        let mut message = None;
+        (self.channel()).map_or(Ok(()), |channel| channel.try_recv_into(&mut message))?;
+        message.ok_or(TryRecvError::Empty)
+    }
+
+    /// `deadline` is called only if the receive has to wait, to keep the clock off the fast path.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn recv_until(&self, deadline: impl Fn() -> Option<Instant>) -> Result<T, RecvTimeoutError> {
+        match self.claim_in_place() {
+            Ok((channel, reading)) => Ok(channel.read_in_place(reading)),
+            Err(miss) => self.recv_slowly(miss, &deadline),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn recv_slowly(
+        &self,
+        miss: Miss,
+        deadline: &dyn Fn() -> Option<Instant>,
+    ) -> Result<T, RecvTimeoutError> {
+        let mut message = None;
+        if !self.recv_into(&mut message, miss, deadline) {
+            return Err(RecvTimeoutError::Timeout);
+        }
+        message.ok_or(RecvTimeoutError::Disconnected)
+    }
+
+    /// Returns false if the time ran out. Otherwise there is no message only if the channel is closed.
+    #[inline]
+    pub(crate) fn recv_into(
+        &self,
+        message: &mut Option<T>,
+        miss: Miss,
+        deadline: &dyn Fn() -> Option<Instant>,
+    ) -> bool {
+        match self.channel().map(|channel| &channel.flavor) {
+            Some(Flavor::Buffered(channel)) => channel.recv(message, miss, deadline),
+            Some(Flavor::Rendezvous(channel)) => channel.recv(message, deadline()),
+            Some(Flavor::Timer(timer)) => timer.recv(message, deadline()),
+            None => {
+                sleep_until(deadline());
+                false
+            }
+        }
+    }
+
+    /// One poll of a receive, outside tokio's budget.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_recv(
+        &self,
+        waiter: &mut Waiter,
+        caller: Caller,
+        waker: &Waker,
+    ) -> Poll<Result<T, RecvError>> {
+        let claimed = if waiter.is_idle() {
+            self.claim_in_place()
+        } else {
+            Err(Miss::Unusual)
+        };
+        match claimed {
+            Ok((channel, reading)) => Poll::Ready(Ok(channel.read_in_place(reading))),
+            Err(miss) => self.poll_recv_slowly(waiter, caller, miss, waker),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn poll_recv_slowly(
+        &self,
+        waiter: &mut Waiter,
+        caller: Caller,
+        miss: Miss,
+        waker: &Waker,
+    ) -> Poll<Result<T, RecvError>> {
+        let mut message = None;
+        match self.poll_recv_into(waiter, &mut message, caller, miss, waker) {
+            Poll::Ready(()) => Poll::Ready(message.ok_or(RecvError)),
+            Poll::Pending => Poll::Pending,
+        }
+    }
+
+    /// It ends with no message only if the channel is closed.
+    #[inline]
+    pub(crate) fn poll_recv_into(
+        &self,
+        waiter: &mut Waiter,
+        message: &mut Option<T>,
+        caller: Caller,
+        miss: Miss,
+        waker: &Waker,
+    ) -> Poll<()> {
+        match self.channel().map(|channel| &channel.flavor) {
+            Some(Flavor::Buffered(channel)) => {
+                channel.poll_recv(waiter, message, caller, miss, waker)
+            }
+            Some(Flavor::Rendezvous(channel)) => channel.poll_recv(waiter, message, caller, waker),
+            Some(Flavor::Timer(timer)) => timer.poll_recv(waiter, message, caller, waker),
+            None => Poll::Pending,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_cooperative(&self) -> bool {
+        (self.channel()).is_some_and(|channel| channel.settings(Side::Recv).is_cooperative)
+    }
+
+    /// Whether a receive would finish without waiting.
+    #[cold]
+    pub(crate) fn is_ready(&self) -> bool {
+        (self.channel()).is_some_and(|channel| channel.is_ready(Side::Recv))
+    }
+}
+
+#[cold]
+fn sleep_until(deadline: Option<Instant>) {
+    while !has_passed(deadline) {
+        Parker::current().park(deadline);
+    }
+}
+
+impl<T> ToChannel for Receiver<T> {
+    type Message = T;
+
+    #[inline(always)]
+    fn to_channel(&self) -> Option<&Channel<T>> {
+        self.channel()
     }
 }
 

@@ -2,12 +2,16 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
+use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
-use crate::channel::Channel;
-use crate::channel::Side;
+use crate::channel::{
+    Buffered, Caller, Channel, Flavor, Side, ToChannel, Waiter, timers_have_no_sender,
+};
 use crate::error::{SendError, SendTimeoutError, TrySendError};
-use crate::handle::{deadline_after, opaque_debug};
+use crate::handle::{deadline_after, hand_back, opaque_debug};
+use crate::storage::{Miss, Writing};
+use crate::waiting::Waitable;
 
 /// The sending end of a channel. Clone it or share it; the channel closes when the last one drops.
 ///
@@ -27,26 +31,33 @@ pub struct Sender<T> {
 impl<T> Sender<T> {
     /// Sends if there is room now. With a capacity of 1 or more it never waits for another thread.
     ///
-    /// On a preallocated channel of such a capacity it takes no lock and allocates nothing, so a
-    /// signal handler may call it, as long as the receivers that wait are threads.
+    /// On a channel that [is lock-free](Self::is_lock_free) it neither allocates nor frees memory, so
+    /// a signal handler may call it, as long as those who wait on the channel are threads. If a
+    /// receiver is asleep, waking it takes a system call.
     ///
     /// At capacity 0 it succeeds if a receiver is waiting. If that is a future, and is then dropped,
     /// the next receiver gets the message.
     #[inline]
     pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
-        self.channel.try_send(message)
+        match self.reserve_in_place() {
+            Ok((channel, writing)) => channel
+                .commit_in_place(writing, message)
+                .map_err(Into::into),
+            Err(Miss::Blocked) => Err(TrySendError::Full(message)),
+            Err(_) => self.try_send_slowly(message),
+        }
     }
 
     /// Sends, blocking the thread until there is room. Fails only if the channel is closed.
     #[inline]
     pub fn send(&self, message: T) -> Result<(), SendError<T>> {
-        self.channel.send(message, || None, SendError)
+        self.send_until(message, || None, SendError)
     }
 
     /// As [`send`](Self::send), but waits at most `timeout`. Room that is there wins over a zero timeout.
     #[inline]
     pub fn send_timeout(&self, message: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
-        self.channel.send(
+        self.send_until(
             message,
             || deadline_after(timeout),
             SendTimeoutError::Timeout,
@@ -56,8 +67,7 @@ impl<T> Sender<T> {
     /// As [`send`](Self::send), but waits no later than `deadline`. Room that is there wins over a past one.
     #[inline]
     pub fn send_deadline(&self, message: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
-        self.channel
-            .send(message, || Some(deadline), SendTimeoutError::Timeout)
+        self.send_until(message, || Some(deadline), SendTimeoutError::Timeout)
     }
 
     /// Sends without waiting for room: if the channel is full, removes the oldest message and
@@ -77,30 +87,46 @@ impl<T> Sender<T> {
     /// ```
     pub fn force_send(&self, message: T) -> Result<Option<T>, SendError<T>> {
         let mut message = Some(message);
-        match (self.channel.force_send(&mut message), message) {
-            (Err(_), Some(unsent)) => Err(SendError(unsent)),
+        let is_closed = match self.channel.buffered() {
+            Some(channel) => channel.force_send(&mut message).is_err(),
+            None => self.try_send_from(&mut message) == Err(TrySendError::Disconnected(())),
+        };
+        match (is_closed, message) {
+            (true, Some(unsent)) => Err(SendError(unsent)),
             (_, displaced) => Ok(displaced),
         }
     }
 
     /// The number of messages in the channel. At capacity 0 it is always 0.
     pub fn len(&self) -> usize {
-        self.channel.untyped().len()
+        self.channel.len()
     }
 
     /// Whether the channel has no message.
     pub fn is_empty(&self) -> bool {
-        self.channel.untyped().is_empty()
+        self.channel.is_empty()
     }
 
     /// Whether messages and permits take up all the room. At capacity 0 they always do.
     pub fn is_full(&self) -> bool {
-        self.channel.untyped().is_full()
+        self.channel.is_full()
     }
 
     /// The capacity, or `None` if the channel is unbounded.
     pub fn capacity(&self) -> Option<usize> {
-        self.channel.untyped().capacity()
+        self.channel.capacity()
+    }
+
+    /// Whether `try_send` and `try_recv` finish whatever other threads are doing. That is so for a
+    /// bounded channel of capacity 1 or more, unless its [memory follows its
+    /// use](crate::Builder::preallocate_up_to).
+    ///
+    /// ```
+    /// assert!(ringway::bounded::<u8>(1).0.is_lock_free());
+    /// assert!(!ringway::unbounded::<u8>().0.is_lock_free());
+    /// ```
+    pub fn is_lock_free(&self) -> bool {
+        self.channel.is_lock_free()
     }
 
     /// Closes the channel: later sends fail, and receivers get what is queued and then an error.
@@ -111,7 +137,7 @@ impl<T> Sender<T> {
 
     /// Whether the channel was closed, or has lost all its senders or all its receivers.
     pub fn is_closed(&self) -> bool {
-        self.channel.untyped().is_closed()
+        self.channel.is_closed()
     }
 
     /// The number of senders, weak ones aside.
@@ -127,6 +153,111 @@ impl<T> Sender<T> {
     /// Whether both send into the same channel.
     pub fn same_channel(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.channel, &other.channel)
+    }
+}
+
+/// The choice of flavour for each way to send.
+///
+/// Beyond the fast path the message is in an `Option`, and stays there unless it is sent. In a
+/// debug build, each call that passed it by value would put more copies on the stack.
+impl<T> Sender<T> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn reserve_in_place(&self) -> Result<(&Buffered<T>, Writing<'_, T>), Miss> {
+        let channel = self.channel.buffered().ok_or(Miss::Unusual)?;
+        Ok((channel, channel.reserve_in_place()?))
+    }
+
+    #[inline(never)]
+    fn try_send_slowly(&self, message: T) -> Result<(), TrySendError<T>> {
+        let mut message = Some(message);
+        match self.try_send_from(&mut message) {
+            Err(TrySendError::Full(())) => hand_back(&mut message, TrySendError::Full),
+            _ => hand_back(&mut message, TrySendError::Disconnected),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn try_send_from(&self, message: &mut Option<T>) -> Result<(), TrySendError<()>> {
+        match &self.channel.flavor {
+            Flavor::Buffered(channel) => channel.try_send(message),
+            Flavor::Rendezvous(channel) => channel.try_send(message),
+            Flavor::Timer(_) => timers_have_no_sender(),
+        }
+    }
+
+    /// `deadline` is called only if the send has to wait, to keep the clock off the fast path.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn send_until<E: From<SendError<T>>>(
+        &self,
+        message: T,
+        deadline: impl Fn() -> Option<Instant>,
+        timed_out: impl FnOnce(T) -> E,
+    ) -> Result<(), E> {
+        match self.reserve_in_place() {
+            Ok((channel, writing)) => channel
+                .commit_in_place(writing, message)
+                .map_err(Into::into),
+            Err(miss) => self.send_slowly(message, miss, &deadline, timed_out),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn send_slowly<E: From<SendError<T>>>(
+        &self,
+        message: T,
+        miss: Miss,
+        deadline: &dyn Fn() -> Option<Instant>,
+        timed_out: impl FnOnce(T) -> E,
+    ) -> Result<(), E> {
+        let mut message = Some(message);
+        let sent = match &self.channel.flavor {
+            Flavor::Buffered(channel) => channel.send(&mut message, miss, deadline),
+            Flavor::Rendezvous(channel) => channel.send(&mut message, deadline()),
+            Flavor::Timer(_) => timers_have_no_sender(),
+        };
+        match sent {
+            Err(TrySendError::Full(())) => hand_back(&mut message, timed_out),
+            _ => hand_back(&mut message, |unsent| SendError(unsent).into()),
+        }
+    }
+
+    /// One poll of a send, which ends with the message still in `message` if the channel is closed.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_send(
+        &self,
+        waiter: &mut Waiter,
+        message: &mut Option<T>,
+        caller: Caller,
+        waker: &Waker,
+    ) -> Poll<()> {
+        match &self.channel.flavor {
+            Flavor::Buffered(channel) => channel.poll_send(waiter, message, caller, waker),
+            Flavor::Rendezvous(channel) => channel.poll_send(waiter, message, waker),
+            Flavor::Timer(_) => timers_have_no_sender(),
+        }
+    }
+
+    /// Ends a send that is pending. Its message is then in `message`, unless a receiver has it.
+    pub(crate) fn withdraw(&self, waiter: &mut Waiter, message: &mut Option<T>) {
+        if let Some(channel) = self.channel.rendezvous() {
+            channel.withdraw(waiter, message);
+        }
+        self.cancel(waiter);
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_cooperative(&self) -> bool {
+        self.channel.settings(Side::Send).is_cooperative
+    }
+}
+
+impl<T> ToChannel for Sender<T> {
+    type Message = T;
+
+    #[inline(always)]
+    fn to_channel(&self) -> Option<&Channel<T>> {
+        Some(&self.channel)
     }
 }
 

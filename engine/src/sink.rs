@@ -6,9 +6,9 @@ use std::task::{Context, Poll, ready};
 use futures_sink::Sink;
 
 use crate::Sender;
-use crate::channel::{Caller, Room, Standing, hand_back};
+use crate::channel::Caller;
 use crate::error::{SendError, TrySendError};
-use crate::handle::{Handle, opaque_debug};
+use crate::handle::{Handle, hand_back, opaque_debug};
 use crate::permit::Reserving;
 
 impl<T> Sender<T> {
@@ -43,8 +43,7 @@ impl<T> Sender<T> {
 /// The sink of [`Sender::sink`].
 #[must_use = "sinks do nothing unless polled"]
 pub struct SendSink<'a, T> {
-    reserving: Reserving<'a, T>,
-    room: Option<Room>,
+    reserving: Reserving<Handle<'a, Sender<T>>>,
     /// Whether `poll_ready` has promised that the next `start_send` will be accepted.
     ready: bool,
 }
@@ -53,28 +52,13 @@ impl<'a, T> SendSink<'a, T> {
     fn new(sender: Handle<'a, Sender<T>>) -> Self {
         Self {
             reserving: Reserving::new(sender),
-            room: None,
             ready: false,
         }
     }
 
     /// The sender that this sink sends with.
     pub fn sender(&self) -> &Sender<T> {
-        &self.reserving.sender
-    }
-
-    fn poll_room(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        if !self.ready {
-            self.room = ready!(self.reserving.poll(Caller::Handle, cx)).ok();
-            self.ready = true;
-        }
-        Poll::Ready(())
-    }
-
-    fn release(&mut self) {
-        if let Some(room) = self.room.take() {
-            self.sender().channel.release(room);
-        }
+        &self.reserving.wait.handle.sender
     }
 }
 
@@ -85,7 +69,10 @@ impl<T> Sink<T> for SendSink<'_, T> {
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Result<(), SendError<T>>> {
-        ready!(self.poll_room(cx));
+        if !self.ready {
+            _ = ready!(self.reserving.poll(Caller::Handle, cx.waker()));
+            self.ready = true;
+        }
         Poll::Ready(Ok(()))
     }
 
@@ -94,14 +81,13 @@ impl<T> Sink<T> for SendSink<'_, T> {
     /// If the channel is full and `poll_ready` has not succeeded since the last message.
     fn start_send(mut self: Pin<&mut Self>, message: T) -> Result<(), SendError<T>> {
         self.ready = false;
-        let (room, channel, mut message) =
-            (self.room.take(), &self.sender().channel, Some(message));
-        match room {
-            Some(room) => channel.fill_from(room, &mut message),
-            None => assert!(
-                channel.try_send_from(&mut message, Standing::Try) != Err(TrySendError::Full(())),
+        let (reservation, mut message) = (&mut self.reserving.wait.handle, Some(message));
+        match reservation.places() {
+            0 => assert!(
+                reservation.sender.try_send_from(&mut message) != Err(TrySendError::Full(())),
                 "`start_send` on a full channel without a successful `poll_ready`"
             ),
+            _ => reservation.commit(&mut message),
         }
         hand_back(&mut message, SendError)
     }
@@ -111,8 +97,8 @@ impl<T> Sink<T> for SendSink<'_, T> {
     }
 
     fn poll_close(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<(), SendError<T>>> {
-        self.reserving.cancel();
-        self.release();
+        self.reserving.wait.cancel();
+        self.reserving.wait.handle.release();
         self.ready = false;
         Poll::Ready(Ok(()))
     }
@@ -120,13 +106,7 @@ impl<T> Sink<T> for SendSink<'_, T> {
 
 impl<T> Clone for SendSink<'_, T> {
     fn clone(&self) -> Self {
-        Self::new(self.reserving.sender.clone())
-    }
-}
-
-impl<T> Drop for SendSink<'_, T> {
-    fn drop(&mut self) {
-        self.release();
+        Self::new(self.reserving.wait.handle.sender.clone())
     }
 }
 

@@ -5,10 +5,11 @@ use std::task::{Context, Poll, Waker};
 
 use futures_core::{FusedStream, Stream};
 
-use crate::channel::{Caller, Channel, RecvWait, Side};
+use crate::channel::{Caller, Channel, Side, Wait};
 use crate::error::{RecvError, TryRecvError};
 use crate::handle::{Handle, opaque_debug};
 use crate::source::{Source, Traffic};
+use crate::waiting::Ending;
 use crate::{Receiver, RecvFuture, never};
 
 impl<T> Receiver<T> {
@@ -58,6 +59,17 @@ impl<T> RecvStream<'_, T> {
     pub fn receiver(&self) -> &Receiver<T> {
         self.next.receiver()
     }
+
+    /// See [`RecvFuture::poll_as`].
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn poll_as(&mut self, is_cooperative: bool, waker: &Waker) -> Poll<Option<T>> {
+        let poll = self
+            .next
+            .poll_as(Caller::Handle, is_cooperative, waker)
+            .map(Result::ok);
+        self.ended |= matches!(poll, Poll::Ready(None));
+        poll
+    }
 }
 
 impl<T> Stream for RecvStream<'_, T> {
@@ -65,9 +77,7 @@ impl<T> Stream for RecvStream<'_, T> {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        let poll = self.next.poll_as(Caller::Handle, cx).map(Result::ok);
-        self.ended |= matches!(poll, Poll::Ready(None));
-        poll
+        self.poll_as(true, cx.waker())
     }
 }
 
@@ -80,7 +90,7 @@ impl<T> FusedStream for RecvStream<'_, T> {
 impl<T> Clone for RecvStream<'_, T> {
     fn clone(&self) -> Self {
         Self {
-            next: RecvFuture::new(Handle::clone(&self.next.receiver)),
+            next: RecvFuture::new(Handle::clone(&self.next.wait.handle)),
             ended: false,
         }
     }
@@ -102,36 +112,33 @@ impl<T> Clone for RecvStream<'_, T> {
 /// assert_eq!(watcher.poll_recv(&mut cx), Poll::Ready(Ok(5)));
 /// ```
 pub struct Watcher<T> {
-    pub(crate) receiver: Receiver<T>,
-    pub(crate) wait: RecvWait,
+    pub(crate) wait: Wait<Receiver<T>>,
 }
 
 impl<T> Watcher<T> {
     /// Wraps `receiver`. Nothing is registered until the first pending poll.
     pub fn new(receiver: Receiver<T>) -> Self {
         Self {
-            receiver,
-            wait: RecvWait::default(),
+            wait: Wait::new(receiver),
         }
     }
 
     /// Takes a message, or arranges for one wake-up when it is worth polling again.
     #[inline]
     pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
-        self.receiver
-            .poll(&mut self.wait, cx.waker(), Caller::Watcher)
+        self.recv_or_register(cx.waker())
     }
 
     /// The receiver inside.
     #[inline]
     pub fn receiver(&self) -> &Receiver<T> {
-        &self.receiver
+        &self.wait.handle
     }
 
     /// Stops watching, and returns the receiver.
     pub fn into_receiver(mut self) -> Receiver<T> {
-        self.receiver.cancel(&mut self.wait);
-        std::mem::replace(&mut self.receiver, never())
+        self.wait.cancel();
+        std::mem::replace(&mut self.wait.handle, never())
     }
 }
 
@@ -140,39 +147,33 @@ impl<T> Source for Watcher<T> {
 
     #[inline]
     fn try_recv(&mut self) -> Result<T, TryRecvError> {
-        let received = match self.receiver.channel().and_then(Channel::rendezvous) {
-            None => self.receiver.try_recv(),
+        let Wait { handle, waiter } = &mut self.wait;
+        let received = match handle.channel().and_then(Channel::rendezvous) {
+            None => handle.try_recv(),
             // The receiver's own would wait for a select on the other side.
-            Some(rendezvous) => rendezvous.try_take_present(&mut self.wait.counted),
+            Some(rendezvous) => rendezvous.try_recv_present(waiter),
         };
-        if received.is_ok() {
-            self.receiver.cancel(&mut self.wait);
+        if let (true, Some(channel)) = (received.is_ok() && !waiter.is_idle(), handle.channel()) {
+            channel.end_wait(waiter, Ending::Completed);
         }
         received
     }
 
     #[inline]
     fn recv_or_register(&mut self, waker: &Waker) -> Poll<Result<T, RecvError>> {
-        self.receiver.poll(&mut self.wait, waker, Caller::Watcher)
+        let Wait { handle, waiter } = &mut self.wait;
+        handle.poll_recv(waiter, Caller::Watcher, waker)
     }
 
     fn stop_waiting(&mut self) {
-        self.receiver.cancel(&mut self.wait);
+        self.wait.cancel();
     }
 
     fn traffic(&self) -> Traffic {
-        let received = self
-            .receiver
-            .channel()
-            .map_or(0, |it| it.untyped().moved(Side::Recv));
-        Traffic::new(received, self.receiver.capacity().unwrap_or(usize::MAX))
-            .waiting_like(&self.receiver)
-    }
-}
-
-impl<T> Drop for Watcher<T> {
-    fn drop(&mut self) {
-        self.receiver.cancel(&mut self.wait);
+        let receiver = self.receiver();
+        let buffered = receiver.channel().and_then(Channel::buffered);
+        let received = buffered.map_or(0, |it| it.storage().moved(Side::Recv));
+        Traffic::new(received, receiver.capacity().unwrap_or(usize::MAX)).waiting_like(receiver)
     }
 }
 

@@ -3,8 +3,7 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Weak};
 
-use crate::channel::Channel;
-use crate::channel::Side;
+use crate::channel::{Channel, Side};
 use crate::handle::opaque_debug;
 use crate::{Receiver, Sender, never};
 

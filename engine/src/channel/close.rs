@@ -2,119 +2,95 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::PoisonError;
-use std::sync::atomic::Ordering::SeqCst;
 use std::task::{Poll, Waker};
 
-use super::{Channel, Side, Storage, Untyped};
+use super::waiter::Awaited;
+use super::{Channel, Flavor, Side, Waiter};
 use crate::storage::Miss;
-use crate::waiting::{Operation, Registration, Resumes, Role, Spin, wait_loop};
-
-impl Untyped<'_> {
-    /// Whether new sends fail.
-    pub(crate) fn is_closed(&self) -> bool {
-        self.is_storage_closed() || self.sending.gate.is_draining()
-    }
-
-    /// Whether no more messages can come.
-    pub(super) fn is_storage_closed(&self) -> bool {
-        match self.storage {
-            Storage::Ring(ring) => ring.is_closed(),
-            Storage::List(list) => list.is_closed(),
-            Storage::Rendezvous(rendezvous) => rendezvous.is_closed(),
-            Storage::Timer(timer, _) => timer.is_closed(),
-        }
-    }
-
-    /// Returns whether the last receiver may have left messages behind.
-    fn disconnect(&self, side: Side) -> bool {
-        self.close_storage();
-        self.wake_senders_and_receivers();
-        side == Side::Recv && !matches!(self.storage, Storage::Ring(ring) if ring.is_empty())
-    }
-
-    #[inline]
-    fn close_storage(&self) -> bool {
-        match self.storage {
-            Storage::Ring(ring) => ring.close(),
-            Storage::List(list) => list.close(),
-            Storage::Rendezvous(rendezvous) => rendezvous.close(),
-            Storage::Timer(timer, _) => timer.close(),
-        }
-    }
-
-    #[inline]
-    fn wake_senders_and_receivers(&self) {
-        if let Storage::Rendezvous(rendezvous) = self.storage {
-            (rendezvous.calls.wake_everyone)(rendezvous);
-        }
-        self.sending.receivers.notify_all();
-        self.receiving.senders.notify_all();
-    }
-}
+use crate::waiting::{Backoff, Ending, Operation, Role, wait};
 
 impl<T> Channel<T> {
-    pub(crate) fn close(&self) -> bool {
-        let displacing = (self.rare().displacing.write()).unwrap_or_else(PoisonError::into_inner);
-        let first = self.untyped().close_storage();
-        drop(displacing);
-        self.untyped().wake_senders_and_receivers();
-        self.wake_those_awaiting_close();
-        first
+    /// Whether new sends fail.
+    pub(crate) fn is_closed(&self) -> bool {
+        match &self.flavor {
+            Flavor::Buffered(buffered) => buffered.is_closed(),
+            Flavor::Rendezvous(rendezvous) => rendezvous.exchange().is_closed(),
+            Flavor::Timer(timer) => timer.is_closed(),
+        }
     }
 
-    /// Refuses new sends at once, and closes when the last permit has been used or dropped.
+    /// Whether it is closed, and has no message left to receive.
+    pub(crate) fn is_drained(&self) -> bool {
+        let has_ended =
+            (self.buffered()).map_or_else(|| self.is_closed(), |it| it.storage().is_closed());
+        has_ended && self.undelivered() == 0
+    }
+
+    /// Returns whether this call closed it.
+    pub(crate) fn close(&self) -> bool {
+        let is_first = match &self.flavor {
+            Flavor::Buffered(buffered) => buffered.close(),
+            Flavor::Rendezvous(rendezvous) => rendezvous.exchange().close(),
+            Flavor::Timer(timer) => timer.close(),
+        };
+        self.notify_of_the_close();
+        is_first
+    }
+
+    /// Refuses new sends at once, and closes when all room that was reserved has been used or given
+    /// back. A rendezvous and a timer close at once.
     #[cfg(feature = "tokio")]
     pub(crate) fn close_after_permits(&self) {
-        self.sending.gate.drain();
-        if self.permits() == 0 {
-            self.close();
-        } else {
-            self.untyped().waiters(Side::Send).notify_all();
-            self.wake_those_awaiting_close();
+        match self.buffered() {
+            Some(buffered) => buffered.start_draining(),
+            None => _ = self.close(),
         }
+        self.notify_of_the_close();
     }
 
     /// Follows the drop of the last handle of `side`.
     #[inline(never)]
     pub(super) fn disconnect(&self, side: Side) {
-        // `displacing` is not needed: either no sender is left, or every message is dropped anyway.
-        let may_have_messages = self.untyped().disconnect(side);
-        self.wake_those_awaiting_close();
-        if side == Side::Recv && (may_have_messages || self.rare.get().is_some()) {
+        match &self.flavor {
+            Flavor::Buffered(buffered) => buffered.disconnect(side),
+            Flavor::Rendezvous(rendezvous) => rendezvous.exchange().disconnect(side),
+            Flavor::Timer(timer) => _ = timer.close(),
+        }
+        self.notify_of_the_close();
+        let ring = self.buffered().and_then(|it| it.storage().ring());
+        if side == Side::Recv
+            && (self.rare.get().is_some() || !ring.is_some_and(|it| it.is_empty()))
+        {
             self.drop_messages();
         }
     }
 
-    fn wake_those_awaiting_close(&self) {
-        // Ordering: part of the notifier's half of the handshake in `waiting::wait_list`; its
-        // partner is in `AwaitClose::register`.
-        if self.sending.close_awaited.load(SeqCst) != 0 {
-            let rare = self.rare.get().expect("it is made before the flag is set");
+    #[inline]
+    fn notify_of_the_close(&self) {
+        if let Some(rare) = self.rare.get() {
             rare.closing.notify_all();
         }
     }
 
     /// Drops every message even if destructors panic, and then passes the first panic on.
     fn drop_messages(&self) {
-        let stash = self.rare.get().map(|rare| &rare.stash);
+        let mut stashed = (self.rare.get()).map_or_else(Vec::new, |rare| rare.stash.take_all());
         drop_each(&mut || {
             let mut message = None;
             _ = self.try_recv_into(&mut message);
-            message.is_some() || stash.is_some_and(|stash| stash.pop().is_some())
+            message.is_some() || stashed.pop().is_some()
         });
     }
 
-    pub(crate) fn poll_closed(
-        &self,
-        registration: &mut Option<Registration>,
-        waker: &Waker,
-    ) -> Poll<()> {
-        wait_loop::poll(&mut AwaitClose(self, registration), Miss::Unusual, waker)
+    /// Takes the message out of `message`, and keeps it until the channel is freed.
+    #[cfg(feature = "tokio")]
+    pub(crate) fn keep_until_freed(&self, message: &mut Option<T>) {
+        self.rare().stash.put(message);
     }
 
-    pub(crate) fn cancel_closed(&self, registration: &mut Option<Registration>) {
-        AwaitClose(self, registration).unregister();
+    pub(crate) fn poll_closed(&self, waiter: &mut Waiter, waker: &Waker) -> Poll<()> {
+        let channel = self;
+        wait::poll(&mut WaitForClose { channel, waiter }, Miss::Unusual, waker)
     }
 }
 
@@ -129,29 +105,33 @@ fn drop_each(drop_one: &mut dyn FnMut() -> bool) {
     }
 }
 
-struct AwaitClose<'a, T>(&'a Channel<T>, &'a mut Option<Registration>);
+struct WaitForClose<'a, T> {
+    channel: &'a Channel<T>,
+    waiter: &'a mut Waiter,
+}
 
-impl<T> Operation for AwaitClose<'_, T> {
+impl<T> Operation for WaitForClose<'_, T> {
     fn attempt(&mut self) -> bool {
-        self.0.untyped().is_closed()
+        self.channel.is_closed()
     }
 
-    fn spin(&self) -> Option<Spin> {
+    fn backoff(&self) -> Option<Backoff> {
         None
     }
 
     fn register(&mut self, waker: &Waker) -> bool {
-        let closing = &self.0.rare().closing;
-        // Ordering: partner of `wake_those_awaiting_close`.
-        self.0.sending.close_awaited.swap(1, SeqCst);
-        let changed = closing.register(self.1, Role::Observer, waker, Resumes::Elsewhere);
-        self.0.untyped().synchronise_with(Side::Send);
-        changed
+        let closing = &self.channel.rare().closing;
+        let has_changed = (self.waiter).register(closing, Awaited::Close, Role::Observer, waker);
+        if let Some(buffered) = self.channel.buffered() {
+            buffered.storage().synchronise_with(Side::Send);
+        }
+        has_changed
     }
 
     fn unregister(&mut self) {
-        if self.1.is_some() {
-            self.0.rare().closing.unregister(self.1);
+        if !self.waiter.is_idle() {
+            // Nobody will wait here again, so no waker is kept.
+            self.channel.end_wait(self.waiter, Ending::Cancelled);
         }
     }
 }

@@ -1,168 +1,81 @@
-//! What the handles share: one kind of storage, joined to the lists of those who wait on it.
+//! What the handles share: one of three kinds of channel, and the counts of its handles.
+//!
+//! A handle chooses the [`Flavor`] once in each call. Each flavour then runs the wait loop of
+//! `waiting::wait` by itself.
 
-mod batch;
+mod buffered;
+mod claim;
 mod close;
-mod force;
-mod gate;
-mod meet;
-mod recv;
-mod recv_wait;
-pub(crate) mod rendezvous;
-mod room;
-#[cfg(feature = "tokio")]
-mod rooms;
-mod selected;
-mod send;
-mod send_wait;
-mod untyped;
+mod rendezvous;
+mod reservation;
+mod timer;
+mod waiter;
 
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
-use std::time::Instant;
 
-pub(crate) use gate::Standing;
-pub(crate) use recv_wait::RecvWait;
-pub(crate) use room::Room;
-#[cfg(feature = "tokio")]
-pub(crate) use rooms::Rooms;
-pub(crate) use selected::Claim;
-pub(crate) use send::hand_back;
-pub(crate) use send_wait::SendWait;
-use untyped::Storage;
-pub(crate) use untyped::Untyped;
+pub(crate) use buffered::{Buffered, Fairness, MOST_IN_A_POLL};
+pub(crate) use claim::Claim;
+pub(crate) use rendezvous::{Exchange, HandoffLimit, Rendezvous, Ticket};
+pub(crate) use reservation::{Reservation, Room};
+pub(crate) use timer::Timer;
+pub(crate) use waiter::{Caller, ToChannel, Wait, Waiter};
 
-use crate::storage::{List, Ring, Timer};
-use crate::sync::{AtomicU16, AtomicU32, AtomicU64, AtomicUsize, OnceBox, RwLock};
-use crate::waiting::alarm::Alarms;
-use crate::waiting::{Resumes, Role, SpinLimit, WaitList};
-use gate::Gate;
-use rendezvous::TypedRendezvous;
-use selected::Stash;
+pub(crate) use crate::storage::Side;
+use crate::storage::Stash;
+use crate::sync::{AtomicUsize, OnceBox};
+use crate::waiting::{SpinLimit, WaitList};
 
-/// One end of a channel.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Side {
-    Send,
-    Recv,
-}
-
-/// Who is waiting.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Caller {
-    /// A blocking call.
-    Thread,
-    /// It is polled when it is woken, or else dropped.
-    Future,
-    /// The same, in a poll that has spun already.
-    FutureThatHasSpun,
-    /// A stream or a sink. It outlives the call that polled it, and may never be polled again.
-    Handle,
-    /// The same, and it never spins.
-    Watcher,
-}
-
-impl Caller {
-    #[inline]
-    pub(crate) fn role(self) -> Role {
-        match self {
-            Self::Thread | Self::Future | Self::FutureThatHasSpun => Role::Exclusive,
-            Self::Handle | Self::Watcher => Role::Observer,
-        }
-    }
-
-    #[inline]
-    pub(crate) fn resumes(self) -> Resumes {
-        match self {
-            Self::Future | Self::FutureThatHasSpun | Self::Handle => Resumes::OnTheWakingCore,
-            Self::Thread | Self::Watcher => Resumes::Elsewhere,
-        }
-    }
-}
-
-/// The larger flavours are boxed, so that they do not grow every ring.
+// Nearly every channel is of the largest kind, and a box would cost each of its calls a load.
+#[allow(clippy::large_enum_variant)]
 pub(crate) enum Flavor<T> {
-    Ring(Ring<T>),
-    List(Box<List<T>>),
-    Rendezvous(Box<TypedRendezvous<T>>),
-    /// The function is the identity: `T` is `Instant`, which code generic in `T` cannot know.
-    Timer(Timer, &'static Alarms, fn(Instant) -> T),
+    /// Any capacity but 0.
+    Buffered(Buffered<T>),
+    /// Boxed, so that it does not make every channel larger.
+    Rendezvous(Box<Rendezvous<T>>),
+    Timer(Timer<T>),
 }
 
-/// Each side's part lies beside its end of the ring. What the fast paths do not read is outermost,
-/// where it may share a cache line with another allocation.
-#[repr(C)]
-pub(crate) struct Channel<T> {
-    sending: SendSide,
-    flavor: Flavor<T>,
-    receiving: RecvSide,
-    rare: OnceBox<Rare<T>>,
+/// For the arm of a match on a sender's flavour that cannot be taken.
+#[cold]
+pub(crate) fn timers_have_no_sender() -> ! {
+    unreachable!("a timer has no sender")
 }
 
-/// What every send reads, and no receive does until it waits.
-#[repr(C)]
-struct SendSide {
-    handles: AtomicUsize,
-    /// Places that permits, sinks and selected sends hold.
-    permits: AtomicU32,
-    /// Whether anyone has ever waited for the channel to close.
-    close_awaited: AtomicU16,
-    ordered: bool,
-    /// Each side has a copy, since it is read when the other side is busiest.
-    spin_limit: SpinLimit,
-    receivers: WaitList,
-    gate: Gate,
-}
-
-/// What every receive reads, and no send does until it waits.
-#[repr(C)]
-struct RecvSide {
-    senders: WaitList,
-    handles: AtomicUsize,
-    /// Cells that selected receives hold.
-    selected: AtomicU32,
-    spin_limit: SpinLimit,
-}
-
+/// What a [`Builder`](crate::Builder) has chosen.
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub(crate) spin_limit: SpinLimit,
-    /// Whether a new async send lets those go first who are waiting. See `gate`.
-    pub(crate) ordered: bool,
+    pub(crate) fairness: Fairness,
+    /// Whether native handles spend tokio's budget.
+    pub(crate) is_cooperative: bool,
+}
+
+/// What the fast paths do not read is outermost, where it may share a cache line with another
+/// allocation.
+#[repr(C)]
+pub(crate) struct Channel<T> {
+    senders: AtomicUsize,
+    pub(crate) flavor: Flavor<T>,
+    receivers: AtomicUsize,
+    rare: OnceBox<Rare<T>>,
 }
 
 /// What most channels never need.
 struct Rare<T> {
-    /// Waiting for the channel to close.
+    /// Those who wait for the channel to close.
     closing: WaitList,
-    /// Read-locked while `force_send` has removed a message and not yet added its own. A close in
-    /// between would lose one of the two.
-    displacing: RwLock<()>,
-    /// The count of messages received when `force_send` last gave up on a selected receive.
-    stuck_at: AtomicU64,
-    stash: Stash<T>,
+    /// Messages that a select has chosen, or that no receiver will get.
+    stash: Stash<T, 0>,
 }
 
 impl<T> Channel<T> {
     /// A channel with one receiver and, unless it is a timer, one sender.
     #[inline]
-    pub(crate) fn new(flavor: Flavor<T>, settings: Settings) -> Self {
-        let senders = usize::from(!matches!(flavor, Flavor::Timer(..)));
+    pub(crate) fn new(flavor: Flavor<T>) -> Self {
         Self {
-            sending: SendSide {
-                receivers: WaitList::new(),
-                gate: Gate::new(),
-                handles: AtomicUsize::new(senders),
-                permits: AtomicU32::new(0),
-                close_awaited: AtomicU16::new(0),
-                ordered: settings.ordered,
-                spin_limit: settings.spin_limit,
-            },
+            senders: AtomicUsize::new(usize::from(!matches!(flavor, Flavor::Timer(_)))),
             flavor,
-            receiving: RecvSide {
-                senders: WaitList::new(),
-                handles: AtomicUsize::new(1),
-                selected: AtomicU32::new(0),
-                spin_limit: settings.spin_limit,
-            },
+            receivers: AtomicUsize::new(1),
             rare: OnceBox::new(),
         }
     }
@@ -170,21 +83,87 @@ impl<T> Channel<T> {
     fn rare(&self) -> &Rare<T> {
         self.rare.get_or_init(|| Rare {
             closing: WaitList::new(),
-            displacing: RwLock::new(()),
-            stuck_at: AtomicU64::new(u64::MAX),
             stash: Stash::new(),
         })
     }
 
+    #[inline(always)]
+    pub(crate) fn buffered(&self) -> Option<&Buffered<T>> {
+        match &self.flavor {
+            Flavor::Buffered(buffered) => Some(buffered),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn rendezvous(&self) -> Option<&Rendezvous<T>> {
+        match &self.flavor {
+            Flavor::Rendezvous(rendezvous) => Some(rendezvous),
+            _ => None,
+        }
+    }
+
+    /// The copy that lies in a cache line of `side`.
+    #[inline(always)]
+    pub(crate) fn settings(&self, side: Side) -> &Settings {
+        match &self.flavor {
+            Flavor::Buffered(buffered) => buffered.settings(side),
+            Flavor::Rendezvous(rendezvous) => rendezvous.settings(),
+            Flavor::Timer(_) => &timer::SETTINGS,
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        match &self.flavor {
+            Flavor::Buffered(buffered) => buffered.storage().len(),
+            Flavor::Rendezvous(_) => 0,
+            Flavor::Timer(timer) => timer.len(),
+        }
+    }
+
+    /// The same, with the messages that a rendezvous keeps for receivers that were waiting.
+    pub(crate) fn undelivered(&self) -> usize {
+        (self.rendezvous()).map_or_else(|| self.len(), |it| it.exchange().buffered())
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        (self.buffered()).map_or_else(|| self.len() == 0, |it| it.storage().is_empty())
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        match &self.flavor {
+            Flavor::Buffered(buffered) => buffered.is_full(),
+            Flavor::Rendezvous(_) => true,
+            Flavor::Timer(timer) => timer.len() == 1,
+        }
+    }
+
     #[inline]
-    pub(crate) fn spin_limit(&self) -> SpinLimit {
-        self.receiving.spin_limit
+    pub(crate) fn capacity(&self) -> Option<usize> {
+        match &self.flavor {
+            Flavor::Buffered(buffered) => buffered.storage().capacity(),
+            Flavor::Rendezvous(_) => Some(0),
+            Flavor::Timer(_) => Some(1),
+        }
+    }
+
+    pub(crate) fn is_lock_free(&self) -> bool {
+        (self.buffered()).is_some_and(|it| it.storage().ring().is_some())
+    }
+
+    /// Whether an operation on `side` would finish without waiting.
+    pub(crate) fn is_ready(&self, side: Side) -> bool {
+        match &self.flavor {
+            Flavor::Buffered(buffered) => buffered.is_ready(side),
+            Flavor::Rendezvous(rendezvous) => rendezvous.exchange().is_ready(side),
+            Flavor::Timer(timer) => timer.len() == 1 || timer.is_closed(),
+        }
     }
 
     fn handle_count(&self, side: Side) -> &AtomicUsize {
         match side {
-            Side::Send => &self.sending.handles,
-            Side::Recv => &self.receiving.handles,
+            Side::Send => &self.senders,
+            Side::Recv => &self.receivers,
         }
     }
 
@@ -212,14 +191,6 @@ impl<T> Channel<T> {
         // Ordering: each drop releases its handle's sends to the last drop, which closes.
         if self.handle_count(side).fetch_sub(1, AcqRel) == 1 {
             self.disconnect(side);
-        }
-    }
-
-    #[inline]
-    pub(crate) fn rendezvous(&self) -> Option<&TypedRendezvous<T>> {
-        match &self.flavor {
-            Flavor::Rendezvous(rendezvous) => Some(rendezvous),
-            _ => None,
         }
     }
 }

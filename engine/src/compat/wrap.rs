@@ -70,37 +70,6 @@ macro_rules! iterable {
     };
 }
 
-/// The methods that describe a channel's state. `$this => $native` reaches the native handle, and
-/// `$is_closed` is the facade's name for `is_closed`.
-macro_rules! state_methods {
-    ($is_closed:ident, $this:ident => $native:expr) => {
-        /// Whether the channel was closed, or has lost all its senders or all its receivers.
-        pub fn $is_closed(&$this) -> bool {
-            $native.is_closed()
-        }
-
-        /// The number of messages in the channel.
-        pub fn len(&$this) -> usize {
-            $native.len()
-        }
-
-        /// Whether the channel has no message.
-        pub fn is_empty(&$this) -> bool {
-            $native.is_empty()
-        }
-
-        /// Whether the channel has no room.
-        pub fn is_full(&$this) -> bool {
-            $native.is_full()
-        }
-
-        /// The capacity, or `None` if the channel is unbounded.
-        pub fn capacity(&$this) -> Option<usize> {
-            $native.capacity()
-        }
-    };
-}
-
 /// The methods that count and compare handles, for a type that is `AsRef` of a native one.
 macro_rules! handle_methods {
     () => {
@@ -121,7 +90,7 @@ macro_rules! handle_methods {
     };
 }
 
-pub(super) use {cloneable, conversions, handle_methods, iterable, state_methods};
+pub(super) use {cloneable, conversions, handle_methods, iterable};
 
 /// Wraps both ends of a new channel.
 pub(super) fn both<T, S, R>((sender, receiver): (crate::Sender<T>, crate::Receiver<T>)) -> (S, R)

@@ -5,71 +5,26 @@
 use std::task::Waker;
 use std::time::Instant;
 
-use crate::channel::rendezvous::{HandoffLimit, Reservation, Ticket};
-use crate::channel::{Caller, Claim, RecvWait, Room, SendWait, Side};
+use crate::channel::{Caller, Claim, Exchange, HandoffLimit, Room, Side, Ticket, Waiter};
 use crate::source::{SharedSource, Source};
-use crate::storage::{Taken, Vacant};
-use crate::waiting::{Parker, SpinLimit};
+use crate::waiting::{Ending, SpinLimit};
 use crate::{Receiver, Sender};
 
-/// What a chosen arm holds until it is completed: a [`Room`], a [`Claim`] or nothing.
-///
-/// It is flat, so that it travels in two registers. Copying it through memory stalls.
+/// What a chosen arm holds until it is completed.
 pub(crate) enum Selection {
-    Vacant(Vacant),
-    Counted,
-    Receiver(Reservation),
-    Taken(Taken),
-    Stashed(usize),
+    Room(Room),
+    Claim(Claim),
     /// The channel is closed, or the outcome is in a [`SharedSource`].
     Nothing,
 }
 
-impl From<Room> for Selection {
-    #[inline(always)]
-    fn from(room: Room) -> Self {
-        match room {
-            Room::Cell(vacant) => Self::Vacant(vacant),
-            Room::Counted => Self::Counted,
-            Room::Receiver(reservation) => Self::Receiver(reservation),
-        }
-    }
-}
-
-impl From<Claim> for Selection {
-    #[inline(always)]
-    fn from(claim: Claim) -> Self {
-        match claim {
-            Claim::Cell(taken) => Self::Taken(taken),
-            Claim::Stashed(place) => Self::Stashed(place),
-        }
-    }
-}
-
-impl Selection {
-    #[inline(always)]
-    pub(super) fn into_room(self) -> Result<Room, Self> {
-        match self {
-            Self::Vacant(vacant) => Ok(Room::Cell(vacant)),
-            Self::Counted => Ok(Room::Counted),
-            Self::Receiver(reservation) => Ok(Room::Receiver(reservation)),
-            other => Err(other),
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn into_claim(self) -> Option<Claim> {
-        match self {
-            Self::Taken(taken) => Some(Claim::Cell(taken)),
-            Self::Stashed(place) => Some(Claim::Stashed(place)),
-            _ => None,
-        }
-    }
-}
-
-pub(crate) enum Wait {
-    Send(SendWait),
-    Recv(RecvWait),
+/// What one arm waits for, and what it has registered.
+pub(crate) struct ArmWait {
+    pub(crate) side: Side,
+    pub(crate) waiter: Waiter,
+    /// For a send arm at capacity 0: how many of the receivers that the channel counts as pending
+    /// are arms of the same select, which it cannot send to.
+    pub(crate) own_receivers: u32,
 }
 
 /// What all arms of one select share.
@@ -84,35 +39,30 @@ pub(crate) struct Terms {
 ///
 /// No method may clone, drop or hand out a channel's message: they run on threads where the message
 /// type may not be used. They may move one within the channel.
-///
-/// `own` is `None` unless this is a send arm at capacity 0 whose select also receives there. It
-/// then counts those of its arms that the channel takes for pending receivers.
 pub(crate) trait Erased {
-    fn attempt(&self, wait: &mut Wait, terms: &mut Terms, own: Option<usize>) -> Option<Selection>;
-    fn register(&self, wait: &mut Wait, waker: &Waker, terms: &Terms, own: Option<usize>) -> bool;
+    fn attempt(&self, wait: &mut ArmWait, terms: &mut Terms) -> Option<Selection>;
+    fn register(&self, wait: &mut ArmWait, waker: &Waker, terms: &Terms) -> bool;
+    fn unregister(&self, wait: &mut ArmWait, ending: Ending);
     fn spin_limit(&self) -> SpinLimit;
 
-    fn unregister(&self, _wait: &mut Wait) {}
-
+    /// Gives back what a chosen arm holds, if it is never completed.
     fn abandon(&self, _selection: Selection) {}
 
-    fn due(&self) -> Option<Instant> {
+    /// When a thread that waits here must wake up by itself, if it must.
+    fn timeout(&self, _wait: &ArmWait) -> Option<Instant> {
         None
+    }
+
+    fn is_cooperative(&self) -> bool {
+        true
     }
 
     fn is_source(&self) -> bool {
         false
     }
 
-    fn is_rendezvous(&self) -> bool {
-        false
-    }
-
-    fn enqueue(&self, _side: Side, _parker: &Parker) -> Option<Ticket> {
-        None
-    }
-
-    fn dequeue(&self, _side: Side, _ticket: Ticket, _terms: &mut Terms) -> Option<Selection> {
+    /// Only a channel of capacity 0 has one.
+    fn exchange(&self) -> Option<&Exchange> {
         None
     }
 }
@@ -141,12 +91,12 @@ impl<'a> AnyChannel<'a> {
 }
 
 /// One operation of a select. It has no destructor, so that a `Select` borrows its channels no
-/// longer than it is used; whoever makes an arm wait must end that wait.
+/// longer than it is used. The race that makes an arm wait ends that wait.
 pub struct Arm<'a> {
     pub(super) index: usize,
     /// `None` for an arm that is never ready.
     pub(super) channel: Option<AnyChannel<'a>>,
-    pub(super) wait: Wait,
+    pub(super) wait: ArmWait,
     /// A thread's place in a rendezvous, from just before it sleeps until its next attempt.
     pub(super) ticket: Option<Ticket>,
     /// One item of the order in which the arms are tried. Arms are too large to shuffle.
@@ -178,9 +128,10 @@ impl<'a> Arm<'a> {
 
     #[inline]
     pub(super) fn new(index: usize, channel: Option<AnyChannel<'a>>, side: Side) -> Self {
-        let wait = match side {
-            Side::Send => Wait::Send(SendWait::default()),
-            Side::Recv => Wait::Recv(RecvWait::default()),
+        let wait = ArmWait {
+            side,
+            waiter: Waiter::Idle,
+            own_receivers: 0,
         };
         Self {
             index,
@@ -192,20 +143,14 @@ impl<'a> Arm<'a> {
     }
 
     #[inline]
-    pub(super) fn side(&self) -> Side {
-        match self.wait {
-            Wait::Send(_) => Side::Send,
-            Wait::Recv(_) => Side::Recv,
-        }
+    pub(super) fn exchange(&self) -> Option<&'a Exchange> {
+        self.channel?.get().exchange()
     }
 
-    pub(super) fn unregister(&mut self) {
-        let idle = match &self.wait {
-            Wait::Send(wait) => wait.is_idle(),
-            Wait::Recv(wait) => wait.is_idle(),
-        };
-        if let Some(channel) = self.channel.filter(|it| !idle || it.get().is_source()) {
-            channel.get().unregister(&mut self.wait);
+    pub(super) fn unregister(&mut self, ending: Ending) {
+        self.wait.own_receivers = 0;
+        if let Some(channel) = self.channel {
+            channel.get().unregister(&mut self.wait, ending);
         }
     }
 }

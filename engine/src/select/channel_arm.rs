@@ -3,156 +3,135 @@
 use std::task::Waker;
 use std::time::Instant;
 
-use super::arm::{Erased, Selection, Terms, Wait};
-use crate::channel::rendezvous::Ticket;
-use crate::channel::{Caller, Channel, RecvWait, Room, Side};
+use super::arm::{ArmWait, Erased, Selection, Terms};
+use crate::channel::{Caller, Channel, Claim, Exchange, Flavor, Room, Side, timers_have_no_sender};
 use crate::error::{TryRecvError, TrySendError};
-use crate::storage::Miss;
-use crate::waiting::{Parker, Role, SpinLimit};
+use crate::waiting::{Ending, Role, SpinLimit};
 
 impl<T> Erased for Channel<T> {
-    fn attempt(&self, wait: &mut Wait, terms: &mut Terms, own: Option<usize>) -> Option<Selection> {
-        if let (
-            Wait::Recv(RecvWait {
-                registration: None, ..
-            }),
-            false,
-        ) = (&wait, terms.only_looks)
-        {
-            match self.claim_message_in_place() {
-                Ok(taken) => return Some(Selection::Taken(taken)),
-                Err(Miss::Blocked) => return None,
-                Err(_) => {}
-            }
+    fn attempt(&self, wait: &mut ArmWait, terms: &mut Terms) -> Option<Selection> {
+        match wait.side {
+            Side::Recv => self.attempt_to_claim(wait, terms),
+            Side::Send => self.attempt_to_reserve(wait, terms),
         }
-        self.attempt_in_general(wait, terms, own)
     }
 
-    fn register(&self, wait: &mut Wait, waker: &Waker, terms: &Terms, own: Option<usize>) -> bool {
-        // An arm with `own` refuses the room that its own select's receive arms make, so it must not
-        // be the only sender who is notified of it.
-        let role = match terms.only_looks || own.is_some() {
+    fn register(&self, wait: &mut ArmWait, waker: &Waker, terms: &Terms) -> bool {
+        // An arm refuses the room that its own select's receive arms make, so it must not be the only
+        // sender who is notified of it.
+        let role = match terms.only_looks || wait.own_receivers > 0 {
             true => Role::Observer,
             false => Role::Exclusive,
         };
-        match (wait, self.rendezvous()) {
-            // A thread joins the rendezvous' own queue instead, just before it sleeps.
-            (_, Some(_)) if terms.caller == Caller::Thread && !terms.only_looks => false,
-            (Wait::Recv(wait), rendezvous) => {
-                let changed = self
-                    .untyped()
-                    .register_recv(wait, waker, terms.caller, role);
-                if let Some(rendezvous) = rendezvous.filter(|_| !terms.only_looks) {
-                    rendezvous.count_pending(&mut wait.counted);
-                }
-                changed
+        let waiter = &mut wait.waiter;
+        match (&self.flavor, wait.side) {
+            (Flavor::Buffered(channel), Side::Recv) => channel.register_recv(waiter, role, waker),
+            (Flavor::Buffered(channel), Side::Send) => {
+                channel.register_send(waiter, 1, terms.caller, role, waker)
             }
-            (Wait::Send(wait), Some(rendezvous)) => (rendezvous.send_arms).register(
-                &mut wait.registration,
-                role,
-                waker,
-                terms.caller.resumes(),
-            ),
-            (Wait::Send(wait), None) => {
-                self.untyped()
-                    .register_send(wait, waker, terms.caller, role)
+            // A thread joins the exchange's own queue instead, just before it sleeps.
+            (Flavor::Rendezvous(_), _) if terms.caller == Caller::Thread && !terms.only_looks => {
+                false
             }
+            (Flavor::Rendezvous(channel), Side::Recv) => {
+                channel
+                    .exchange()
+                    .register_recv(waiter, role, !terms.only_looks, waker)
+            }
+            (Flavor::Rendezvous(channel), Side::Send) => {
+                channel.exchange().register_send_arm(waiter, role, waker)
+            }
+            (Flavor::Timer(timer), _) => timer.register(waiter, terms.caller, role, waker),
         }
     }
 
-    fn unregister(&self, wait: &mut Wait) {
-        match (wait, self.rendezvous()) {
-            (Wait::Recv(wait), _) => self.untyped().unregister_recv(wait),
-            (Wait::Send(wait), Some(rendezvous)) => {
-                rendezvous.send_arms.unregister(&mut wait.registration);
-            }
-            (Wait::Send(wait), None) => self.untyped().unregister_send(wait),
-        }
-    }
-
-    fn abandon(&self, selection: Selection) {
-        match selection.into_room() {
-            Ok(room) => self.release(room),
-            Err(other) => other
-                .into_claim()
-                .into_iter()
-                .for_each(|claim| self.abandon(claim)),
+    fn unregister(&self, wait: &mut ArmWait, ending: Ending) {
+        if !wait.waiter.is_idle() {
+            self.end_wait(&mut wait.waiter, ending);
         }
     }
 
     fn spin_limit(&self) -> SpinLimit {
-        self.spin_limit()
+        self.settings(Side::Recv).spin_limit
     }
 
-    fn due(&self) -> Option<Instant> {
-        self.untyped().due()
-    }
-
-    fn is_rendezvous(&self) -> bool {
-        self.rendezvous().is_some()
-    }
-
-    fn enqueue(&self, side: Side, parker: &Parker) -> Option<Ticket> {
-        self.rendezvous()?.enqueue(side, parker)
-    }
-
-    fn dequeue(&self, side: Side, ticket: Ticket, terms: &mut Terms) -> Option<Selection> {
-        let (rendezvous, mut message) = (self.rendezvous()?, None);
-        match side {
-            Side::Send => (rendezvous.dequeue_send(ticket)).map(Selection::Receiver),
-            Side::Recv => {
-                let limit = &mut terms.handoff_limit;
-                let is_met =
-                    rendezvous.dequeue_recv(ticket, &mut rendezvous.hand(&mut message), limit);
-                is_met.then(|| self.stash(&mut message).into())
-            }
+    fn abandon(&self, selection: Selection) {
+        match selection {
+            Selection::Room(room) => self.release(room),
+            Selection::Claim(claim) => self.abandon(claim),
+            Selection::Nothing => {}
         }
+    }
+
+    fn timeout(&self, wait: &ArmWait) -> Option<Instant> {
+        match &self.flavor {
+            Flavor::Timer(timer) => timer.timeout_of(&wait.waiter),
+            _ => None,
+        }
+    }
+
+    fn is_cooperative(&self) -> bool {
+        self.settings(Side::Recv).is_cooperative
+    }
+
+    fn exchange(&self) -> Option<&Exchange> {
+        self.rendezvous().map(|channel| channel.exchange())
     }
 }
 
 impl<T> Channel<T> {
+    #[inline(always)]
+    fn attempt_to_claim(&self, wait: &mut ArmWait, terms: &mut Terms) -> Option<Selection> {
+        let waiter = &mut wait.waiter;
+        match &self.flavor {
+            _ if waiter.is_idle() => {}
+            Flavor::Buffered(channel) => channel.answer_recv(waiter),
+            Flavor::Rendezvous(channel) => channel.exchange().answer(waiter),
+            Flavor::Timer(timer) => timer.answer(waiter),
+        }
+        let claim = match self.exchange() {
+            _ if terms.only_looks => {
+                return self.is_ready(Side::Recv).then_some(Selection::Nothing);
+            }
+            None => self.try_claim(),
+            Some(exchange) if terms.caller == Caller::Thread => exchange
+                .try_recv(&mut terms.handoff_limit)
+                .map(Claim::Stashed),
+            Some(exchange) => exchange.take_present(waiter).map(Claim::Stashed),
+        };
+        match claim {
+            Ok(claim) => Some(Selection::Claim(claim)),
+            Err(TryRecvError::Disconnected) => Some(Selection::Nothing),
+            Err(TryRecvError::Empty) => None,
+        }
+    }
+
     #[inline(never)]
-    fn attempt_in_general(
-        &self,
-        wait: &mut Wait,
-        terms: &mut Terms,
-        own: Option<usize>,
-    ) -> Option<Selection> {
-        let ready = |side| self.untyped().is_ready(side).then_some(Selection::Nothing);
-        match wait {
-            Wait::Recv(wait) => {
-                self.untyped()
-                    .waiters(Side::Recv)
-                    .answer(&mut wait.registration);
-                if terms.only_looks {
-                    return ready(Side::Recv);
-                }
-                match self.try_claim(wait, terms.caller, &mut terms.handoff_limit) {
-                    Ok(claim) => Some(claim.into()),
-                    Err(TryRecvError::Disconnected) => Some(Selection::Nothing),
-                    Err(TryRecvError::Empty) => None,
-                }
+    fn attempt_to_reserve(&self, wait: &mut ArmWait, terms: &Terms) -> Option<Selection> {
+        let admitted = match &self.flavor {
+            Flavor::Buffered(channel) => channel.answer_send(&mut wait.waiter),
+            Flavor::Rendezvous(channel) => {
+                channel.exchange().answer(&mut wait.waiter);
+                Ok(None)
             }
-            Wait::Send(wait) => {
-                let room = if let Some(rendezvous) = self.rendezvous() {
-                    rendezvous.send_arms.answer(&mut wait.registration);
-                    if terms.only_looks {
-                        return ready(Side::Send);
-                    }
-                    (rendezvous.try_select_send(own.unwrap_or(0))).map(Room::Receiver)
-                } else {
-                    let standing = self.untyped().answer_send(wait);
-                    if terms.only_looks {
-                        return ready(Side::Send);
-                    }
-                    self.try_reserve(standing)
-                };
-                match room {
-                    Ok(room) => Some(room.into()),
-                    Err(TrySendError::Disconnected(())) => Some(Selection::Nothing),
-                    Err(TrySendError::Full(())) => None,
-                }
+            Flavor::Timer(_) => timers_have_no_sender(),
+        };
+        let room = match (self.buffered(), self.exchange()) {
+            _ if terms.only_looks => {
+                return self.is_ready(Side::Send).then_some(Selection::Nothing);
             }
+            (Some(channel), _) => admitted
+                .and_then(|granted| channel.take_room(granted, 1))
+                .map(Room::Buffered),
+            (_, Some(exchange)) => exchange
+                .try_select_send(wait.own_receivers as usize)
+                .map(Room::Rendezvous),
+            (None, None) => timers_have_no_sender(),
+        };
+        match room {
+            Ok(room) => Some(Selection::Room(room)),
+            Err(TrySendError::Disconnected(())) => Some(Selection::Nothing),
+            Err(TrySendError::Full(())) => None,
         }
     }
 }

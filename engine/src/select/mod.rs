@@ -12,7 +12,7 @@ use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 pub use arm::Arm;
-pub(crate) use arm::{Erased, Selection, Terms, Wait};
+pub(crate) use arm::{ArmWait, Erased, Selection, Terms};
 pub use mutable_arm::{LendReceiver, LendSource, Lent};
 pub use operation::SelectedOperation;
 use race::Race;
@@ -22,7 +22,7 @@ use crate::channel::Caller;
 use crate::error::{ReadyTimeoutError, SelectTimeoutError, TryReadyError, TrySelectError};
 use crate::handle::opaque_debug;
 use crate::source::{SharedSource, Source};
-use crate::waiting::Budget;
+use crate::waiting::{Budget, Ending};
 use crate::{Receiver, Sender};
 
 const NO_ARMS: &str = "no operations have been added to `Select`";
@@ -118,7 +118,9 @@ impl<'a> Select<'a> {
     #[inline]
     fn arms(&mut self) -> &mut [Arm<'a>] {
         if std::mem::take(&mut self.lent) {
-            self.arms.iter_mut().for_each(Arm::unregister);
+            self.arms
+                .iter_mut()
+                .for_each(|arm| arm.unregister(Ending::Cancelled));
         }
         &mut self.arms
     }
@@ -259,7 +261,7 @@ impl Clone for Select<'_> {
             .iter()
             .map(|arm| Arm {
                 order: arm.order,
-                ..Arm::new(arm.index, arm.channel, arm.side())
+                ..Arm::new(arm.index, arm.channel, arm.wait.side)
             })
             .collect();
         Self {
@@ -280,7 +282,7 @@ impl<'a> Future for SelectFuture<'_, 'a> {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let Self(race, budget) = &mut *self;
         budget
-            .poll(cx, |cx| race.poll(cx.waker()))
+            .poll_if(race.is_cooperative(), cx.waker(), || race.poll(cx.waker()))
             .map(|()| race.selected())
     }
 }
@@ -295,7 +297,7 @@ impl Future for ReadyFuture<'_, '_> {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<usize> {
         let Self(race, budget) = &mut *self;
         budget
-            .poll(cx, |cx| race.poll(cx.waker()))
+            .poll_if(race.is_cooperative(), cx.waker(), || race.poll(cx.waker()))
             .map(|()| race.ready())
     }
 }

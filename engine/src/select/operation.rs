@@ -3,8 +3,9 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::arm::{AnyChannel, Selection};
-use crate::channel::Side;
+use crate::channel::{Reservation, Side};
 use crate::error::{RecvError, SendError};
+use crate::handle::hand_back;
 use crate::source::{SharedSource, Source};
 use crate::{Receiver, Sender};
 
@@ -40,10 +41,11 @@ impl SelectedOperation<'_> {
             self.is(Side::Send, &*sender.channel),
             "passed a sender that wasn't selected"
         );
-        match self.selection.take().map(Selection::into_room) {
-            Some(Ok(room)) => sender.channel.fill(room, message),
-            _ => Err(SendError(message)),
+        let mut message = Some(message);
+        if let Some(Selection::Room(room)) = self.selection.take() {
+            Reservation::of(sender, Some(room)).commit(&mut message);
         }
+        hand_back(&mut message, SendError)
     }
 
     /// Completes a receive. Fails only if the channel is closed and drained.
@@ -58,8 +60,8 @@ impl SelectedOperation<'_> {
             .channel()
             .filter(|channel| self.is(Side::Recv, *channel));
         let channel = channel.expect("passed a receiver that wasn't selected");
-        match self.selection.take().and_then(Selection::into_claim) {
-            Some(claim) => Ok(channel.collect(claim)),
+        match self.selection.take() {
+            Some(Selection::Claim(claim)) => Ok(channel.collect(claim)),
             _ => Err(RecvError),
         }
     }

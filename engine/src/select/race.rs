@@ -9,13 +9,12 @@ use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
 use super::SelectedOperation;
-use super::arm::{Arm, Erased, Selection, Terms, Wait};
-use crate::channel::rendezvous::HandoffLimit;
-use crate::channel::{Caller, Side};
+use super::arm::{Arm, Erased, Selection, Terms};
+use crate::channel::{Caller, Claim, HandoffLimit, Room, Side};
 use crate::handle::deadline_after;
 use crate::storage::Miss;
 use crate::sync::MODELLED;
-use crate::waiting::{Operation, Parker, Spin, SpinLimit, earlier, wait_loop};
+use crate::waiting::{Backoff, Ending, Operation, Parker, SpinLimit, earlier, wait};
 
 /// How long a blocking select may wait.
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +40,7 @@ pub fn select<'a>(
     race.block(timeout).then(|| race.selected())
 }
 
-/// A select under way. Dropping it ends every arm's wait.
+/// A select under way. Dropping it ends every arm's wait, and gives back what a winner holds.
 pub(super) struct Race<'r, 'a> {
     arms: &'r mut [Arm<'a>],
     biased: bool,
@@ -95,11 +94,11 @@ impl<'r, 'a> Race<'r, 'a> {
             Timeout::At(deadline) => Some(deadline),
             Timeout::Never => None,
         };
-        wait_loop::block(self, Miss::Blocked, || deadline)
+        wait::block(self, Miss::Blocked, || deadline)
     }
 
     pub(super) fn poll(&mut self, waker: &Waker) -> Poll<()> {
-        wait_loop::poll(self, Miss::Unusual, waker)
+        wait::poll(self, Miss::Unusual, waker)
     }
 
     /// The winner's index.
@@ -114,25 +113,34 @@ impl<'r, 'a> Race<'r, 'a> {
         SelectedOperation {
             index: arm.index,
             channel: arm.channel.expect("an arm that has won has a channel"),
-            side: arm.side(),
+            side: arm.wait.side,
             selection: Some(selection),
         }
     }
 
-    /// The `own` of [`Erased`], for the arm at `place`.
-    fn own_receivers(&self, place: usize, channel: &dyn Erased) -> Option<usize> {
-        if self.arms[place].side() == Side::Recv || !channel.is_rendezvous() {
-            return None;
+    /// Whether any of its channels spends tokio's budget.
+    pub(super) fn is_cooperative(&self) -> bool {
+        self.channels().any(Erased::is_cooperative)
+    }
+
+    /// Tells each send arm at capacity 0 how many arms receive on the same channel. Sorting the arms
+    /// brings those together, with no allocation.
+    fn count_own_receivers(&mut self) {
+        let meets =
+            |side| (self.arms.iter()).any(|arm| arm.wait.side == side && arm.exchange().is_some());
+        if !(meets(Side::Send) && meets(Side::Recv)) {
+            return;
         }
-        let address = |arm: &Arm<'_>| arm.channel.map(|channel| channel.address());
-        self.arms
-            .iter()
-            .filter(|arm| address(arm) == address(&self.arms[place]))
-            .filter_map(|arm| match &arm.wait {
-                Wait::Recv(wait) => Some(usize::from(wait.counted)),
-                Wait::Send(_) => None,
-            })
-            .reduce(|sum, counted| sum + counted)
+        let exchange = |arm: &Arm<'_>| arm.exchange().map(|it| std::ptr::from_ref(it).addr());
+        self.arms.sort_unstable_by_key(exchange);
+        for group in (self.arms).chunk_by_mut(|first, second| exchange(first) == exchange(second)) {
+            let receives = |arm: &&Arm<'_>| arm.wait.side == Side::Recv && arm.exchange().is_some();
+            let receivers = group.iter().filter(receives).count() as u32;
+            for arm in group.iter_mut().filter(|arm| arm.wait.side == Side::Send) {
+                arm.wait.own_receivers = receivers;
+            }
+        }
+        self.arms.sort_unstable_by_key(|arm| arm.index);
     }
 
     fn channels(&self) -> impl Iterator<Item = &'a dyn Erased> {
@@ -141,44 +149,83 @@ impl<'r, 'a> Race<'r, 'a> {
 
     /// Whether a rendezvous completes this select while it sleeps, and cannot be met by trying.
     fn sleeps_in_rendezvous(&self) -> bool {
-        !self.terms.only_looks && self.channels().any(Erased::is_rendezvous)
+        !self.terms.only_looks && self.channels().any(|it| it.exchange().is_some())
     }
 
     /// That of the most eager channel. It is known by its first, as in the next call.
-    fn spin_of_channels(&self) -> Spin {
+    fn backoff_of_channels(&self) -> Backoff {
         let limit = self.channels().map(Erased::spin_limit).max();
         let first = self.arms.iter().find_map(|arm| arm.channel);
-        Spin {
+        Backoff {
             key: first.map_or(0, |channel| channel.address() + 1),
-            ..Spin::unmetered(limit.unwrap_or(SpinLimit::NONE), self)
+            ..Backoff::without_counts(limit.unwrap_or(SpinLimit::NONE), self)
         }
     }
 
-    /// How to spin before registering, and after. A source may have a rendezvous inside.
-    fn spins(&self) -> (Spin, Spin) {
-        let spin = self.spin_of_channels();
-        match self.channels().any(Erased::is_source) {
-            true => spin.split(),
-            false => (
-                spin,
-                Spin {
-                    limit: SpinLimit::NONE,
-                    ..spin
-                },
-            ),
+    /// How to spin on the arms before it registers, and on its wake-up after. A rendezvous cannot be
+    /// met by trying, and a source may have one inside.
+    fn backoffs(&self) -> (Backoff, Backoff) {
+        let backoff = self.backoff_of_channels();
+        let none = Backoff {
+            limit: SpinLimit::NONE,
+            ..backoff
+        };
+        if self.sleeps_in_rendezvous() {
+            (none, backoff)
+        } else if self.channels().any(Erased::is_source) {
+            backoff.split()
+        } else {
+            (backoff, none)
         }
+    }
+
+    /// Lets the other side of each rendezvous choose an arm. Returns false if one has become ready.
+    fn enqueue(&mut self, parker: &Parker) -> bool {
+        (self.enqueued, self.terms.handoff_limit) = (true, HandoffLimit::default());
+        parker.make_selectable();
+        // Of two arms on one rendezvous the first in line wins, so they keep the last attempt's order.
+        (0..self.arms.len()).all(|turn| {
+            let place = if self.biased {
+                turn
+            } else {
+                self.arms[turn].order
+            };
+            let arm = &mut self.arms[place];
+            let enqueued = arm
+                .exchange()
+                .map_or(Ok(None), |it| it.enqueue(arm.wait.side, parker));
+            enqueued.map(|ticket| arm.ticket = ticket).is_ok()
+        })
     }
 
     /// Leaves every rendezvous, of which at most one has chosen this thread.
     #[cold]
     fn dequeue(&mut self) {
         for (place, arm) in self.arms.iter_mut().enumerate() {
-            if let (Some(ticket), Some(channel)) = (arm.ticket.take(), arm.channel) {
-                if let Some(selection) = channel.get().dequeue(arm.side(), ticket, &mut self.terms)
-                {
-                    self.winner = Some((place, selection));
-                }
+            let (Some(ticket), Some(exchange)) = (arm.ticket.take(), arm.exchange()) else {
+                continue;
+            };
+            let selection = match arm.wait.side {
+                Side::Send => exchange
+                    .dequeue_send(ticket)
+                    .map(|it| Selection::Room(Room::Rendezvous(it))),
+                Side::Recv => (exchange.dequeue_recv(ticket, &mut self.terms.handoff_limit))
+                    .map(|key| Selection::Claim(Claim::Stashed(key))),
+            };
+            if let Some(selection) = selection {
+                self.winner = Some((place, selection));
             }
+        }
+    }
+
+    /// Only a source that panics can leave a winner uncollected.
+    #[cold]
+    fn abandon_winner(&mut self) {
+        if let Some((place, selection)) = self.winner.take() {
+            let channel = self.arms[place]
+                .channel
+                .expect("an arm that has won has a channel");
+            channel.get().abandon(selection);
         }
     }
 }
@@ -204,9 +251,8 @@ impl Operation for Race<'_, '_> {
             let Some(channel) = self.arms[place].channel.map(|channel| channel.get()) else {
                 continue;
             };
-            let own = (self.registered).then(|| self.own_receivers(place, channel));
             let wait = &mut self.arms[place].wait;
-            if let Some(selection) = channel.attempt(wait, &mut self.terms, own.flatten()) {
+            if let Some(selection) = channel.attempt(wait, &mut self.terms) {
                 self.winner = Some((place, selection));
                 return true;
             }
@@ -214,62 +260,65 @@ impl Operation for Race<'_, '_> {
         false
     }
 
-    fn spin(&self) -> Option<Spin> {
-        (self.terms.caller == Caller::Thread && !self.sleeps_in_rendezvous())
-            .then(|| self.spins().0)
+    fn backoff(&self) -> Option<Backoff> {
+        (self.terms.caller == Caller::Thread).then(|| self.backoffs().0)
     }
 
     fn register(&mut self, waker: &Waker) -> bool {
-        self.registered = true;
-        let mut changed = false;
-        for place in 0..self.arms.len() {
-            if let Some(channel) = self.arms[place].channel.map(|channel| channel.get()) {
-                let own = self.own_receivers(place, channel);
-                changed |= channel.register(&mut self.arms[place].wait, waker, &self.terms, own);
+        let Terms {
+            caller, only_looks, ..
+        } = self.terms;
+        if !std::mem::replace(&mut self.registered, true) && caller != Caller::Thread && !only_looks
+        {
+            self.count_own_receivers();
+        }
+        let mut has_changed = false;
+        for arm in self.arms.iter_mut() {
+            if let Some(channel) = arm.channel {
+                has_changed |= channel.get().register(&mut arm.wait, waker, &self.terms);
             }
         }
-        changed
+        has_changed
     }
 
     #[inline]
     fn unregister(&mut self) {
-        if std::mem::take(&mut self.registered) {
-            self.arms.iter_mut().for_each(Arm::unregister);
+        if self.registered {
+            // A thread's waker may stay for its next select. A task's would keep the task allocated.
+            let ending = if self.terms.caller == Caller::Thread {
+                Ending::Completed
+            } else {
+                Ending::Cancelled
+            };
+            // Channels come first, since a source may panic.
+            for sources in [false, true] {
+                let is_due = |arm: &&mut Arm<'_>| {
+                    arm.channel
+                        .is_some_and(|it| it.get().is_source() == sources)
+                };
+                (self.arms.iter_mut().filter(is_due)).for_each(|arm| arm.unregister(ending));
+                self.registered = false;
+            }
         }
     }
 
     /// While it sleeps, and only then, a rendezvous may choose an arm.
     fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
-        let until = self.channels().map(Erased::due).fold(deadline, earlier);
-        if !self.sleeps_in_rendezvous() {
-            return parker.unparker().spin_then_park(self.spins().1, until);
+        let timeouts =
+            (self.arms.iter()).filter_map(|arm| Some(arm.channel?.get().timeout(&arm.wait)));
+        let (until, backoff) = (timeouts.fold(deadline, earlier), self.backoffs().1);
+        if !self.sleeps_in_rendezvous() || self.enqueue(parker) {
+            parker.unparker().spin_then_park(backoff, until);
         }
-        (self.enqueued, self.terms.handoff_limit) = (true, HandoffLimit::default());
-        parker.make_selectable();
-        // Of two arms on one rendezvous the first in line wins, so they keep the last attempt's order.
-        for turn in 0..self.arms.len() {
-            let place = match self.biased {
-                true => turn,
-                false => self.arms[turn].order,
-            };
-            let arm = &mut self.arms[place];
-            let channel = arm.channel.map(|channel| channel.get());
-            if let Some(channel) = channel.filter(|channel| channel.is_rendezvous()) {
-                arm.ticket = channel.enqueue(arm.side(), parker);
-                if arm.ticket.is_none() {
-                    return;
-                }
-            }
-        }
-        parker
-            .unparker()
-            .spin_then_park(self.spin_of_channels(), until);
     }
 }
 
 impl Drop for Race<'_, '_> {
     #[inline]
     fn drop(&mut self) {
+        if self.winner.is_some() {
+            self.abandon_winner();
+        }
         self.unregister();
     }
 }

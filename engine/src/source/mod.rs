@@ -42,10 +42,11 @@ use std::time::Instant;
 pub use shared::SharedSource;
 
 use crate::Receiver;
+use crate::channel::Side;
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::storage::Miss;
 pub use crate::waiting::Budget;
-use crate::waiting::{Operation, Parker, Pausing, Spin, SpinLimit, wait_loop};
+use crate::waiting::{Backoff, Operation, Parker, SpinLimit, wait};
 
 /// Something with one consumer that can be received from. [The module](self) has an example.
 ///
@@ -68,7 +69,7 @@ pub trait Source {
     /// [`Watcher`](crate::Watcher)s, so that a channel of capacity 0 stops counting them as receivers.
     fn stop_waiting(&mut self) {}
 
-    /// What the spin policy should know. It is asked when the source has run dry.
+    /// What the backoff should know. It is asked when the source has run dry.
     fn traffic(&self) -> Traffic {
         Traffic::new(0, 0)
     }
@@ -120,7 +121,9 @@ impl Traffic {
     /// Takes the wait strategy and the spin limit of `receiver`'s channel, in place of the defaults.
     #[must_use]
     pub fn waiting_like<T>(self, receiver: &Receiver<T>) -> Self {
-        let limit = receiver.channel().map(|channel| channel.spin_limit());
+        let limit = receiver
+            .channel()
+            .map(|channel| channel.settings(Side::Recv).spin_limit);
         Self {
             limit: limit.unwrap_or(SpinLimit::NONE),
             ..self
@@ -137,7 +140,7 @@ pub fn recv<S: Source + ?Sized>(
 ) -> Result<S::Message, RecvTimeoutError> {
     let mut outcome = None;
     let mut receive = Receive(source, &mut outcome);
-    wait_loop::block(&mut receive, Miss::Unusual, || deadline);
+    wait::block(&mut receive, Miss::Unusual, || deadline);
     match outcome {
         Some(Ok(message)) => Ok(message),
         Some(Err(RecvError)) => Err(RecvTimeoutError::Disconnected),
@@ -156,7 +159,7 @@ pub fn poll_recv<S: Source + ?Sized>(
     waker: &Waker,
 ) -> Poll<Result<S::Message, RecvError>> {
     let mut outcome = None;
-    _ = wait_loop::poll(&mut Receive(source, &mut outcome), Miss::Unusual, waker);
+    _ = wait::poll(&mut Receive(source, &mut outcome), Miss::Unusual, waker);
     match outcome {
         Some(outcome) => Poll::Ready(outcome),
         None => Poll::Pending,
@@ -207,17 +210,16 @@ fn keep_received<S: Source + ?Sized>(
 struct Receive<'a, S: Source + ?Sized>(&'a mut S, &'a mut Outcome<S>);
 
 impl<S: Source + ?Sized> Receive<'_, S> {
-    fn spins(&self) -> (Spin, Spin) {
+    fn backoffs(&self) -> (Backoff, Backoff) {
         let traffic = self.0.traffic();
-        let spin = Spin {
+        let backoff = Backoff {
             limit: traffic.limit,
             key: std::ptr::from_ref(self.0).addr(),
             messages: traffic.received,
             capacity: traffic.capacity,
-            pausing: Pausing::of_receivers(size_of::<S::Message>()),
-            is_executor: false,
+            flood_gap: Backoff::flood_gap_of_receivers::<S::Message>(),
         };
-        spin.split()
+        backoff.split()
     }
 }
 
@@ -227,8 +229,8 @@ impl<S: Source + ?Sized> Operation for Receive<'_, S> {
         attempt(self.0, self.1, None)
     }
 
-    fn spin(&self) -> Option<Spin> {
-        Some(self.spins().0)
+    fn backoff(&self) -> Option<Backoff> {
+        Some(self.backoffs().0)
     }
 
     fn register(&mut self, waker: &Waker) -> bool {
@@ -238,6 +240,8 @@ impl<S: Source + ?Sized> Operation for Receive<'_, S> {
     fn unregister(&mut self) {}
 
     fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
-        parker.unparker().spin_then_park(self.spins().1, deadline);
+        parker
+            .unparker()
+            .spin_then_park(self.backoffs().1, deadline);
     }
 }

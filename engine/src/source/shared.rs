@@ -6,9 +6,9 @@ use std::task::Waker;
 
 use super::{Outcome, Source, attempt};
 use crate::error::{RecvError, TryRecvError};
-use crate::select::{Erased, Selection, Terms, Wait};
+use crate::select::{ArmWait, Erased, Selection, Terms};
 use crate::sync::{Mutex, lock};
-use crate::waiting::SpinLimit;
+use crate::waiting::{Ending, SpinLimit};
 
 /// Lets a [`Select`](crate::Select) borrow a [`Source`], for one select at a time. It wraps the
 /// source or a `&mut` to it.
@@ -79,7 +79,7 @@ impl<S: Source> SharedSource<S> {
 }
 
 impl<S: Source> Erased for SharedSource<S> {
-    fn attempt(&self, _: &mut Wait, _: &mut Terms, _: Option<usize>) -> Option<Selection> {
+    fn attempt(&self, _: &mut ArmWait, _: &mut Terms) -> Option<Selection> {
         let mut guard = lock(&self.0);
         let State {
             source,
@@ -93,13 +93,14 @@ impl<S: Source> Erased for SharedSource<S> {
         ended.then_some(Selection::Nothing)
     }
 
-    fn register(&self, _: &mut Wait, waker: &Waker, _: &Terms, _: Option<usize>) -> bool {
+    fn register(&self, _: &mut ArmWait, waker: &Waker, _: &Terms) -> bool {
         let waker = Some(waker.clone());
         let _stale = std::mem::replace(&mut lock(&self.0).waker, waker);
         true
     }
 
-    fn unregister(&self, _: &mut Wait) {
+    fn unregister(&self, _: &mut ArmWait, _: Ending) {
+        let _unused = lock(&self.0).waker.take();
         lock(&self.0).source.stop_waiting();
     }
 

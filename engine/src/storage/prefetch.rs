@@ -1,12 +1,10 @@
-//! Fetches cache lines, mostly of slots, before they are needed. It changes nothing that a channel does.
+//! Fetches the cache lines of slots before they are needed. It changes nothing that a channel does.
 
 #![allow(unsafe_code)]
 
 use std::ops::Range;
 
-use crate::sync::unlikely;
-
-const LINE: usize = 64;
+use crate::sync::{LINE, unlikely};
 
 /// The smallest rings in which each side fetches ahead. In smaller ones it would too often take a
 /// line that the other side is about to use.
@@ -100,7 +98,7 @@ fn prefetch_slot<S>(slot: *const S) {
 /// Any address will do, valid or not.
 #[cfg(all(target_arch = "x86_64", not(miri)))]
 #[inline(always)]
-pub(crate) fn prefetch_for_write(line: *const u8) {
+fn prefetch_for_write(line: *const u8) {
     // SAFETY: a prefetch changes no state that a program can see, and cannot fault. It is spelled
     // out because the intrinsic falls back to a read unless the build targets a newer processor.
     unsafe {
@@ -110,4 +108,4 @@ pub(crate) fn prefetch_for_write(line: *const u8) {
 
 #[cfg(not(all(target_arch = "x86_64", not(miri))))]
 #[inline(always)]
-pub(crate) fn prefetch_for_write(_line: *const u8) {}
+fn prefetch_for_write(_line: *const u8) {}

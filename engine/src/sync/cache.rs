@@ -2,10 +2,12 @@
 
 use std::mem::MaybeUninit;
 
-pub(crate) const LINE: usize = if cfg!(target_arch = "aarch64") {
-    128
-} else {
-    64
+use crossbeam_utils::CachePadded;
+
+/// The size of a cache line. On x86-64 `CachePadded` takes two, since they are fetched in pairs.
+pub(crate) const LINE: usize = match align_of::<CachePadded<u8>>() {
+    padded @ 128.. if !cfg!(target_arch = "x86_64") => padded,
+    _ => 64,
 };
 
 /// Padding. Two words are on different cache lines if seven lie between them, of which this makes up
@@ -16,10 +18,6 @@ pub(crate) struct Gap<const WORDS: usize>(MaybeUninit<([u64; WORDS], [u8; LINE -
 impl<const WORDS: usize> Gap<WORDS> {
     pub(crate) const NEW: Self = Self(MaybeUninit::uninit());
 }
-
-/// Shares no cache line with other allocations, which may be busy on other cores.
-#[repr(C, align(64))]
-pub(crate) struct Aligned<T>(pub(crate) T);
 
 /// Tells the compiler that the branch which calls it is rare.
 #[cold]

@@ -6,15 +6,19 @@ mod model;
 mod once_box;
 #[cfg(not(ringway_loom))]
 mod real;
+#[cfg(not(ringway_loom))]
+mod sleeper;
 mod spin_lock;
 
-pub(crate) use cache::{Aligned, Gap, LINE, unlikely};
+pub(crate) use cache::{Gap, LINE, unlikely};
 #[cfg(ringway_loom)]
 pub(crate) use model::*;
 pub(crate) use once_box::OnceBox;
 #[cfg(not(ringway_loom))]
 pub(crate) use real::*;
-pub(crate) use spin_lock::{SpinGuard, SpinLock};
+#[cfg(not(ringway_loom))]
+pub(crate) use sleeper::Sleeper;
+pub(crate) use spin_lock::{LockBackoff, SpinGuard, SpinLock};
 
 use std::sync::PoisonError;
 

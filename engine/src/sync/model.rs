@@ -4,7 +4,7 @@ mod atomic;
 
 use std::time::Instant;
 
-pub(crate) use atomic::{AtomicPtr, AtomicU16, AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
 pub(crate) use loom::cell::UnsafeCell;
 pub(crate) use loom::sync::atomic::AtomicBool;
 pub(crate) use loom::sync::{Mutex, MutexGuard, RwLock};

@@ -1,9 +1,8 @@
 //! A lock for a few instructions, which is released with a plain store.
 //!
 //! A mutex is released with a swap, to learn of sleepers. That swap waits until the message has
-//! reached the cache, which costs more than all the rest of a send. So nobody is woken here. One who
-//! finds the lock taken spins, then yields, and at last naps: the holder has been preempted then,
-//! and may have a lower priority.
+//! reached the cache, which costs more than all the rest of a send. So nobody is woken here, and a
+//! thread that finds the lock taken waits with a [`LockBackoff`].
 
 #![allow(unsafe_code)]
 
@@ -12,16 +11,36 @@ use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
-use super::{AtomicBool, MODELLED, UnsafeCell, yield_now};
+use super::{AtomicBool, AtomicU32, MODELLED, UnsafeCell, yield_now};
 
-/// How many tries come before each of the stages.
-const TRIES_BEFORE_SPINNING: u32 = if MODELLED { 0 } else { 8 };
-const TRIES_BEFORE_YIELDING: u32 = if MODELLED { 0 } else { 100 };
-const TRIES_BEFORE_NAPPING: u32 = 132;
 const NAP: Duration = Duration::from_micros(50);
+
+/// Waits for another thread to finish a short step, when nothing will signal that. It spins, then
+/// yields, and at last naps: a yield gives no core to a thread of lower real-time priority.
+#[derive(Default)]
+pub(crate) struct LockBackoff(crossbeam_utils::Backoff);
+
+impl LockBackoff {
+    pub(crate) fn wait(&self) {
+        if MODELLED {
+            yield_now();
+        } else if self.0.is_completed() {
+            std::thread::sleep(NAP);
+        } else {
+            self.0.snooze();
+        }
+    }
+
+    /// Whether it has gone on to naps.
+    fn is_long(&self) -> bool {
+        MODELLED || self.0.is_completed()
+    }
+}
 
 pub(crate) struct SpinLock<T> {
     taken: AtomicBool,
+    /// How many threads have waited long for it.
+    starving: AtomicU32,
     value: UnsafeCell<T>,
 }
 
@@ -35,6 +54,7 @@ impl<T> SpinLock<T> {
     pub(crate) fn new(value: T) -> Self {
         Self {
             taken: AtomicBool::new(false),
+            starving: AtomicU32::new(0),
             value: UnsafeCell::new(value),
         }
     }
@@ -46,41 +66,44 @@ impl<T> SpinLock<T> {
         taken.ok().map(|_| SpinGuard(self, PhantomData))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lock(&self) -> SpinGuard<'_, T> {
-        self.lock_or(|| ())
+        self.try_lock().unwrap_or_else(|| self.lock_contended())
     }
 
-    /// Calls `on_rival`, which may pause, after each of the first few tries that fail.
-    #[inline(always)]
-    pub(crate) fn lock_or(&self, on_rival: impl Fn()) -> SpinGuard<'_, T> {
-        let mut tries = 0;
+    #[cold]
+    fn lock_contended(&self) -> SpinGuard<'_, T> {
+        let (backoff, mut is_starving) = (LockBackoff::default(), false);
         loop {
-            match self.try_lock() {
-                Some(guard) => return guard,
-                None => wait(&self.taken, &mut tries, &on_rival),
+            if backoff.is_long() && !std::mem::replace(&mut is_starving, true) {
+                // Ordering: only advice, for `let_a_waiter_in`. So is the subtraction below.
+                self.starving.fetch_add(1, Relaxed);
+            }
+            backoff.wait();
+            if let Some(guard) = (MODELLED || self.looks_free())
+                .then(|| self.try_lock())
+                .flatten()
+            {
+                if is_starving {
+                    self.starving.fetch_sub(1, Relaxed);
+                }
+                return guard;
             }
         }
     }
-}
 
-/// Waits until the lock looks free.
-#[cold]
-fn wait(taken: &AtomicBool, tries: &mut u32, on_rival: &dyn Fn()) {
-    loop {
-        *tries = tries.saturating_add(1);
-        if !MODELLED && *tries > TRIES_BEFORE_NAPPING {
-            std::thread::sleep(NAP);
-        } else if *tries > TRIES_BEFORE_YIELDING {
-            yield_now();
-        } else if *tries > TRIES_BEFORE_SPINNING {
-            std::hint::spin_loop();
-        } else {
-            on_rival();
-        }
+    fn looks_free(&self) -> bool {
         // Ordering: only advice; `try_lock` decides.
-        if MODELLED || !taken.load(Relaxed) {
-            return;
+        !self.taken.load(Relaxed)
+    }
+
+    /// For a caller that takes the lock again and again. It would otherwise always be first.
+    #[inline]
+    pub(crate) fn let_a_waiter_in(&self) {
+        let backoff = LockBackoff::default();
+        // Ordering: see `lock_contended`.
+        while self.starving.load(Relaxed) > 0 && self.looks_free() {
+            backoff.wait();
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Wakes tasks at set times, so that timers need no particular runtime.
 //!
 //! One thread serves the whole process. It starts with the first alarm, and ends shortly after the
-//! last. Blocking calls do not use it: they sleep with a timeout. A forked process has none of
-//! its parent's threads, so its first alarm starts one of its own.
+//! last. A forked process has none of its parent's threads, so its first alarm starts one of its
+//! own.
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
@@ -19,14 +19,6 @@ const LINGER: Duration = Duration::from_millis(100);
 
 /// An alarm that was set. It must be cancelled, or its waker is kept until it rings.
 pub(crate) struct Alarm(NonZeroU64);
-
-/// The only way to the alarms. A timer carries it, so a program that makes none has none of this code.
-pub(crate) struct Alarms {
-    pub(crate) set: fn(Instant, &Waker) -> Alarm,
-    pub(crate) cancel: fn(Alarm),
-}
-
-pub(crate) static ALARMS: Alarms = Alarms { set, cancel };
 
 struct Clock {
     alarms: BTreeMap<(Instant, NonZeroU64), Waker>,
@@ -62,7 +54,7 @@ fn clock() -> MutexGuard<'static, Clock> {
 /// # Panics
 ///
 /// If the thread is needed and cannot be started.
-fn set(due: Instant, waker: &Waker) -> Alarm {
+pub(crate) fn set(due: Instant, waker: &Waker) -> Alarm {
     if MODELLED {
         return Alarm(NonZeroU64::MAX);
     }
@@ -89,7 +81,7 @@ fn set(due: Instant, waker: &Waker) -> Alarm {
     Alarm(serial)
 }
 
-fn cancel(alarm: Alarm) {
+pub(crate) fn cancel(alarm: Alarm) {
     let mut clock = clock();
     let waker = clock.remove(alarm.0);
     // The thread must not outlive its last alarm by sleeping until a far-off time.

@@ -25,7 +25,7 @@ use std::task::{Context, Poll, Waker};
 pub struct Budget {
     /// The round in which the operation under way has yielded.
     #[cfg(feature = "tokio")]
-    yielded_in: Option<overdraft::Round>,
+    yielded_in: Option<over_budget::Round>,
 }
 
 impl Budget {
@@ -36,53 +36,92 @@ impl Budget {
         cx: &mut Context<'_>,
         operation: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<R> {
-        self.poll_or_sleep(
-            cx,
-            &mut (),
-            |(), _| false,
-            #[cfg_attr(not(debug_assertions), inline(always))]
-            |(), cx| operation(cx),
-        )
-    }
-
-    /// As [`Budget::poll`], but in place of a yield it asks `sleeps`. That may register the waker,
-    /// and return true, if the operation would have to wait anyway.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn poll_or_sleep<W, R>(
-        &mut self,
-        cx: &mut Context<'_>,
-        wait: &mut W,
-        #[cfg_attr(not(feature = "tokio"), allow(unused))] sleeps: impl FnOnce(&mut W, &Waker) -> bool,
-        operation: impl FnOnce(&mut W, &mut Context<'_>) -> Poll<R>,
-    ) -> Poll<R> {
-        #[cfg(feature = "tokio")]
-        let within_budget = tokio::task::coop::has_budget_remaining();
-        #[cfg(feature = "tokio")]
-        if within_budget {
-            self.yielded_in = None;
-        } else if sleeps(wait, cx.waker()) {
-            return Poll::Pending;
-        } else if let Some(round) = overdraft::must_yield(self.yielded_in, cx.waker()) {
-            self.yielded_in = Some(round);
-            return Poll::Pending;
-        }
-        let poll = operation(wait, cx);
-        #[cfg(feature = "tokio")]
+        let unit = std::task::ready!(self.poll_unit(true, cx.waker(), || true));
+        let poll = operation(cx);
         if poll.is_ready() {
-            if within_budget {
-                spend_a_unit()
-            } else {
-                self.yielded_in = None;
-                overdraft::count()
-            }
+            self.spend(unit);
         }
         poll
     }
+
+    /// The same for an operation on a channel, which may have opted out.
+    #[inline]
+    pub(crate) fn poll_if<R>(
+        &mut self,
+        is_cooperative: bool,
+        waker: &Waker,
+        operation: impl FnOnce() -> Poll<R>,
+    ) -> Poll<R> {
+        let unit = std::task::ready!(self.poll_unit(is_cooperative, waker, || true));
+        let poll = operation();
+        if poll.is_ready() {
+            self.spend(unit);
+        }
+        poll
+    }
+
+    /// Comes before a poll of an operation, and says what that will cost if it completes. It is
+    /// `Pending` if the operation is to yield, which it need not unless it `is_ready`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(not(feature = "tokio"), allow(unused_variables))]
+    pub(crate) fn poll_unit(
+        &mut self,
+        is_cooperative: bool,
+        waker: &Waker,
+        is_ready: impl FnOnce() -> bool,
+    ) -> Poll<Unit> {
+        #[cfg(feature = "tokio")]
+        if is_cooperative {
+            if has_units_left() {
+                return Poll::Ready(Unit::WithinBudget);
+            }
+            return match is_ready() && over_budget::must_yield(&mut self.yielded_in, waker) {
+                true => Poll::Pending,
+                false => Poll::Ready(Unit::OverBudget),
+            };
+        }
+        Poll::Ready(Unit::Free)
+    }
+
+    /// Follows a poll that has completed.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(not(feature = "tokio"), allow(unused_variables))]
+    pub(crate) fn spend(&mut self, unit: Unit) {
+        #[cfg(feature = "tokio")]
+        {
+            match unit {
+                Unit::Free => {}
+                Unit::WithinBudget => spend_a_unit(),
+                Unit::OverBudget => over_budget::count(),
+            }
+            self.yielded_in = None;
+        }
+    }
 }
 
+/// What an operation costs if it completes.
+#[derive(Clone, Copy)]
+pub(crate) enum Unit {
+    Free,
+    #[cfg(feature = "tokio")]
+    WithinBudget,
+    #[cfg(feature = "tokio")]
+    OverBudget,
+}
+
+/// Whether the running task has any of its budget left. Outside tokio it always has.
+#[inline(always)]
+pub(crate) fn has_units_left() -> bool {
+    #[cfg(feature = "tokio")]
+    return tokio::task::coop::has_budget_remaining();
+    #[cfg(not(feature = "tokio"))]
+    true
+}
+
+/// For a task that [has units left](has_units_left).
 #[cfg(feature = "tokio")]
-#[inline]
-fn spend_a_unit() {
+#[inline(always)]
+pub(crate) fn spend_a_unit() {
     let unit = tokio::task::coop::poll_proceed(&mut Context::from_waker(Waker::noop()));
     if let Poll::Ready(unit) = unit {
         unit.made_progress();
@@ -93,7 +132,7 @@ fn spend_a_unit() {
 
 /// Operations that complete although the budget is spent.
 #[cfg(feature = "tokio")]
-mod overdraft {
+mod over_budget {
     use std::cell::Cell;
     use std::task::Waker;
 
@@ -107,26 +146,26 @@ mod overdraft {
     pub(super) type Round = u16;
 
     thread_local! {
-        static OVERDRAFTS: Cell<u16> = const { Cell::new(0) };
+        static COMPLETED: Cell<u16> = const { Cell::new(0) };
         static YIELDS: Cell<u16> = const { Cell::new(0) };
     }
 
-    /// Wakes `waker` and returns the round, unless the operation may go on.
+    /// Wakes `waker` and returns true, unless the operation has `yielded_in` this round already.
     #[cold]
-    pub(super) fn must_yield(yielded_in: Option<Round>, waker: &Waker) -> Option<Round> {
-        let round = OVERDRAFTS.get() / PER_ROUND;
-        if yielded_in == Some(round) || YIELDS.get() == MOST_YIELDS {
-            return None;
+    pub(super) fn must_yield(yielded_in: &mut Option<Round>, waker: &Waker) -> bool {
+        let round = Some(COMPLETED.get() / PER_ROUND);
+        if std::mem::replace(yielded_in, round) == round || YIELDS.get() == MOST_YIELDS {
+            return false;
         }
         YIELDS.set(YIELDS.get() + 1);
         crate::waiting::contain(|| waker.wake_by_ref());
-        Some(round)
+        true
     }
 
     #[cold]
     pub(super) fn count() {
-        OVERDRAFTS.set(OVERDRAFTS.get().wrapping_add(1));
-        if OVERDRAFTS.get() % PER_ROUND == 0 {
+        COMPLETED.set(COMPLETED.get().wrapping_add(1));
+        if COMPLETED.get() % PER_ROUND == 0 {
             YIELDS.set(0);
         }
     }

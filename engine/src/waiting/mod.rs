@@ -1,28 +1,28 @@
 //! How threads and tasks wait, and how they are woken.
 //!
-//! `wait_loop` has the one loop that every waiting call runs, `spin` the policy for its spinning,
+//! `wait` has the one loop that every waiting call runs, `backoff` what it does before it sleeps,
 //! and `wait_list` the protocol by which a sleeper is woken.
 
 pub(crate) mod alarm;
-mod budget;
+mod backoff;
+pub(crate) mod budget;
 mod parker;
 mod queue;
 mod slot;
-mod spin;
+pub(crate) mod wait;
 mod wait_list;
-pub(crate) mod wait_loop;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::task::Waker;
 use std::time::Instant;
 
+pub use backoff::WaitStrategy;
+pub(crate) use backoff::{Backoff, SpinLimit};
 pub use budget::Budget;
 pub(crate) use parker::{Parker, Unparker};
 pub use parker::{block_on, block_on_deadline};
-pub use spin::WaitStrategy;
-pub(crate) use spin::{Pausing, Spin, SpinLimit, back_off};
-pub(crate) use wait_list::{Registration, Resumes, Role, WaitList};
-pub(crate) use wait_loop::Operation;
+pub(crate) use queue::Next;
+pub(crate) use wait::{Operation, Wait, Waitable};
+pub(crate) use wait_list::{Ending, Registration, Role, WaitList};
 
 use crate::sync::MODELLED;
 
@@ -33,12 +33,6 @@ pub(crate) fn has_passed(deadline: Option<Instant>) -> bool {
 /// The earlier of two deadlines, where `None` is never.
 pub(crate) fn earlier(first: Option<Instant>, second: Option<Instant>) -> Option<Instant> {
     first.into_iter().chain(second).min()
-}
-
-/// Returns whether that has woken a waiter. One whose waker panics does not count.
-#[inline(always)]
-fn wake(waker: Option<Waker>) -> bool {
-    waker.is_some_and(|waker| contain(|| waker.wake()))
 }
 
 /// Wakes or drops a waker, and returns whether that ended without a panic.

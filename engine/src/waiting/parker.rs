@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Instant;
 
-use super::{Spin, SpinLimit, budget, has_passed};
+use super::{Backoff, SpinLimit, budget, has_passed};
 use crate::sync::{AtomicBool, MODELLED, Sleeper};
 
 /// The part of a [`Parker`] that other threads hold.
@@ -44,9 +44,9 @@ impl Unparker {
     }
 
     /// For a wait that can only be ended by a wake-up, and so has nothing else to spin on.
-    pub(crate) fn spin_then_park(&self, spin: Spin, deadline: Option<Instant>) {
+    pub(crate) fn spin_then_park(&self, backoff: Backoff, deadline: Option<Instant>) {
         // Ordering: only advice; `park` reads it again.
-        spin.as_thread(false, deadline, &mut || self.woken.load(Relaxed));
+        backoff.spin_and_yield(deadline, &mut || self.woken.load(Relaxed));
         self.park(deadline);
     }
 }
@@ -173,14 +173,8 @@ fn poll_and_park(deadline: Option<Instant>, poll: &mut dyn FnMut(&mut Context<'_
     let parker = Parker::current();
     let mut future = pin!(budget::exempt(poll_fn(poll)));
     let mut cx = Context::from_waker(parker.waker());
-    let spin = Spin {
-        is_executor: true,
-        ..Spin::unmetered(SpinLimit::DEFAULT, &**parker.unparker())
-    };
-    // What is there is from a poll of another executor's.
-    Spin::left_by_a_poll();
+    let backoff = Backoff::without_counts(SpinLimit::DEFAULT, &**parker.unparker());
     while future.as_mut().poll(&mut cx).is_pending() && !has_passed(deadline) {
-        let spin = Spin::left_by_a_poll().unwrap_or(spin);
-        parker.unparker().spin_then_park(spin, deadline);
+        parker.unparker().spin_then_park(backoff, deadline);
     }
 }

@@ -15,11 +15,11 @@
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::task::Waker;
 
-use super::slot::{Owner, Slot};
-use super::wake;
-use crate::sync::{Aligned, AtomicU64, Gap, MODELLED, OnceBox};
+use crossbeam_utils::CachePadded;
+
+use super::slot::{Owner, Sleeper, Slot};
+use crate::sync::{AtomicU64, MODELLED, OnceBox};
 
 const FIRST_SLOTS: usize = if MODELLED { 2 } else { 16 };
 const GROWTH: usize = if MODELLED { 2 } else { 4 };
@@ -32,19 +32,31 @@ const CHECKS_THE_LAG: u64 = LONGEST_LAG - LONGEST_LAG.div_ceil(64);
 const FAR: u64 = 1 << 32;
 const VERSION: u64 = 1 << 33;
 
+/// What a notifier does after it has dealt with one sleeper.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Next {
+    /// That one is no longer asleep. Go on to the next.
+    Continue,
+    /// The same, but no more are needed.
+    Stop,
+    /// That one stays asleep, and so do all behind it.
+    StopBefore,
+}
+
 pub(super) struct Queue {
     first: OnceBox<Segment>,
 }
 
 /// Three parts on cache lines of their own: the notifiers', one that both only read, and the waiters'.
-#[repr(C, align(64))]
 pub(super) struct Segment {
     /// A version, [`FAR`], and the low half of a ticket.
-    head: AtomicU64,
-    _after_head: Gap<7>,
-    slots: Box<[Aligned<Slot>]>,
+    head: CachePadded<AtomicU64>,
+    slots: Box<[CachePadded<Slot>]>,
     next: OnceBox<Segment>,
-    _before_tail: Gap<7>,
+    back: CachePadded<Back>,
+}
+
+struct Back {
     /// The next ticket.
     tail: AtomicU64,
     /// No search has been for this ticket or a later one.
@@ -58,35 +70,15 @@ impl Queue {
         }
     }
 
-    #[inline(always)]
-    pub(super) fn is_unused(&self) -> bool {
-        self.first.get().is_none()
-    }
-
-    /// False if any waiter has yet to be notified, and at times when all have left.
+    /// Takes a slot at the back.
     #[inline]
-    pub(super) fn is_drained(&self) -> bool {
-        self.segments().all(|it| it.tickets().1.is_empty())
-    }
-
-    /// Takes a slot at the back, and arms it.
-    #[inline(always)]
-    pub(super) fn join(&self, waker: Waker) -> (Owner, &Segment, &Slot) {
+    pub(super) fn join(&self, wanted: usize) -> Owner {
         let mut segment = self.first.get_or_init(|| Segment::new(FIRST_SLOTS));
         loop {
             let slots = segment.slots.len();
             if segment.next.get().is_none() {
-                if let Some((mut owner, slot, ticket)) =
-                    (0..=slots / 4).find_map(|_| segment.draw())
-                {
-                    slot.arm(&mut owner, ticket as u32, waker);
-                    // Ordering: part of the waiter's half of the handshake in `wait_list`; its
-                    // partner is in `search`.
-                    let searched = segment.searched.load(SeqCst);
-                    if ticket < searched || ticket & CHECKS_THE_LAG == CHECKS_THE_LAG {
-                        segment.include(ticket);
-                    }
-                    return (owner, segment, slot);
+                if let Some(owner) = (0..=slots / 4).find_map(|_| segment.draw(wanted)) {
+                    return owner;
                 }
             }
             segment = segment.next.get_or_init(|| Segment::new(slots * GROWTH));
@@ -95,41 +87,23 @@ impl Queue {
 
     #[inline(always)]
     pub(super) fn find(&self, owner: &Owner) -> Option<(&Segment, &Slot)> {
-        let mut segment = self.first.get()?;
-        loop {
-            match owner.find_in(&segment.slots) {
-                Some(slot) => return Some((segment, slot)),
-                None => segment = segment.next.get()?,
-            }
-        }
+        (self.segments()).find_map(|segment| Some((segment, owner.find_in(&segment.slots)?)))
     }
 
-    /// Wakes up to `wanted` waiters, oldest first. Returns how many more are wanted.
+    /// Gives `visit` each sleeper, oldest first, until it says to stop. Returns its last word.
     #[inline(always)]
-    pub(super) fn notify(&self, mut wanted: usize) -> usize {
-        let mut segment = self.first.get();
-        while let (Some(this), 1..) = (segment, wanted) {
-            segment = this.next.get();
-            // An older segment is usually drained, and a swap on its slot would take that line.
-            if segment.is_none() || !this.tickets().1.is_empty() {
-                wanted = this.notify(wanted);
-            }
-        }
-        wanted
+    pub(super) fn for_each_sleeper(&self, visit: &mut impl FnMut(Sleeper<'_>) -> Next) -> Next {
+        (self
+            .segments()
+            .map(|segment| segment.for_each_sleeper(visit)))
+        .find(|&next| next != Next::Continue)
+        .unwrap_or(Next::Continue)
     }
 
-    /// Wakes up to `wanted` waiters, also among those who have come during a [`Queue::notify`].
-    /// Returns false if the queue was drained first.
-    #[inline(never)]
-    pub(super) fn notify_latecomers(&self, mut wanted: usize) -> bool {
-        while wanted > 0 && !self.is_drained() {
-            wanted = self.notify(wanted);
-        }
-        wanted == 0
-    }
-
+    #[inline(always)]
     fn segments(&self) -> impl Iterator<Item = &Segment> {
-        std::iter::successors(self.first.get(), |segment| segment.next.get())
+        let mut next = &self.first;
+        std::iter::from_fn(move || next.get().inspect(|segment| next = &segment.next))
     }
 }
 
@@ -148,32 +122,32 @@ impl Segment {
     #[cold]
     fn new(slots: usize) -> Self {
         Self {
-            head: AtomicU64::new(0),
-            _after_head: Gap::NEW,
-            slots: (0..slots).map(|_| Aligned(Slot::new())).collect(),
+            head: CachePadded::new(AtomicU64::new(0)),
+            slots: (0..slots).map(|_| CachePadded::new(Slot::new())).collect(),
             next: OnceBox::new(),
-            _before_tail: Gap::NEW,
-            tail: AtomicU64::new(0),
-            searched: AtomicU64::new(0),
+            back: CachePadded::new(Back {
+                tail: AtomicU64::new(0),
+                searched: AtomicU64::new(0),
+            }),
         }
     }
 
     #[inline(always)]
-    pub(super) fn slot(&self, ticket: u64) -> &Slot {
-        &self.slots[ticket as usize & (self.slots.len() - 1)].0
+    fn slot(&self, ticket: u64) -> &Slot {
+        &self.slots[ticket as usize & (self.slots.len() - 1)]
     }
 
-    /// The tickets of the lap before `ticket`, from the nearest.
-    pub(super) fn lap_before(&self, ticket: u64) -> impl Iterator<Item = u64> {
-        (0..ticket).rev().take(self.slots.len())
+    /// The waiter with this ticket, of which the low half will do, unless it has been notified.
+    #[inline(always)]
+    fn sleeper(&self, ticket: u64) -> Option<Sleeper<'_>> {
+        (self.slot(ticket).sleeper()).filter(|sleeper| sleeper.tag() == ticket as u32)
     }
 
     #[inline(always)]
-    fn draw(&self) -> Option<(Owner, &Slot, u64)> {
+    fn draw(&self, wanted: usize) -> Option<Owner> {
         // Ordering: part of the waiter's half of the handshake in `wait_list`; its partner is `tail`.
-        let ticket = self.tail.fetch_add(1, SeqCst);
-        let slot = self.slot(ticket);
-        Some((slot.acquire(ticket)?, slot, ticket))
+        let ticket = self.back.tail.fetch_add(1, SeqCst);
+        self.slot(ticket).acquire(ticket, wanted)
     }
 
     #[inline(always)]
@@ -186,7 +160,7 @@ impl Segment {
     #[inline(always)]
     pub(super) fn tail(&self) -> u64 {
         // Ordering: partner of `draw`.
-        self.tail.load(SeqCst)
+        self.back.tail.load(SeqCst)
     }
 
     /// `head`, and the tickets among which all armed ones are.
@@ -202,24 +176,19 @@ impl Segment {
         }
     }
 
-    /// Gives `look` a ticket before which no slot is armed. Returns its answer, unless one of those
-    /// may have been armed and notified since.
-    pub(super) fn look_behind_head<R>(&self, look: impl FnOnce(u64) -> R) -> Option<R> {
-        let (head, tickets) = self.tickets();
-        let answer = look(tickets.start);
-        (self.head() / VERSION == head / VERSION).then_some(answer)
-    }
-
-    /// Arms a slot whose waiter has been notified, or has taken its waker back.
-    pub(super) fn arm_again(&self, slot: &Slot, owner: &mut Owner, waker: Waker) {
-        let ticket = slot.ticket();
-        slot.arm(owner, ticket as u32, waker);
-        self.include(ticket);
+    /// Follows the first arming of a slot.
+    #[inline(always)]
+    pub(super) fn include_newcomer(&self, ticket: u64) {
+        // Ordering: part of the waiter's half of the handshake in `wait_list`; its partner is in `search`.
+        let searched = self.back.searched.load(SeqCst);
+        if ticket < searched || ticket & CHECKS_THE_LAG == CHECKS_THE_LAG {
+            self.include(ticket);
+        }
     }
 
     /// Makes sure that notifiers look at `ticket`, whose slot has just been armed.
     #[inline(never)]
-    fn include(&self, ticket: u64) {
+    pub(super) fn include(&self, ticket: u64) {
         loop {
             let (head, tickets) = self.tickets();
             let new = moved(head, tickets.start.min(ticket)..tickets.end).wrapping_add(VERSION);
@@ -237,79 +206,102 @@ impl Segment {
     }
 
     #[inline(always)]
-    fn notify(&self, mut wanted: usize) -> usize {
-        if wanted == 1 {
-            let head = self.head();
-            let oldest = (head & FAR == 0).then(|| self.slot(head).disarm(head as u32));
-            if let Some(waker) = oldest.flatten() {
-                self.move_head(
-                    head,
-                    head - head % FAR + u64::from((head as u32).wrapping_add(1)),
-                );
-                wanted -= usize::from(wake(Some(waker)));
-            }
+    fn for_each_sleeper(&self, visit: &mut impl FnMut(Sleeper<'_>) -> Next) -> Next {
+        let head = self.head();
+        let Some(oldest) = (head & FAR == 0).then(|| self.sleeper(head)).flatten() else {
+            return self.search(visit);
+        };
+        let next = visit(oldest);
+        if next != Next::StopBefore {
+            let after = u64::from((head as u32).wrapping_add(1));
+            self.move_head(head, head - head % FAR + after);
         }
-        if wanted == 0 { 0 } else { self.search(wanted) }
+        match next {
+            Next::Continue => self.search(visit),
+            stop => stop,
+        }
     }
 
     #[inline(never)]
-    fn search(&self, mut wanted: usize) -> usize {
+    fn search(&self, visit: &mut dyn FnMut(Sleeper<'_>) -> Next) -> Next {
         let (head, mut tickets) = self.tickets();
         if tickets.is_empty() {
-            return wanted;
+            return Next::Continue;
         }
-        // Ordering: it comes before any look at a slot, and its partner in `join` after the arming.
-        self.searched.fetch_max(tickets.end, SeqCst);
-        while wanted > 0 {
-            let Some(ticket) = self.take_oldest(&mut tickets) else {
-                break;
-            };
-            wanted -= usize::from(wake(self.slot(ticket).disarm(ticket as u32)));
+        // Ordering: it comes before any look at a slot, and its partner in `include_newcomer` after
+        // the arming.
+        self.back.searched.fetch_max(tickets.end, SeqCst);
+        let mut next = Next::Continue;
+        while let Some(sleeper) = (next == Next::Continue)
+            .then(|| self.oldest(&mut tickets))
+            .flatten()
+        {
+            next = visit(sleeper);
+            tickets.start += u64::from(next != Next::StopBefore);
         }
         self.move_head(head, moved(head, tickets));
-        wanted
+        next
     }
 
-    /// Removes from `tickets` the first that is waiting, and all before it.
-    fn take_oldest(&self, tickets: &mut Range<u64>) -> Option<u64> {
-        let mut one_lap = tickets.by_ref().take(self.slots.len());
-        let near = one_lap.find(|&ticket| self.slot(ticket).waiting() == Some(ticket));
-        if near.is_some() || tickets.is_empty() {
-            return near;
+    /// Removes from `tickets` all before the first that is asleep, and returns that one.
+    fn oldest(&self, tickets: &mut Range<u64>) -> Option<Sleeper<'_>> {
+        let mut lap = self.slots.len();
+        while !tickets.is_empty() {
+            if let Some(sleeper) = self.sleeper(tickets.start) {
+                return Some(sleeper);
+            }
+            (tickets.start, lap) = (tickets.start + 1, lap - 1);
+            if lap == 0 {
+                // So many have come and gone that a look at each slot is the shorter way.
+                let armed = self.slots.iter().filter(|slot| slot.is_armed());
+                let waiting = armed
+                    .map(|slot| slot.ticket())
+                    .filter(|it| tickets.contains(it));
+                (tickets.start, lap) = (waiting.min().unwrap_or(tickets.end), self.slots.len());
+            }
         }
-        // So many have come and gone that a look at each slot is the shorter way.
-        let waiting = self.slots.iter().filter_map(|slot| slot.0.waiting());
-        let far = waiting.filter(|ticket| tickets.contains(ticket)).min();
-        tickets.start = far.map_or(tickets.end, |ticket| ticket + 1);
-        far
+        None
     }
 }
 
 #[cfg(all(test, not(ringway_loom)))]
 mod tests {
     use super::*;
+    use crate::waiting::Role;
 
     #[test]
     fn waiters_stay_first_however_many_come_and_go_behind_them() {
         let queue = Queue::new();
-        let wait = || queue.join(Waker::noop().clone());
-        let [first, second] = [(); 2].map(|()| wait().2);
+        let wait = || {
+            let mut owner = queue.join(0);
+            let (segment, slot) = queue.find(&owner).unwrap();
+            slot.arm(&mut owner, Role::Exclusive, slot.ticket() as u32);
+            segment.include_newcomer(slot.ticket());
+            (owner, slot)
+        };
+        let wake_one = || {
+            queue.for_each_sleeper(&mut |sleeper| {
+                assert!(sleeper.wake());
+                Next::Stop
+            })
+        };
+        let [first, second] = [(); 2].map(|()| wait().1);
         for quarter in 0..20 {
             // This stands for a quarter of 2^32 waits that time out.
             let tail = quarter * LONGEST_LAG + CHECKS_THE_LAG;
-            queue.first.get().unwrap().tail.store(tail, Relaxed);
-            let (owner, _, slot) = wait();
-            slot.disarm(slot.tag().unwrap()).unwrap();
+            queue.first.get().unwrap().back.tail.store(tail, Relaxed);
+            let (mut owner, slot) = wait();
+            assert!(slot.disarm(&mut owner));
             slot.release(owner);
         }
-        let slots = [first, second, wait().2];
+        let slots = [first, second, wait().1];
         for notified in 1..=3 {
-            assert_eq!(queue.notify(1), 0);
+            assert!(wake_one() == Next::Stop);
             assert_eq!(
                 slots.map(Slot::is_armed),
                 [0, 1, 2].map(|place| place >= notified)
             );
         }
-        assert_eq!((queue.notify(1), queue.is_drained()), (1, true));
+        assert!(wake_one() == Next::Continue);
     }
 }

@@ -1,15 +1,16 @@
 //! The place for one waiter's waker.
 //!
-//! A slot has two words. `owner` says whose it is, and `state` who may touch the waker:
+//! A waiter *owns* a slot from the start of its wait to the end. It *arms* the slot to ask for a
+//! wake-up. A notifier disarms it, and calls the waker where it lies. Only an owner ever stores or
+//! drops a waker, so a notifier frees no memory and runs no destructor.
 //!
-//! | state | who may touch the waker | who changes the state |
+//! | who | may | when |
 //! |---|---|---|
-//! | empty | the owner | the owner, who arms it |
-//! | armed | nobody | whoever wins the swap: a notifier, or the owner |
-//! | being emptied | that winner | that winner |
+//! | the owner | read the waker | always |
+//! | a notifier | read the waker | while the state counts it, from the swap that disarms the slot |
+//! | the owner | replace the waker | while the slot is not armed, and the state counts no notifier |
 //!
-//! With two words, leaving a slot and emptying it are plain stores. No state makes anyone wait: an
-//! owner whose slot is still being emptied leaves it, and takes another if it needs one.
+//! No state makes anyone wait. An owner that cannot replace its waker takes another slot.
 
 #![allow(unsafe_code)]
 
@@ -18,24 +19,22 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::task::Waker;
 
-use crate::sync::{Aligned, AtomicU64, UnsafeCell, store_unrivalled};
+use crossbeam_utils::CachePadded;
 
-const EMPTY: u64 = 0;
-const BEING_EMPTIED: u64 = 0b01;
-const ARMED: u64 = 0b10;
-const FREE: u64 = 0;
-/// Above an armed state lies a tag, and above the owner's [`Mark`] a ticket. The owner chooses both.
-const SHIFT: u32 = 2;
+use super::{Role, contain};
+use crate::sync::{AtomicU64, AtomicUsize, UnsafeCell, store_unrivalled};
 
-/// What an owner tells other waiters of itself. `line` has the uses.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mark {
-    None = 1,
-    /// It has armed the slot, and has made no attempt on a notification since.
-    Asleep = 2,
-    /// The same, and it vouches for the line.
-    Vouching = 3,
-}
+const ARMED: u64 = 0b001;
+const OBSERVER: u64 = 0b010;
+/// The notifier that disarmed it has handed the waiter what it wanted.
+const GRANTED: u64 = 0b100;
+/// One notifier in the count of those that are calling the waker.
+const NOTIFIER: u64 = 0b1000;
+const NOTIFIERS: u64 = (1 << TAG_SHIFT) - NOTIFIER;
+/// The high half of the state is a tag, which tells one wait in this slot from the next.
+const TAG_SHIFT: u32 = 32;
+
+const FREE: u64 = u64::MAX;
 
 /// Proof of owning one slot. Its holder must keep that slot alive and in place.
 pub(super) struct Owner(NonZeroUsize);
@@ -48,9 +47,9 @@ impl Owner {
 
     /// The owned slot, if it is one of `slots`.
     #[inline(always)]
-    pub(super) fn find_in<'a>(&self, slots: &'a [Aligned<Slot>]) -> Option<&'a Slot> {
+    pub(super) fn find_in<'a>(&self, slots: &'a [CachePadded<Slot>]) -> Option<&'a Slot> {
         let offset = self.0.get().wrapping_sub(slots.as_ptr().addr());
-        Some(&slots.get(offset / size_of::<Aligned<Slot>>())?.0)
+        Some(slots.get(offset / size_of::<CachePadded<Slot>>())?)
     }
 }
 
@@ -58,11 +57,14 @@ impl Owner {
 #[repr(C)]
 pub(super) struct Slot {
     waker: UnsafeCell<Option<Waker>>,
-    owner: AtomicU64,
+    /// How many places its waiter wants handed to it.
+    wanted: AtomicUsize,
+    /// The owner's ticket, or [`FREE`].
+    ticket: AtomicU64,
     state: AtomicU64,
 }
 
-// SAFETY: the state gives the waker to one thread at a time, and wakers are `Send`.
+// SAFETY: the waker is shared and replaced only as the table above says, and is `Send` and `Sync`.
 unsafe impl Sync for Slot {}
 
 impl Slot {
@@ -70,55 +72,17 @@ impl Slot {
     pub(super) fn new() -> Self {
         Self {
             waker: UnsafeCell::new(None),
-            owner: AtomicU64::new(FREE),
-            state: AtomicU64::new(EMPTY),
+            wanted: AtomicUsize::new(0),
+            ticket: AtomicU64::new(FREE),
+            state: AtomicU64::new(0),
         }
     }
 
-    /// Zero if it is empty.
     #[inline(always)]
-    pub(super) fn state(&self) -> u64 {
+    fn state(&self) -> u64 {
         // Ordering: part of the notifier's half of the handshake in `wait_list`; its partner is the
-        // swap in `arm`. For an owner it acquires the empty cell from the store in `disarm`.
+        // swap in `arm`. For an owner it acquires from the two swaps in `Sleeper::disarm_and_wake`.
         self.state.load(SeqCst)
-    }
-
-    #[inline(always)]
-    fn owner(&self) -> u64 {
-        // Ordering: partner of `mark`. A notifier has acquired the ticket with `state`.
-        self.owner.load(Acquire)
-    }
-
-    /// Takes the slot if it is free and empty.
-    #[inline(always)]
-    pub(super) fn acquire(&self, ticket: u64) -> Option<Owner> {
-        let word = owned(ticket, Mark::None);
-        // Ordering: partner of `release`, so that the state is seen no older than its owner left it.
-        (self.owner.compare_exchange(FREE, word, Acquire, Relaxed)).ok()?;
-        let owner = Owner(NonNull::from(self).addr());
-        if self.is_empty() {
-            return Some(owner);
-        }
-        self.release(owner);
-        None
-    }
-
-    /// For the owner, a true answer holds until it arms the slot.
-    #[inline(always)]
-    pub(super) fn is_empty(&self) -> bool {
-        self.state() == EMPTY
-    }
-
-    /// Stores `waker` for a notifier to find. The slot is empty.
-    #[inline(always)]
-    pub(super) fn arm(&self, owner: &mut Owner, tag: u32, waker: Waker) {
-        assert!(owner.owns(self) && self.is_empty());
-        // SAFETY: the slot is empty, and we hold its only `Owner`.
-        self.waker
-            .with_mut(|cell| unsafe { cell.write(Some(waker)) });
-        // Ordering: releases the waker to `disarm`, and is part of the waiter's half of the
-        // handshake in `wait_list`; its partner there is `state`.
-        self.state.swap(armed(tag), SeqCst);
     }
 
     #[inline(always)]
@@ -126,66 +90,170 @@ impl Slot {
         self.state() & ARMED != 0
     }
 
-    /// The tag of the waiter here, unless it has been notified.
+    pub(super) fn has_been_armed(&self) -> bool {
+        self.state() != 0
+    }
+
+    /// Whether the last notification came with a grant.
     #[inline(always)]
-    pub(super) fn tag(&self) -> Option<u32> {
-        let state = self.state();
-        (state & ARMED != 0).then_some((state >> SHIFT) as u32)
+    pub(super) fn is_granted(&self) -> bool {
+        self.state() & GRANTED != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn tag(&self) -> u32 {
+        (self.state() >> TAG_SHIFT) as u32
     }
 
     #[inline(always)]
     pub(super) fn ticket(&self) -> u64 {
-        self.owner() >> SHIFT
-    }
-
-    /// The ticket of the waiter here, unless it has been notified.
-    #[inline(always)]
-    pub(super) fn waiting(&self) -> Option<u64> {
-        self.is_armed().then(|| self.ticket())
+        // Ordering: the owner reads its own write. A notifier has acquired that with `state`.
+        self.ticket.load(Relaxed)
     }
 
     #[inline(always)]
-    pub(super) fn mark(&self, owner: &Owner, mark: Mark) {
-        assert!(owner.owns(self));
-        // Ordering: releases the arming of the slot to `owner`.
-        store_unrivalled!(self.owner, owned(self.ticket(), mark), Release);
+    pub(super) fn wanted(&self) -> usize {
+        // Ordering: as in `ticket`.
+        self.wanted.load(Relaxed)
     }
 
+    /// Takes the slot if it is free.
     #[inline(always)]
-    pub(super) fn is_marked(&self, ticket: u64, mark: Mark) -> bool {
-        self.owner() == owned(ticket, mark)
+    pub(super) fn acquire(&self, ticket: u64, wanted: usize) -> Option<Owner> {
+        // Ordering: partner of `release`.
+        (self.ticket.compare_exchange(FREE, ticket, Acquire, Relaxed)).ok()?;
+        // Ordering: `arm` publishes it.
+        store_unrivalled!(self.wanted, wanted, Relaxed);
+        Some(Owner(NonNull::from(self).addr()))
     }
 
-    /// Takes the waker, if a waiter with this tag is waiting.
-    #[inline(always)]
-    pub(super) fn disarm(&self, tag: u32) -> Option<Waker> {
-        // Ordering: acquires the waker from the swap in `arm`. If it fails it stands for `state`.
-        // A sender that sees this slot armed is found by the notifier's next look: see `line`.
-        (self.state)
-            .compare_exchange(armed(tag), BEING_EMPTIED, SeqCst, SeqCst)
-            .ok()?;
-        // SAFETY: we won the swap, so the slot is being emptied, by us.
-        let waker = self.waker.with_mut(|cell| unsafe { cell.replace(None) });
-        // Ordering: releases the empty cell to the owner's load of `state`.
-        store_unrivalled!(self.state, EMPTY, Release);
-        waker
-    }
-
-    /// Frees a slot that is not armed.
+    /// Frees a slot that is not armed. The waker stays, for an owner that may have the same one.
     #[inline(always)]
     pub(super) fn release(&self, owner: Owner) {
         assert!(owner.owns(self));
-        // Ordering: partner of `acquire`.
-        store_unrivalled!(self.owner, FREE, Release);
+        // Ordering: hands the waker's cell to `acquire`.
+        store_unrivalled!(self.ticket, FREE, Release);
+    }
+
+    #[inline(always)]
+    pub(super) fn will_wake(&self, owner: &Owner, waker: &Waker) -> bool {
+        assert!(owner.owns(self));
+        // SAFETY: only the owner writes the cell, and that takes `&mut Owner`.
+        let stored = self.waker.with(|cell| unsafe { &*cell });
+        stored.as_ref().is_some_and(|it| it.will_wake(waker))
+    }
+
+    /// Swaps the stored waker with what `new` returns, unless a notifier may read it. Returns
+    /// whether it has.
+    #[inline]
+    pub(super) fn replace_waker(
+        &self,
+        owner: &mut Owner,
+        new: impl FnOnce() -> Option<Waker>,
+    ) -> bool {
+        assert!(owner.owns(self));
+        if self.state() & (ARMED | NOTIFIERS) != 0 {
+            return false;
+        }
+        let new = new();
+        // SAFETY: no notifier is counted, and none can be until we, the one owner, arm the slot.
+        let old = self.waker.with_mut(|cell| unsafe { cell.replace(new) });
+        if old.is_some() {
+            contain(|| drop(old));
+        }
+        true
+    }
+
+    /// Asks for a wake-up of the stored waker. The slot is not armed.
+    #[inline(always)]
+    pub(super) fn arm(&self, owner: &mut Owner, role: Role, tag: u32) {
+        assert!(owner.owns(self));
+        let role = if role == Role::Observer { OBSERVER } else { 0 };
+        let armed = (u64::from(tag) << TAG_SHIFT) | role | ARMED;
+        // Ordering: releases the waker to `Sleeper::disarm_and_wake`, and is part of the waiter's half
+        // of the handshake in `wait_list`; its partner there is `state`.
+        _ = (self.state).fetch_update(SeqCst, Relaxed, |old| Some(armed | old & NOTIFIERS));
+    }
+
+    /// Takes back the request for a wake-up. Returns false if a notifier has got there first.
+    #[inline]
+    pub(super) fn disarm(&self, owner: &mut Owner) -> bool {
+        assert!(owner.owns(self));
+        // Ordering: if a notifier has got there first, this acquires its change to the channel from
+        // the swap in `Sleeper::disarm_and_wake`.
+        self.is_armed() && self.state.fetch_and(!ARMED, Acquire) & ARMED != 0
+    }
+
+    /// The waiter here, unless it has been notified.
+    #[inline(always)]
+    pub(super) fn sleeper(&self) -> Option<Sleeper<'_>> {
+        let state = self.state();
+        (state & ARMED != 0).then_some(Sleeper { slot: self, state })
     }
 }
 
-#[inline(always)]
-fn armed(tag: u32) -> u64 {
-    (u64::from(tag) << SHIFT) | ARMED
+/// A waiter that a notifier has found asleep. It may leave, or be notified by another, at any time.
+pub(crate) struct Sleeper<'a> {
+    slot: &'a Slot,
+    state: u64,
 }
 
-#[inline(always)]
-fn owned(ticket: u64, mark: Mark) -> u64 {
-    (ticket << SHIFT) | mark as u64
+impl Sleeper<'_> {
+    #[inline(always)]
+    pub(super) fn tag(&self) -> u32 {
+        (self.state >> TAG_SHIFT) as u32
+    }
+
+    #[inline(always)]
+    pub(super) fn role(&self) -> Role {
+        match self.state & OBSERVER {
+            0 => Role::Exclusive,
+            _ => Role::Observer,
+        }
+    }
+
+    /// How many places it wants. If it has left, this may be another's, but a grant then fails.
+    #[inline(always)]
+    pub(crate) fn wanted(&self) -> usize {
+        self.slot.wanted()
+    }
+
+    /// Returns whether this has woken it. A waker that panics has woken nobody.
+    #[inline(always)]
+    pub(super) fn wake(self) -> bool {
+        self.disarm_and_wake(0) == Some(true)
+    }
+
+    /// Wakes it with the news that it has what it wanted. Returns whether it now owns that.
+    #[inline]
+    pub(crate) fn wake_with_grant(self) -> bool {
+        self.disarm_and_wake(GRANTED).is_some()
+    }
+
+    /// Returns `None` if the waiter has gone, and otherwise whether its waker ended without a panic.
+    #[inline(always)]
+    fn disarm_and_wake(self, grant: u64) -> Option<bool> {
+        let (slot, mut state) = (self.slot, self.state);
+        // Ordering: acquires the waker from `Slot::arm`, and releases the change to the channel to the
+        // owner's `state`. If it fails it stands for `state`.
+        while let Err(newer) = (slot.state).compare_exchange(
+            state,
+            (state & !ARMED | grant) + NOTIFIER,
+            SeqCst,
+            SeqCst,
+        ) {
+            if (newer ^ state) & !NOTIFIERS != 0 {
+                return None;
+            }
+            state = newer;
+        }
+        let is_woken = slot.waker.with(|cell| {
+            // SAFETY: the state counts us, so the owner does not write the cell.
+            let waker = unsafe { &*cell };
+            contain(|| waker.iter().for_each(Waker::wake_by_ref))
+        });
+        // Ordering: releases the cell to the owner's `state`.
+        slot.state.fetch_sub(NOTIFIER, Release);
+        Some(is_woken)
+    }
 }

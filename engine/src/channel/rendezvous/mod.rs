@@ -1,252 +1,65 @@
-//! Capacity 0: senders and receivers meet under a lock.
+//! Capacity 0: a channel of its own, in which a send ends when it meets a receive.
 //!
-//! The other side can complete an exchange for a waiter only if that waiter cannot be cancelled
-//! meanwhile, or has left its message behind:
-//!
-//! | waiter | can be completed for | waits as |
-//! |---|---|---|
-//! | plain send, blocking or async | yes | an `Offer`, with its message |
-//! | send arm of a blocking select | yes | `Blocked`; it has no message yet |
-//! | blocking receive, or such an arm | yes | `Blocked` |
-//! | async receive, watcher | no | a count of pending receivers, and in `receivers` |
-//! | reserve | no | in `reservers` |
-//! | send arm of an async select | no | in `send_arms` |
-//!
-//! A plain send ends only when a receiver has its message. The sends that cannot wait for that
-//! (`try_send`, a permit, a selected arm) count on a pending receiver and leave the message
-//! `buffered`. If that receiver is cancelled, the next one gets it, so nothing is lost.
-//!
-//! A select learns its message only after it has chosen an arm. Between the two, the receiver waits
-//! on a `Handoff`.
+//! A sender puts its message in a stash, and the two sides pass only its key, through the `exchange`.
+//! An attempt cannot succeed while the other side is only trying too. So a waiter registers at once,
+//! and a thread then spins on its wake-up.
 
-mod messages;
+mod exchange;
 mod recv;
 mod send;
 
-use std::collections::VecDeque;
-use std::num::NonZeroU64;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::task::{Wake, Waker};
+use std::time::Instant;
 
-pub(crate) use messages::{Hand, TypedRendezvous};
-use messages::{Place, Places};
-pub(crate) use recv::HandoffLimit;
+pub(crate) use exchange::{Exchange, HandoffLimit, Promise, Ticket};
 
-use super::Side;
-use super::meet::{CALLS, Calls};
-use crate::sync::{Mutex, MutexGuard, lock};
-use crate::waiting::{Parker, Unparker, WaitList, contain};
-
-/// A sender's right to hand over one message.
-pub(crate) enum Reservation {
-    /// Some receiver was waiting.
-    Permit,
-    /// This receiver is committed.
-    Handoff(Ticket),
-}
-
-/// Names an offer, a blocked thread or a handoff. Later ones compare greater.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Ticket(NonZeroU64);
-
-struct Offer {
-    ticket: Ticket,
-    message: Place,
-    waker: Option<Waker>,
-}
-
-struct Blocked {
-    ticket: Ticket,
-    thread: Arc<Unparker>,
-}
-
-impl Blocked {
-    fn is_selectable(&self) -> bool {
-        // Ordering: only advice; `choose` decides.
-        self.thread.selectable.load(Relaxed)
-    }
-}
-
-/// Removes the first thread that no other channel has chosen.
-fn choose(threads: &mut VecDeque<Blocked>) -> Option<Blocked> {
-    // Ordering: the swap only picks one winner. The lock orders all that the winner does.
-    let index = threads
-        .iter()
-        .position(|blocked| blocked.thread.selectable.swap(false, Relaxed))?;
-    threads.remove(index)
-}
-
-fn withdraw(threads: &mut VecDeque<Blocked>, ticket: Ticket) -> bool {
-    threads
-        .binary_search_by_key(&ticket, |blocked| blocked.ticket)
-        .is_ok_and(|index| threads.remove(index).is_some())
-}
-
-struct Handoff {
-    ticket: Ticket,
-    receiver: Arc<Unparker>,
-    message: Option<Place>,
-}
-
-/// What a plain exchange writes comes first, so that it moves few cache lines.
-#[repr(C)]
-struct State {
-    last_ticket: NonZeroU64,
-    offers: VecDeque<Offer>,
-    blocked_receivers: VecDeque<Blocked>,
-    handoffs: Vec<Handoff>,
-    places: Places,
-    pending_receivers: usize,
-    permits: usize,
-    blocked_arms: VecDeque<Blocked>,
-    /// Empty while a blocked receiver is selectable, so a handoff never overtakes one of these.
-    buffered: VecDeque<Place>,
-    closed: bool,
-}
-
-type Locked<'a> = MutexGuard<'a, State>;
-
-impl State {
-    fn new_ticket(&mut self) -> Ticket {
-        self.last_ticket = self.last_ticket.saturating_add(1);
-        Ticket(self.last_ticket)
-    }
-
-    /// Whether more than `own` pending receivers have no message coming.
-    fn has_pending_room(&self, own: usize) -> bool {
-        self.pending_receivers > own + self.permits + self.buffered.len()
-    }
-
-    /// Whether an operation on `side` would go ahead, other than by meeting `caller` itself.
-    fn is_ready(&self, side: Side, caller: Option<&Parker>) -> bool {
-        let is_partner = |blocked: &Blocked| {
-            blocked.is_selectable()
-                && caller.is_none_or(|caller| !Arc::ptr_eq(&blocked.thread, caller.unparker()))
-        };
-        self.closed
-            || match side {
-                Side::Send => {
-                    self.has_pending_room(0) || self.blocked_receivers.iter().any(is_partner)
-                }
-                Side::Recv => {
-                    !self.buffered.is_empty()
-                        || !self.offers.is_empty()
-                        || self.blocked_arms.iter().any(is_partner)
-                }
-            }
-    }
-}
+use super::{Settings, Side, Waiter};
+use crate::storage::Stash;
+use crate::waiting::{Backoff, Ending, Parker, Waitable};
 
 #[repr(C)]
-pub(crate) struct Rendezvous {
-    state: Mutex<State>,
-    receivers: WaitList,
-    reservers: WaitList,
-    /// A list of their own, because an arm can take a blocked receiver that a permit counts on,
-    /// and a reservation cannot. In one list the wrong kind could be notified.
-    pub(crate) send_arms: WaitList,
-    pub(super) calls: &'static Calls,
+pub(crate) struct Rendezvous<T> {
+    /// The two inline places are for a message that is being handed over, and for the next.
+    messages: Stash<T, 2>,
+    exchange: Exchange,
+    settings: Settings,
 }
 
-impl Rendezvous {
-    fn new() -> Self {
+impl<T> Rendezvous<T> {
+    pub(crate) fn new(settings: Settings) -> Self {
         Self {
-            state: Mutex::new(State {
-                places: Places::default(),
-                offers: VecDeque::new(),
-                blocked_arms: VecDeque::new(),
-                blocked_receivers: VecDeque::new(),
-                handoffs: Vec::new(),
-                buffered: VecDeque::new(),
-                pending_receivers: 0,
-                permits: 0,
-                last_ticket: NonZeroU64::MIN,
-                closed: false,
-            }),
-            receivers: WaitList::new(),
-            reservers: WaitList::new(),
-            send_arms: WaitList::new(),
-            calls: &CALLS,
+            messages: Stash::new(),
+            exchange: Exchange::new(),
+            settings,
         }
     }
 
-    fn lock(&self) -> Locked<'_> {
-        lock(&self.state)
-    }
-
+    /// All that needs no message, which is what a select uses.
     #[inline]
-    pub(super) fn waiters(&self, side: Side) -> &WaitList {
-        match side {
-            Side::Send => &self.reservers,
-            Side::Recv => &self.receivers,
+    pub(crate) fn exchange(&self) -> &Exchange {
+        &self.exchange
+    }
+
+    pub(super) fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    fn sleep(&self, side: Side, parker: &Parker, deadline: Option<Instant>) {
+        let mut backoff = Backoff::without_counts(self.settings.spin_limit, self);
+        backoff.key += side as usize;
+        parker.unparker().spin_then_park(backoff, deadline);
+    }
+
+    /// Ends a wait, and drops the message of an offer that nobody has taken.
+    pub(super) fn cancel(&self, waiter: &mut Waiter) {
+        self.withdraw(waiter, &mut None);
+        self.exchange.end_wait(waiter, Ending::Cancelled);
+    }
+}
+
+impl<T> Waitable<Waiter> for &Rendezvous<T> {
+    fn cancel(&self, waiter: &mut Waiter) {
+        if !waiter.is_idle() {
+            Rendezvous::cancel(self, waiter);
         }
-    }
-
-    pub(super) fn is_ready(&self, side: Side) -> bool {
-        self.lock().is_ready(side, None)
-    }
-
-    /// Lets the other side choose this thread, after [`Parker::make_selectable`]. Returns `None` if
-    /// the operation has become ready and should be tried instead.
-    pub(crate) fn enqueue(&self, side: Side, parker: &Parker) -> Option<Ticket> {
-        let mut state = self.lock();
-        if state.is_ready(side, Some(parker)) {
-            return None;
-        }
-        let (ticket, thread) = (state.new_ticket(), Arc::clone(parker.unparker()));
-        match side {
-            Side::Send => state.blocked_arms.push_back(Blocked { ticket, thread }),
-            Side::Recv => state
-                .blocked_receivers
-                .push_back(Blocked { ticket, thread }),
-        }
-        drop(state);
-        match side {
-            Side::Send => self.receivers.notify(1),
-            Side::Recv => self.notify_senders(),
-        }
-        Some(ticket)
-    }
-
-    fn notify_senders(&self) {
-        self.reservers.notify(1);
-        self.send_arms.notify(1);
-    }
-
-    /// Unlocks, and tells a sender of each kind that there may be room.
-    fn announce_room(&self, state: Locked<'_>) {
-        let arm = (state.blocked_arms.iter())
-            .find(|arm| arm.is_selectable())
-            .filter(|_| state.is_ready(Side::Send, None));
-        let arm = arm.map(|arm| Arc::clone(&arm.thread));
-        drop(state);
-        arm.into_iter().for_each(Wake::wake);
-        self.notify_senders();
-    }
-
-    pub(super) fn close(&self) -> bool {
-        !std::mem::replace(&mut self.lock().closed, true)
-    }
-
-    /// Follows [`Rendezvous::close`].
-    pub(super) fn wake_everyone(&self) {
-        let mut state = self.lock();
-        let threads = state.blocked_arms.iter().chain(&state.blocked_receivers);
-        let mut wakers: Vec<Waker> = threads
-            .map(|blocked| Arc::clone(&blocked.thread).into())
-            .collect();
-        wakers.extend((state.offers.iter_mut()).filter_map(|offer| offer.waker.take()));
-        drop(state);
-        for waker in wakers {
-            contain(|| waker.wake());
-        }
-        for list in [&self.receivers, &self.reservers, &self.send_arms] {
-            list.notify_all();
-        }
-    }
-
-    pub(super) fn is_closed(&self) -> bool {
-        self.lock().closed
     }
 }

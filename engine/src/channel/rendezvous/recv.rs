@@ -1,172 +1,144 @@
-//! The receiving side of a rendezvous.
+//! Receiving at capacity 0.
 
-use std::sync::Arc;
-use std::task::Wake;
-use std::time::{Duration, Instant};
+use std::task::{Poll, Waker};
+use std::time::Instant;
 
-use super::{Blocked, Hand, Handoff, Locked, Place, Rendezvous, State, Ticket, choose, withdraw};
+use super::{HandoffLimit, Rendezvous, Ticket};
+use crate::channel::{Caller, Side, Waiter};
 use crate::error::TryRecvError;
-use crate::sync::MODELLED;
-use crate::waiting::{Parker, Spin, SpinLimit, Unparker, contain, has_passed};
+use crate::storage::{Key, Miss};
+use crate::waiting::{Backoff, Ending, Operation, Parker, wait};
 
-const HANDOFF_LIMIT: Duration = Duration::from_secs(if MODELLED { 3600 } else { 1 });
-
-/// How long one call stays committed to selects that have not come up with their messages, all
-/// told. A selected operation may have been forgotten. A message that comes later goes to the next
-/// receiver. The time starts at the call's first such wait.
-#[derive(Default)]
-pub(crate) struct HandoffLimit(Option<Instant>);
-
-impl HandoffLimit {
-    /// How long ago the time started.
-    pub(crate) fn spent(&self) -> Duration {
-        (self.0).map_or(Duration::ZERO, |end| (end - HANDOFF_LIMIT).elapsed())
-    }
-}
-
-impl State {
-    /// Commits a select's send arm, unless a message has waited longer. Always preferring offers
-    /// would let plain sends starve the select.
-    fn choose_blocked_arm(&mut self) -> Option<Blocked> {
-        let is_next = self.offers.front().is_none_or(|offer| {
-            let mut older = (self.blocked_arms.iter()).take_while(|arm| arm.ticket < offer.ticket);
-            older.any(Blocked::is_selectable)
-        });
-        (is_next && self.buffered.is_empty() && !self.closed)
-            .then(|| choose(&mut self.blocked_arms))?
+impl<T> Rendezvous<T> {
+    /// Moves the message that the exchange has given the key of into `message`, which has none.
+    pub(in crate::channel) fn collect(&self, key: Key, message: &mut Option<T>) {
+        self.messages.take(key, message);
     }
 
-    pub(super) fn start_handoff(
-        &mut self,
-        ticket: Ticket,
-        receiver: &Arc<Unparker>,
-        message: Option<Place>,
-    ) {
-        let receiver = Arc::clone(receiver);
-        self.handoffs.push(Handoff {
-            ticket,
-            receiver,
-            message,
-        });
-    }
-
-    pub(super) fn find_handoff(&self, ticket: Ticket) -> Option<usize> {
-        (self.handoffs.iter()).position(|handoff| handoff.ticket == ticket)
-    }
-}
-
-impl Rendezvous {
-    /// Takes a message that is there already, and unlocks. `counted` says whether the caller is
-    /// among the pending receivers, which it then leaves.
-    fn take(
-        &self,
-        mut state: Locked<'_>,
-        hand: &mut dyn Hand,
-        counted: &mut bool,
-    ) -> Result<(), TryRecvError> {
-        if state.buffered.is_empty() && state.closed {
-            return Err(TryRecvError::Disconnected);
-        } else if state.buffered.is_empty() && state.offers.is_empty() {
-            return Err(TryRecvError::Empty);
-        }
-        state.pending_receivers -= usize::from(std::mem::take(counted));
-        if let Some(message) = state.buffered.pop_front() {
-            state.places.take(message, hand);
-            self.announce_room(state);
-        } else if let Some(offer) = state.offers.pop_front() {
-            state.places.take(offer.message, hand);
-            drop(state);
-            let waker = offer.waker;
-            contain(|| waker.into_iter().for_each(|waker| waker.wake()));
-        }
+    pub(in crate::channel) fn try_recv(&self, message: &mut Option<T>) -> Result<(), TryRecvError> {
+        let key = self.exchange.try_recv(&mut HandoffLimit::default())?;
+        self.collect(key, message);
         Ok(())
     }
 
-    /// Takes a message without committing to a select, and so without waiting in any sense.
-    pub(crate) fn take_present(
+    /// The same, but it never waits for a select on the other side.
+    fn take_present(
         &self,
-        hand: &mut dyn Hand,
-        counted: &mut bool,
+        waiter: &mut Waiter,
+        message: &mut Option<T>,
     ) -> Result<(), TryRecvError> {
-        self.take(self.lock(), hand, counted)
+        self.collect(self.exchange.take_present(waiter)?, message);
+        Ok(())
     }
 
-    /// How many messages [`Rendezvous::take_present`] would find.
-    pub(super) fn present(&self) -> usize {
-        let state = self.lock();
-        state.buffered.len() + state.offers.len()
+    /// The same, by value.
+    #[inline(never)]
+    pub(crate) fn try_recv_present(&self, waiter: &mut Waiter) -> Result<T, TryRecvError> {
+        let mut message = None;
+        self.take_present(waiter, &mut message)?;
+        message.ok_or(TryRecvError::Empty)
     }
 
-    /// Counts a registered task as room, until it gets a message or is uncounted.
-    pub(crate) fn count_pending(&self, counted: &mut bool) {
-        if !std::mem::replace(counted, true) {
-            let mut state = self.lock();
-            state.pending_receivers += 1;
-            self.announce_room(state);
+    /// Appends up to `max` of the messages that are present now.
+    pub(crate) fn take_all_present(&self, messages: &mut Vec<T>, max: usize) {
+        for _ in 0..max.min(self.exchange.present()) {
+            let mut message = None;
+            _ = self.take_present(&mut Waiter::Idle, &mut message);
+            messages.extend(message);
         }
     }
 
-    pub(crate) fn uncount_pending(&self, counted: &mut bool) {
-        if std::mem::take(counted) {
-            self.lock().pending_receivers -= 1;
-        }
+    /// Returns false if the time ran out. Otherwise there is no message only if the channel is closed.
+    pub(crate) fn recv(&self, message: &mut Option<T>, deadline: Option<Instant>) -> bool {
+        let mut operation = BlockingRecv {
+            channel: self,
+            message,
+            ticket: None,
+            limit: HandoffLimit::default(),
+        };
+        wait::block(&mut operation, Miss::Unusual, || deadline)
     }
 
-    /// Takes a message that is there, or one from a blocked select.
-    pub(crate) fn try_recv(
+    /// One poll of the same.
+    pub(crate) fn poll_recv(
         &self,
-        hand: &mut dyn Hand,
-        limit: &mut HandoffLimit,
-    ) -> Result<(), TryRecvError> {
-        loop {
-            let may_commit = !has_passed(limit.0);
-            let mut state = self.lock();
-            let Some(arm) = may_commit.then(|| state.choose_blocked_arm()).flatten() else {
-                return self.take(state, hand, &mut false);
-            };
-            let parker = Parker::current();
-            state.start_handoff(arm.ticket, parker.unparker(), None);
-            drop(state);
-            arm.thread.wake();
-            if self.collect(self.lock(), arm.ticket, hand, limit) {
-                return Ok(());
-            }
-        }
+        waiter: &mut Waiter,
+        message: &mut Option<T>,
+        caller: Caller,
+        waker: &Waker,
+    ) -> Poll<()> {
+        let mut operation = PendingRecv {
+            channel: self,
+            message,
+            waiter,
+            caller,
+        };
+        wait::poll(&mut operation, Miss::Unusual, waker)
+    }
+}
+
+/// A thread's receive, for the wait loop. A sender can complete it while it sleeps.
+struct BlockingRecv<'a, T> {
+    channel: &'a Rendezvous<T>,
+    message: &'a mut Option<T>,
+    /// Its place in the queue, from just before it sleeps until its next attempt.
+    ticket: Option<Ticket>,
+    limit: HandoffLimit,
+}
+
+impl<T> Operation for BlockingRecv<'_, T> {
+    fn attempt(&mut self) -> bool {
+        let (exchange, limit) = (&self.channel.exchange, &mut self.limit);
+        let handed = (self.ticket.take()).and_then(|ticket| exchange.dequeue_recv(ticket, limit));
+        let received = handed.map_or_else(|| exchange.try_recv(limit), Ok);
+        received.map(|key| self.channel.collect(key, self.message)) != Err(TryRecvError::Empty)
     }
 
-    /// Undoes [`Rendezvous::enqueue`]. Returns whether a sender has chosen it and given a message.
-    pub(crate) fn dequeue_recv(
-        &self,
-        ticket: Ticket,
-        hand: &mut dyn Hand,
-        limit: &mut HandoffLimit,
-    ) -> bool {
-        let mut state = self.lock();
-        !withdraw(&mut state.blocked_receivers, ticket) && self.collect(state, ticket, hand, limit)
+    fn backoff(&self) -> Option<Backoff> {
+        None
     }
 
-    /// Waits for the message of this thread's handoff. Returns false if none comes.
-    fn collect<'a>(
-        &'a self,
-        mut state: Locked<'a>,
-        ticket: Ticket,
-        hand: &mut dyn Hand,
-        limit: &mut HandoffLimit,
-    ) -> bool {
-        while let Some(index) = state.find_handoff(ticket) {
-            let handoff = &state.handoffs[index];
-            if handoff.message.is_some() || has_passed(limit.0) {
-                let message = state.handoffs.swap_remove(index).message;
-                return message.map(|it| state.places.take(it, hand)).is_some();
-            }
-            let this_thread = Arc::clone(&handoff.receiver);
-            drop(state);
-            limit
-                .0
-                .get_or_insert_with(|| Instant::now() + HANDOFF_LIMIT);
-            this_thread.spin_then_park(Spin::unmetered(SpinLimit::DEFAULT, &self.state), limit.0);
-            state = self.lock();
-        }
+    fn register(&mut self, _: &Waker) -> bool {
         false
+    }
+
+    fn unregister(&mut self) {}
+
+    fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
+        self.limit = HandoffLimit::default();
+        parker.make_selectable();
+        if let Ok(ticket) = self.channel.exchange.enqueue(Side::Recv, parker) {
+            self.ticket = ticket;
+            self.channel.sleep(Side::Recv, parker, deadline);
+        }
+    }
+}
+
+/// A task's receive, for the wait loop. It may be dropped, so no sender can complete it.
+struct PendingRecv<'a, T> {
+    channel: &'a Rendezvous<T>,
+    message: &'a mut Option<T>,
+    waiter: &'a mut Waiter,
+    caller: Caller,
+}
+
+impl<T> Operation for PendingRecv<'_, T> {
+    fn attempt(&mut self) -> bool {
+        self.channel.exchange.answer(self.waiter);
+        self.channel.take_present(self.waiter, self.message) != Err(TryRecvError::Empty)
+    }
+
+    fn backoff(&self) -> Option<Backoff> {
+        None
+    }
+
+    fn register(&mut self, waker: &Waker) -> bool {
+        (self.channel.exchange).register_recv(self.waiter, self.caller.role(), true, waker)
+    }
+
+    fn unregister(&mut self) {
+        self.channel
+            .exchange
+            .end_wait(self.waiter, Ending::Completed);
     }
 }

@@ -1,201 +1,238 @@
-//! The sending side of a rendezvous.
+//! Sending and reserving at capacity 0.
 
-use std::sync::Arc;
-use std::task::{Wake, Waker};
+use std::collections::VecDeque;
+use std::task::{Poll, Waker, ready};
+use std::time::Instant;
 
-use super::{Hand, Locked, Offer, Rendezvous, Reservation, State, Ticket, choose, withdraw};
-use crate::error::TrySendError;
-use crate::waiting::contain;
+use super::exchange::{Exchange, Offered};
+use super::{Promise, Rendezvous};
+use crate::channel::{Caller, MOST_IN_A_POLL, Side, Wait, Waiter};
+use crate::error::{SendError, TrySendError};
+use crate::storage::{Key, Miss, send_first};
+use crate::waiting::{Backoff, Ending, Operation, Parker, Role, contain, wait};
 
-impl State {
-    fn push_offer(&mut self, hand: &mut dyn Hand, waker: Option<Waker>) -> Ticket {
-        let (ticket, message) = (self.new_ticket(), self.places.put(hand));
-        self.offers.push_back(Offer {
-            ticket,
-            message,
-            waker,
-        });
-        ticket
+type Tried = Result<(), TrySendError<()>>;
+
+impl<T> Rendezvous<T> {
+    /// Puts a message that the exchange has refused back in `message`.
+    fn take_back(&self, refusal: TrySendError<Key>, message: &mut Option<T>) -> TrySendError<()> {
+        let is_full = refusal.is_full();
+        self.messages.take(refusal.into_inner(), message);
+        if is_full {
+            TrySendError::Full(())
+        } else {
+            TrySendError::Disconnected(())
+        }
     }
 
-    fn find_offer(&self, ticket: Ticket) -> Option<usize> {
-        (self
-            .offers
-            .binary_search_by_key(&ticket, |offer| offer.ticket))
-        .ok()
+    pub(crate) fn try_send(&self, message: &mut Option<T>) -> Tried {
+        let sent = self.exchange.try_send(self.messages.put(message));
+        sent.map_err(|refusal| self.take_back(refusal, message))
+    }
+
+    /// It fails with `Full` if the time runs out.
+    pub(crate) fn send(&self, message: &mut Option<T>, deadline: Option<Instant>) -> Tried {
+        let Wait { waiter, .. } = &mut Wait::new(self);
+        let mut offer = Offer::new(self, waiter, message);
+        // Registering is an attempt too, so a first one would only take the lock once more.
+        wait::block(&mut offer, Miss::Blocked, || deadline);
+        offer.outcome
+    }
+
+    /// Ends with the message back in `message` if the channel is closed. While this is pending, the
+    /// message is in the channel.
+    #[inline(never)]
+    pub(crate) fn poll_send(
+        &self,
+        waiter: &mut Waiter,
+        message: &mut Option<T>,
+        waker: &Waker,
+    ) -> Poll<()> {
+        let miss = if waiter.is_idle() {
+            Miss::Blocked
+        } else {
+            Miss::Unusual
+        };
+        wait::poll(&mut Offer::new(self, waiter, message), miss, waker)
+    }
+
+    pub(crate) fn try_send_many(&self, messages: &mut VecDeque<T>) -> Tried {
+        (0..messages.len().min(MOST_IN_A_POLL))
+            .try_for_each(|_| send_first(messages, |first| self.try_send(first)))
+    }
+
+    pub(crate) fn send_many(&self, messages: &mut VecDeque<T>) -> Tried {
+        (0..messages.len()).try_for_each(|_| send_first(messages, |first| self.send(first, None)))
+    }
+
+    /// `first` is where a message comes back to, if it is on offer when its future is dropped.
+    pub(crate) fn poll_send_many(
+        &self,
+        waiter: &mut Waiter,
+        first: &mut Option<T>,
+        messages: &mut VecDeque<T>,
+        waker: &Waker,
+    ) -> Poll<Tried> {
+        for _ in 0..MOST_IN_A_POLL {
+            if waiter.is_idle() && first.is_none() {
+                *first = messages.pop_front();
+                if first.is_none() {
+                    return Poll::Ready(Ok(()));
+                }
+            }
+            ready!(self.poll_send(waiter, first, waker));
+            if let Some(unsent) = first.take() {
+                messages.push_front(unsent);
+                return Poll::Ready(Err(TrySendError::Disconnected(())));
+            }
+        }
+        contain(|| waker.wake_by_ref());
+        Poll::Pending
+    }
+
+    /// Ends an offer, if `waiter` has one. Its message goes back into `message`, unless a receiver has it.
+    pub(crate) fn withdraw(&self, waiter: &mut Waiter, message: &mut Option<T>) {
+        if let Waiter::Offering(ticket) = *waiter {
+            *waiter = Waiter::Idle;
+            if let Some(key) = self.exchange.withdraw_offer(ticket) {
+                self.messages.take(key, message);
+            }
+        }
+    }
+
+    pub(in crate::channel) fn reserve(&self) -> Result<Promise, SendError<()>> {
+        let Wait { waiter, .. } = &mut Wait::new(self);
+        let mut reserve = Reserve::new(&self.exchange, waiter, Role::Exclusive);
+        wait::block(&mut reserve, Miss::Unusual, || None);
+        reserve.outcome.or(Err(SendError(())))
+    }
+
+    pub(in crate::channel) fn poll_reserve(
+        &self,
+        waiter: &mut Waiter,
+        caller: Caller,
+        waker: &Waker,
+    ) -> Poll<Result<Promise, SendError<()>>> {
+        let mut reserve = Reserve::new(&self.exchange, waiter, caller.role());
+        wait::poll(&mut reserve, Miss::Unusual, waker)
+            .map(|()| reserve.outcome.or(Err(SendError(()))))
+    }
+
+    /// Sends the message in `message`. If the channel is closed it stays there.
+    pub(in crate::channel) fn commit(&self, promise: Promise, message: &mut Option<T>) {
+        if let Err(refusal) = self.exchange.commit(promise, self.messages.put(message)) {
+            self.take_back(refusal, message);
+        }
     }
 }
 
-impl Rendezvous {
-    /// Commits a blocked receiver, which takes the message if there is one, and unlocks. With no such
-    /// receiver, gives the lock back.
-    fn commit_receiver<'a>(
-        mut state: Locked<'a>,
-        hand: Option<&mut dyn Hand>,
-    ) -> Result<Ticket, Locked<'a>> {
-        let Some(blocked) = choose(&mut state.blocked_receivers) else {
-            return Err(state);
-        };
-        let message = hand.map(|hand| state.places.put(hand));
-        state.start_handoff(blocked.ticket, &blocked.thread, message);
-        drop(state);
-        blocked.thread.wake();
-        Ok(blocked.ticket)
-    }
+/// A plain send, for the wait loop. It registers by leaving its message.
+struct Offer<'a, T> {
+    channel: &'a Rendezvous<T>,
+    waiter: &'a mut Waiter,
+    message: &'a mut Option<T>,
+    outcome: Tried,
+}
 
-    pub(crate) fn try_send(&self, hand: &mut dyn Hand) -> Result<(), TrySendError<()>> {
-        self.hand_over(self.lock(), hand, false)
-    }
-
-    /// Gives the message to a blocked receiver, or else buffers it if there is room or it was `reserved`.
-    fn hand_over(
-        &self,
-        state: Locked<'_>,
-        hand: &mut dyn Hand,
-        reserved: bool,
-    ) -> Result<(), TrySendError<()>> {
-        if state.closed {
-            return Err(TrySendError::Disconnected(()));
+impl<'a, T> Offer<'a, T> {
+    fn new(channel: &'a Rendezvous<T>, waiter: &'a mut Waiter, message: &'a mut Option<T>) -> Self {
+        Self {
+            channel,
+            waiter,
+            message,
+            outcome: Err(TrySendError::Full(())),
         }
-        let Err(mut state) = Self::commit_receiver(state, Some(&mut *hand)) else {
-            return Ok(());
-        };
-        if !reserved && !state.has_pending_room(0) {
-            return Err(TrySendError::Full(()));
-        }
-        let message = state.places.put(hand);
-        state.buffered.push_back(message);
-        drop(state);
-        self.receivers.notify(1);
-        Ok(())
     }
 
-    /// One step of a plain send. Returns whether it has ended, with the message back in `hand`
-    /// if the channel is closed. Otherwise, given a `waker`, the message waits under `ticket`.
-    pub(crate) fn offer(
-        &self,
-        ticket: &mut Option<Ticket>,
-        hand: &mut dyn Hand,
-        waker: Option<&Waker>,
-    ) -> bool {
+    /// Returns whether the send has ended. Otherwise, given a `waker`, its message is on offer.
+    fn step(&mut self, waker: Option<&Waker>) -> bool {
+        if self.outcome != Err(TrySendError::Full(())) {
+            return true;
+        }
         // Cloned before the lock and dropped after it, since both are user code.
-        let mut waker = waker.cloned();
-        let mut state = self.lock();
-        let ended = if let Some(offered) = *ticket {
-            let index = state.find_offer(offered);
-            let waiting = index.filter(|_| !state.closed);
-            if let Some(index) = waiting.filter(|_| waker.is_some()) {
-                std::mem::swap(&mut state.offers[index].waker, &mut waker);
-            }
-            drop(state);
-            if waiting.is_none() && ticket.take().and(index).is_some() {
-                self.withdraw_offer(offered, hand);
-            }
-            waiting.is_none()
-        } else if state.closed {
-            drop(state);
-            true
-        } else {
-            let unmet = Self::commit_receiver(state, Some(&mut *hand)).err();
-            let met = unmet.is_none();
-            if let Some(mut state) = unmet.filter(|_| waker.is_some()) {
-                *ticket = Some(state.push_offer(hand, waker.take()));
-                drop(state);
-                self.receivers.notify(1);
-            }
-            met
+        let (
+            mut waker,
+            Rendezvous {
+                exchange, messages, ..
+            },
+        ) = (waker.cloned(), self.channel);
+        let offered = match std::mem::take(self.waiter) {
+            Waiter::Offering(ticket) => exchange.renew_offer(ticket, &mut waker),
+            _ => exchange.offer(messages.put(self.message), &mut waker),
         };
+        match offered {
+            Offered::Taken => self.outcome = Ok(()),
+            Offered::Waiting(ticket) => *self.waiter = Waiter::Offering(ticket),
+            Offered::Refused(refusal) => {
+                self.outcome = Err(self.channel.take_back(refusal, self.message))
+            }
+        }
         contain(|| drop(waker));
-        ended
+        self.outcome != Err(TrySendError::Full(()))
+    }
+}
+
+impl<T> Operation for Offer<'_, T> {
+    fn attempt(&mut self) -> bool {
+        self.step(None)
     }
 
-    /// Puts an offer's message back in `hand`, unless a receiver has it.
-    pub(crate) fn withdraw_offer(&self, ticket: Ticket, hand: &mut dyn Hand) {
-        let mut state = self.lock();
-        let index = state.find_offer(ticket);
-        if let Some(offer) = index.and_then(|index| state.offers.remove(index)) {
-            state.places.take(offer.message, hand);
-            drop(state);
-            let waker = offer.waker;
-            contain(|| drop(waker));
-        }
+    fn backoff(&self) -> Option<Backoff> {
+        None
     }
 
-    /// Room for a permit: a waiting receiver, which stays free to take other messages or to leave.
-    pub(crate) fn try_reserve(&self) -> Result<Reservation, TrySendError<()>> {
-        let mut state = self.lock();
-        let blocked = (state.blocked_receivers.iter()).filter(|blocked| blocked.is_selectable());
-        if state.closed {
-            Err(TrySendError::Disconnected(()))
-        } else if blocked.count() + state.pending_receivers > state.permits + state.buffered.len() {
-            state.permits += 1;
-            Ok(Reservation::Permit)
-        } else {
-            Err(TrySendError::Full(()))
+    fn register(&mut self, waker: &Waker) -> bool {
+        self.step(Some(waker))
+    }
+
+    fn unregister(&mut self) {
+        self.channel.withdraw(self.waiter, self.message);
+        if self.message.is_none() {
+            self.outcome = Ok(());
         }
     }
 
-    /// Room for a select's send arm. `own` of the pending receivers are arms of the same select.
-    pub(crate) fn try_select_send(&self, own: usize) -> Result<Reservation, TrySendError<()>> {
-        let state = self.lock();
-        if state.closed {
-            return Err(TrySendError::Disconnected(()));
-        }
-        match Self::commit_receiver(state, None) {
-            Ok(ticket) => Ok(Reservation::Handoff(ticket)),
-            Err(mut state) if state.has_pending_room(own) => {
-                state.permits += 1;
-                Ok(Reservation::Permit)
-            }
-            Err(_) => Err(TrySendError::Full(())),
+    fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
+        self.channel.sleep(Side::Send, parker, deadline);
+    }
+}
+
+/// A wait for a receiver that a permit can count on.
+struct Reserve<'a> {
+    exchange: &'a Exchange,
+    waiter: &'a mut Waiter,
+    role: Role,
+    outcome: Result<Promise, TrySendError<()>>,
+}
+
+impl<'a> Reserve<'a> {
+    fn new(exchange: &'a Exchange, waiter: &'a mut Waiter, role: Role) -> Self {
+        Self {
+            exchange,
+            waiter,
+            role,
+            outcome: Err(TrySendError::Full(())),
         }
     }
+}
 
-    /// Undoes [`Rendezvous::enqueue`] for a send arm. Returns a reservation if a receiver has chosen it.
-    pub(crate) fn dequeue_send(&self, ticket: Ticket) -> Option<Reservation> {
-        let mut state = self.lock();
-        let chosen = !withdraw(&mut state.blocked_arms, ticket);
-        if state.has_pending_room(0) {
-            // We may have been woken for that room, and may now pick another arm.
-            self.announce_room(state);
-        }
-        chosen.then_some(Reservation::Handoff(ticket))
+impl Operation for Reserve<'_> {
+    fn attempt(&mut self) -> bool {
+        self.exchange.answer(self.waiter);
+        self.outcome = self.exchange.try_reserve();
+        !matches!(self.outcome, Err(TrySendError::Full(())))
     }
 
-    /// Sends the message in `hand`. If the channel is closed it stays there.
-    pub(crate) fn fill(&self, reservation: Reservation, hand: &mut dyn Hand) {
-        let mut state = self.lock();
-        match reservation {
-            Reservation::Permit => state.permits -= 1,
-            Reservation::Handoff(ticket) => {
-                if let Some(index) = state.find_handoff(ticket) {
-                    state.handoffs[index].message = Some(state.places.put(hand));
-                    let receiver = Arc::clone(&state.handoffs[index].receiver);
-                    drop(state);
-                    return receiver.wake();
-                }
-            }
-        }
-        if self.hand_over(state, hand, true).is_ok() {
-            // The permit may have counted on another receiver than the one that got the message.
-            self.announce_room(self.lock());
-        }
+    fn backoff(&self) -> Option<Backoff> {
+        None
     }
 
-    pub(crate) fn release(&self, reservation: Reservation) {
-        let mut state = self.lock();
-        match reservation {
-            Reservation::Permit => {
-                state.permits -= 1;
-                self.announce_room(state);
-            }
-            Reservation::Handoff(ticket) => {
-                if let Some(index) = state.find_handoff(ticket) {
-                    let receiver = state.handoffs.swap_remove(index).receiver;
-                    drop(state);
-                    receiver.wake();
-                }
-            }
-        }
+    fn register(&mut self, waker: &Waker) -> bool {
+        self.exchange
+            .register_reserve(self.waiter, self.role, waker)
+    }
+
+    fn unregister(&mut self) {
+        self.exchange.end_wait(self.waiter, Ending::Completed);
     }
 }

@@ -10,6 +10,36 @@
 //! assert_eq!(rx.try_recv(), Err(async_channel::TryRecvError::Closed));
 //! ```
 
+/// The methods that describe a channel's state. `$this => $native` reaches the native handle.
+macro_rules! state_methods {
+    ($this:ident => $native:expr) => {
+        /// Whether the channel was closed, or has lost all its senders or all its receivers.
+        pub fn is_closed(&$this) -> bool {
+            $native.is_closed()
+        }
+
+        /// The number of messages in the channel.
+        pub fn len(&$this) -> usize {
+            $native.len()
+        }
+
+        /// Whether the channel has no message.
+        pub fn is_empty(&$this) -> bool {
+            $native.is_empty()
+        }
+
+        /// Whether the channel has no room.
+        pub fn is_full(&$this) -> bool {
+            $native.is_full()
+        }
+
+        /// The capacity, or `None` if the channel is unbounded.
+        pub fn capacity(&$this) -> Option<usize> {
+            $native.capacity()
+        }
+    };
+}
+
 mod error;
 mod receiver;
 mod sender;

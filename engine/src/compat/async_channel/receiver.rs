@@ -7,14 +7,14 @@ use futures_core::{FusedStream, Stream};
 
 use super::{RecvError, TryRecvError};
 use crate::Watcher;
-use crate::compat::wrap::{cloneable, conversions, handle_methods, state_methods};
+use crate::channel::{Caller, Channel};
+use crate::compat::wrap::{cloneable, conversions, handle_methods};
 use crate::handle::opaque_debug;
-use crate::waiting::Budget;
 
 /// The receiving end of a channel, which is also a [`Stream`] of its messages.
 // A receiver outlives the futures of its `next()`, so it cannot tell that one was given up. As a
 // watcher it then keeps no wake-up from the other receivers.
-pub struct Receiver<T>(Watcher<T>, Budget);
+pub struct Receiver<T>(Watcher<T>);
 
 impl<T> Receiver<T> {
     /// Takes a message if there is one now.
@@ -52,7 +52,7 @@ impl<T> Receiver<T> {
         WeakReceiver(self.as_ref().downgrade())
     }
 
-    state_methods!(is_closed, self => self.as_ref());
+    state_methods!(self => self.as_ref());
     handle_methods!();
 }
 
@@ -61,14 +61,13 @@ impl<T> Stream for Receiver<T> {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        let Self(watcher, budget) = &mut *self;
-        budget.poll(cx, |cx| watcher.poll_recv(cx)).map(Result::ok)
+        self.0.poll_recv(cx).map(Result::ok)
     }
 }
 
 impl<T> FusedStream for Receiver<T> {
     fn is_terminated(&self) -> bool {
-        self.is_closed() && self.is_empty()
+        self.as_ref().channel().is_some_and(Channel::is_drained)
     }
 }
 
@@ -80,7 +79,7 @@ impl<T> Clone for Receiver<T> {
 
 impl<T> From<crate::Receiver<T>> for Receiver<T> {
     fn from(native: crate::Receiver<T>) -> Self {
-        Self(Watcher::new(native), Budget::default())
+        Self(Watcher::new(native))
     }
 }
 
@@ -119,7 +118,9 @@ impl<T> Future for Recv<'_, T> {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        Pin::new(&mut self.0).poll(cx).map_err(|_| RecvError)
+        self.0
+            .poll_as(Caller::Future, false, cx.waker())
+            .map_err(|_| RecvError)
     }
 }
 

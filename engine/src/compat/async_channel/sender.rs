@@ -4,7 +4,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use super::{Closed, SendError, TrySendError};
-use crate::compat::wrap::{cloneable, conversions, handle_methods, state_methods};
+use crate::compat::wrap::{cloneable, conversions, handle_methods};
 use crate::handle::opaque_debug;
 
 /// The sending end of a channel.
@@ -54,7 +54,7 @@ impl<T> Sender<T> {
     ///
     /// Dropping the future has no effect.
     pub fn closed(&self) -> Closed<'_, T> {
-        self.0.closed()
+        Closed::new(Some(&self.0.channel), false)
     }
 
     /// Makes a handle that does not keep the channel open.
@@ -62,7 +62,7 @@ impl<T> Sender<T> {
         WeakSender(self.0.downgrade())
     }
 
-    state_methods!(is_closed, self => self.0);
+    state_methods!(self => self.0);
     handle_methods!();
 }
 
@@ -88,7 +88,7 @@ impl<T> Future for Send<'_, T> {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.0.poll_or(cx, SendError)
+        self.0.poll_or(cx.waker(), SendError)
     }
 }
 

@@ -1,15 +1,16 @@
 //! flume's futures, stream and sink.
 
 use std::pin::Pin;
-use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::sync::{Mutex, PoisonError};
+use std::task::{Context, Poll, ready};
 
 use futures_core::{FusedFuture, FusedStream, Stream};
 use futures_sink::Sink;
 
 use super::{Receiver, RecvError, SendError, Sender};
-use crate::channel::Side;
-use crate::compat::wrap::{cloneable, state_methods};
+use crate::channel::{Caller, Channel, Wait};
+use crate::compat::wrap::cloneable;
+use crate::handle::{Handle, hand_back};
 
 impl<T> Sender<T> {
     /// Sends, waiting until there is room.
@@ -27,14 +28,19 @@ impl<T> Sender<T> {
         SendFut(self.0.into_send_async(message))
     }
 
-    /// A [`Sink`] that buffers nothing. See [the native one](crate::Sender::sink), also for its cancel safety.
+    /// A [`Sink`] that holds one message, and no room. Flushing it sends that message.
+    ///
+    /// # Cancel safety
+    ///
+    /// A sink that is dropped drops the message that it holds. One that waits for room is woken as
+    /// well as the next sender, not instead of it, so it may be left unpolled.
     pub fn sink(&self) -> SendSink<'_, T> {
-        SendSink::new(self.0.sink())
+        SendSink::new(Handle::Borrowed(self))
     }
 
     /// As [`sink`](Self::sink), but the sink owns the sender.
     pub fn into_sink<'a>(self) -> SendSink<'a, T> {
-        SendSink::new(self.0.into_sink())
+        SendSink::new(Handle::owning(self))
     }
 }
 
@@ -74,7 +80,7 @@ impl<T> Receiver<T> {
 pub struct SendFut<'a, T>(crate::SendFuture<'a, T>);
 
 impl<T> SendFut<'_, T> {
-    state_methods!(is_disconnected, self => self.0.sender());
+    state_methods!(self => self.0.sender());
 }
 
 impl<T> Future for SendFut<'_, T> {
@@ -86,7 +92,7 @@ impl<T> Future for SendFut<'_, T> {
         if self.0.is_terminated() {
             return Poll::Ready(Ok(()));
         }
-        self.0.poll_or(cx, SendError)
+        self.0.poll_or(cx.waker(), SendError)
     }
 }
 
@@ -103,7 +109,7 @@ impl<T> FusedFuture for SendFut<'_, T> {
 pub struct RecvFut<'a, T>(crate::RecvFuture<'a, T>);
 
 impl<T> RecvFut<'_, T> {
-    state_methods!(is_disconnected, self => self.0.receiver());
+    state_methods!(self => self.0.receiver());
 }
 
 impl<T> Future for RecvFut<'_, T> {
@@ -111,13 +117,15 @@ impl<T> Future for RecvFut<'_, T> {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        Pin::new(&mut self.0).poll(cx).map_err(RecvError::of)
+        self.0
+            .poll_as(Caller::Future, false, cx.waker())
+            .map_err(RecvError::of)
     }
 }
 
 impl<T> FusedFuture for RecvFut<'_, T> {
     fn is_terminated(&self) -> bool {
-        self.is_disconnected() && self.is_empty()
+        self.0.receiver().channel().is_some_and(Channel::is_drained)
     }
 }
 
@@ -130,7 +138,7 @@ impl<T> RecvStream<'_, T> {
         self.0.receiver().same_channel(other.0.receiver())
     }
 
-    state_methods!(is_disconnected, self => self.0.receiver());
+    state_methods!(self => self.0.receiver());
 }
 
 impl<T> Stream for RecvStream<'_, T> {
@@ -138,43 +146,34 @@ impl<T> Stream for RecvStream<'_, T> {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        Pin::new(&mut self.0).poll_next(cx)
+        self.0.poll_as(false, cx.waker())
     }
 }
 
 impl<T> FusedStream for RecvStream<'_, T> {
     fn is_terminated(&self) -> bool {
-        self.is_disconnected() && self.is_empty()
+        self.0.receiver().channel().is_some_and(Channel::is_drained)
     }
 }
 
 /// The sink of [`Sender::sink`].
 pub struct SendSink<'a, T> {
-    /// Declared first, so that it drops while `native` still keeps the count above zero.
-    view: Uncounted<T>,
-    native: crate::SendSink<'a, T>,
-}
-
-/// A sender for [`SendSink::sender`] to lend. A clone would show in `sender_count`.
-struct Uncounted<T>(Sender<T>);
-
-impl<T> Drop for Uncounted<T> {
-    fn drop(&mut self) {
-        // Makes up for the sender's own drop, which comes next.
-        self.0.as_ref().channel.add_handle(Side::Send);
-    }
+    wait: Wait<Handle<'a, Sender<T>>>,
+    /// It is never locked. It makes the sink `Sync` where the message is not, as flume's is.
+    message: Mutex<Option<T>>,
 }
 
 impl<'a, T> SendSink<'a, T> {
-    fn new(native: crate::SendSink<'a, T>) -> Self {
-        let channel = Arc::clone(&native.sender().channel);
-        let view = Uncounted(Sender(crate::Sender { channel }));
-        Self { view, native }
+    fn new(sender: Handle<'a, Sender<T>>) -> Self {
+        Self {
+            wait: Wait::new(sender),
+            message: Mutex::new(None),
+        }
     }
 
     /// The sender that this sink sends with.
     pub fn sender(&self) -> &Sender<T> {
-        &self.view.0
+        &self.wait.handle
     }
 
     /// Whether both send into the same channel.
@@ -182,40 +181,63 @@ impl<'a, T> SendSink<'a, T> {
         self.sender().same_channel(other.sender())
     }
 
-    state_methods!(is_disconnected, self => self.native.sender());
+    state_methods!(self => self.sender().0);
 }
 
 impl<T> Sink<T> for SendSink<'_, T> {
     type Error = SendError<T>;
 
-    fn poll_ready(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
-        Pin::new(&mut self.native)
-            .poll_ready(cx)
-            .map_err(SendError::of)
+    fn poll_ready(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
+        self.poll_flush(cx)
     }
 
-    fn start_send(mut self: Pin<&mut Self>, message: T) -> Result<(), Self::Error> {
-        Pin::new(&mut self.native)
-            .start_send(message)
-            .map_err(SendError::of)
+    /// # Panics
+    ///
+    /// If the channel is full, and `poll_ready` has not succeeded since the last message.
+    fn start_send(mut self: Pin<&mut Self>, next: T) -> Result<(), Self::Error> {
+        let Self {
+            wait: Wait { handle, waiter },
+            message,
+        } = &mut *self;
+        let message = message.get_mut().unwrap_or_else(PoisonError::into_inner);
+        // flume would drop the last message here, without a word.
+        handle.0.withdraw(waiter, message);
+        if message.is_some() {
+            assert!(
+                handle.0.try_send_from(message) != Err(crate::TrySendError::Full(())),
+                "`start_send` on a full channel without a successful `poll_ready`"
+            );
+        }
+        hand_back(&mut message.replace(next), SendError)
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
-        Pin::new(&mut self.native)
-            .poll_flush(cx)
-            .map_err(SendError::of)
+        let Self {
+            wait: Wait { handle, waiter },
+            message,
+        } = &mut *self;
+        let message = message.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if message.is_some() || !waiter.is_idle() {
+            ready!(
+                handle
+                    .0
+                    .poll_send(waiter, message, Caller::Handle, cx.waker())
+            );
+        }
+        Poll::Ready(hand_back(message, SendError))
     }
 
-    fn poll_close(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
-        Pin::new(&mut self.native)
-            .poll_close(cx)
-            .map_err(SendError::of)
+    fn poll_close(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
+        self.poll_flush(cx)
     }
 }
 
+// The message is only ever moved, never pinned.
+impl<T> Unpin for SendSink<'_, T> {}
+
 impl<T> Clone for SendSink<'_, T> {
     fn clone(&self) -> Self {
-        Self::new(self.native.clone())
+        Self::new(self.wait.handle.clone())
     }
 }
 

@@ -21,6 +21,37 @@ macro_rules! bare_debug {
     )+};
 }
 
+/// The methods that describe a channel's state, for a type that is `ToChannel` at `$handle`.
+macro_rules! state_methods {
+    ($this:ident => $handle:expr) => {
+        /// Whether the channel was closed, or has lost all its senders or all its receivers.
+        pub fn is_disconnected(&$this) -> bool {
+            $handle.is_closed()
+        }
+
+        /// The number of messages in the channel. At capacity 0, these were sent to a future that
+        /// has yet to take them.
+        pub fn len(&$this) -> usize {
+            crate::channel::ToChannel::to_channel(&$handle).map_or(0, |it| it.undelivered())
+        }
+
+        /// Whether the channel has no message.
+        pub fn is_empty(&$this) -> bool {
+            $this.len() == 0
+        }
+
+        /// Whether the channel has no room.
+        pub fn is_full(&$this) -> bool {
+            $handle.is_full()
+        }
+
+        /// The capacity, or `None` if the channel is unbounded.
+        pub fn capacity(&$this) -> Option<usize> {
+            $handle.capacity()
+        }
+    };
+}
+
 pub mod r#async;
 mod error;
 pub mod select;
@@ -33,14 +64,15 @@ pub use error::{
 };
 pub use select::Selector;
 
-use super::wrap::{both, cloneable, conversions, handle_methods, iterable, state_methods};
+use super::wrap::{both, cloneable, conversions, handle_methods, iterable};
+use crate::channel::{Channel, Fairness, ToChannel};
 pub use crate::{IntoIter, Iter, TryIter};
 
-/// Makes a channel that holds `capacity` messages. Any capacity is accepted: above 256 KiB,
+/// Makes a channel that holds `capacity` messages. Any capacity is accepted: above 16 KiB,
 /// [memory follows use](crate::Builder::preallocate_up_to).
 #[track_caller]
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    both(crate::Builder::ordered_and_lazy().bounded(capacity))
+    both(crate::Builder::lazy(Fairness::YieldOnce).bounded(capacity))
 }
 
 /// Makes a channel that grows as needed.
@@ -83,8 +115,16 @@ impl<T> Sender<T> {
         WeakSender(self.0.downgrade())
     }
 
-    state_methods!(is_disconnected, self => self.0);
+    state_methods!(self => self.0);
     handle_methods!();
+}
+
+impl<T> ToChannel for Sender<T> {
+    type Message = T;
+
+    fn to_channel(&self) -> Option<&Channel<T>> {
+        self.0.to_channel()
+    }
 }
 
 /// A sender that does not keep the channel open.
@@ -135,7 +175,7 @@ impl<T> Receiver<T> {
         }
     }
 
-    state_methods!(is_disconnected, self => self.0);
+    state_methods!(self => self.0);
     handle_methods!();
 }
 

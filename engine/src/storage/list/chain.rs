@@ -12,10 +12,13 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use crate::storage::prefetch::fetch_after_slot;
 use crate::sync::{AtomicBool, MODELLED, Mutex, UnsafeCell, lock};
 
-/// Chunks start small, for channels that are used once, and grow to this size.
-const CHUNK_BYTES: usize = 16 * 1024;
+/// A new chunk has this many slots for each message that is queued, within the limits below. It has
+/// at least half as many as the last, so that a backlog which comes and goes keeps its large chunks.
+const SLOTS_FOR_EACH_QUEUED: usize = 4;
+const SMALLEST_CHUNK_BYTES: usize = 512;
+const LARGEST_CHUNK_BYTES: usize = 16 * 1024;
+/// The first chunk is smaller still, for channels that are used once.
 const FIRST_SLOTS: usize = if MODELLED { 2 } else { 4 };
-const GROWTH: usize = if MODELLED { 1 } else { 4 };
 
 struct Slot<T> {
     written: AtomicBool,
@@ -33,7 +36,7 @@ struct Chunk<T> {
 
 impl<T> Chunk<T> {
     fn new(slots: usize) -> Arc<Self> {
-        let len = slots.min(CHUNK_BYTES.div_ceil(size_of::<Slot<T>>()));
+        let len = slots.min(LARGEST_CHUNK_BYTES.div_ceil(size_of::<Slot<T>>()));
         let empty = |_| Slot {
             written: AtomicBool::new(false),
             message: UnsafeCell::new(MaybeUninit::uninit()),
@@ -63,10 +66,11 @@ pub(super) fn chain<T>() -> (Writer<T>, Reader<T>) {
 }
 
 impl<T> Writer<T> {
+    /// `queued` is asked for the number of messages that have yet to be read, if a chunk is needed.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn write(&mut self, message: T) {
+    pub(super) fn write(&mut self, message: T, queued: impl FnOnce() -> usize) {
         let Cursor { chunk, index } = &mut self.0;
-        let next = (*index + 1 == chunk.slots.len()).then(|| Self::link(chunk));
+        let next = (*index + 1 == chunk.slots.len()).then(|| Self::link(chunk, queued()));
         fetch_after_slot(&chunk.slots, *index);
         let slot = &chunk.slots[*index];
         // SAFETY: there is one writer, which comes to each slot once, and the flag is not yet set.
@@ -81,8 +85,12 @@ impl<T> Writer<T> {
     }
 
     #[cold]
-    fn link(chunk: &Chunk<T>) -> Arc<Chunk<T>> {
-        let next = Chunk::new(chunk.slots.len() * GROWTH);
+    fn link(chunk: &Chunk<T>, queued: usize) -> Arc<Chunk<T>> {
+        let slots = (queued.saturating_mul(SLOTS_FOR_EACH_QUEUED))
+            .max(chunk.slots.len() / 2)
+            .max(SMALLEST_CHUNK_BYTES / size_of::<Slot<T>>())
+            .max(FIRST_SLOTS);
+        let next = Chunk::new(if MODELLED { FIRST_SLOTS } else { slots });
         *lock(&chunk.next) = Some(Arc::clone(&next));
         next
     }

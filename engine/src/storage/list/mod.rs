@@ -12,11 +12,11 @@ use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::error::{SendError, TryRecvError, TrySendError};
-use crate::sync::{AtomicBool, AtomicU64, Gap, SpinGuard, SpinLock};
+use crate::sync::{AtomicBool, AtomicU64, Gap, MODELLED, SpinGuard, SpinLock};
 use chain::{Reader, Writer, chain};
 
-/// The most messages that a batch moves before it lets others have the lock.
-const LONGEST_TURN: usize = 256;
+/// The most messages that a batch moves before a call that is waiting for the lock gets it.
+const LONGEST_TURN: usize = if MODELLED { 2 } else { 256 };
 
 #[repr(C)]
 pub(crate) struct List<T> {
@@ -104,42 +104,44 @@ impl<T> List<T> {
         let Some(message) = message.take() else {
             unreachable!("a send has its message until it ends");
         };
-        senders.writer.write(message);
+        senders.writer.write(message, || self.len());
         self.sent.add();
     }
 
-    /// Takes the message in `message`, unless it fails. It calls `on_rival`, which may pause, if
-    /// its lock is taken.
+    /// Takes the message in `message`, unless it fails.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn push(
-        &self,
-        message: &mut Option<T>,
-        on_rival: impl Fn(),
-    ) -> Result<(), TrySendError<()>> {
-        let mut senders = self.senders.lock_or(on_rival);
+    pub(crate) fn push(&self, message: &mut Option<T>) -> Result<(), TrySendError<()>> {
+        let mut senders = self.senders.lock();
         self.admit(&mut senders, 1)?;
         self.append(&mut senders, message);
         Ok(())
     }
 
-    /// Sends from the front while there is room. Returns why it stopped early, if it did.
-    pub(crate) fn push_many(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
-        while !messages.is_empty() {
+    /// Sends up to `max` messages from the front. Returns why it stopped early, if it did.
+    pub(crate) fn push_many(
+        &self,
+        messages: &mut VecDeque<T>,
+        max: usize,
+    ) -> Result<(), TrySendError<()>> {
+        let kept = messages.len().saturating_sub(max);
+        while messages.len() > kept {
+            self.senders.let_a_waiter_in();
             let mut senders = self.senders.lock();
-            for _ in 0..self.admit(&mut senders, messages.len().min(LONGEST_TURN))? {
+            for _ in 0..self.admit(&mut senders, (messages.len() - kept).min(LONGEST_TURN))? {
                 self.append(&mut senders, &mut messages.pop_front());
             }
         }
         Ok(())
     }
 
-    /// Holds from 1 to `most` places, and returns how many. Each must end in [`List::fill`] or
-    /// [`List::give_back`].
-    pub(crate) fn reserve(&self, most: usize) -> Result<usize, TrySendError<()>> {
+    /// Holds `count` places, or none. Each must end in [`List::fill`] or [`List::give_back`].
+    pub(crate) fn reserve(&self, count: usize) -> Result<(), TrySendError<()>> {
         let mut senders = self.senders.lock();
-        let count = self.admit(&mut senders, most)?;
+        if self.admit(&mut senders, count)? < count {
+            return Err(TrySendError::Full(()));
+        }
         senders.reserved = senders.reserved.wrapping_add(count as u64);
-        Ok(count)
+        Ok(())
     }
 
     pub(crate) fn fill(&self, message: &mut Option<T>) -> Result<(), SendError<()>> {
@@ -158,8 +160,8 @@ impl<T> List<T> {
     }
 
     /// Sends `message`. If there is no room, puts the oldest message in its place, which is
-    /// `message` itself if permits hold all the room.
-    pub(crate) fn force_push(&self, message: &mut Option<T>) -> Result<(), SendError<()>> {
+    /// `message` itself if permits hold all the room. Returns whether it has sent.
+    pub(crate) fn force_push(&self, message: &mut Option<T>) -> Result<bool, SendError<()>> {
         let mut reader = self.receivers.lock();
         let mut senders = self.senders.lock();
         match self.admit(&mut senders, 1) {
@@ -171,17 +173,14 @@ impl<T> List<T> {
                 self.append(&mut senders, message);
                 *message = reader.read();
             }
-            Err(TrySendError::Full(())) => {}
+            Err(TrySendError::Full(())) => return Ok(false),
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Locks the reader, if it has a message.
     #[inline(always)]
-    fn lock_for_a_message(
-        &self,
-        on_rival: impl Fn(),
-    ) -> Result<SpinGuard<'_, Reader<T>>, TryRecvError> {
+    fn lock_for_a_message(&self) -> Result<SpinGuard<'_, Reader<T>>, TryRecvError> {
         // First, since nothing is sent after it.
         let why_not = if self.is_closed() {
             TryRecvError::Disconnected
@@ -192,7 +191,7 @@ impl<T> List<T> {
             Some(reader) => reader,
             // Receivers that spin on an empty list must not queue for its lock.
             None if self.is_empty() => return Err(why_not),
-            None => self.receivers.lock_or(on_rival),
+            None => self.receivers.lock(),
         };
         if reader.has_message() {
             Ok(reader)
@@ -201,15 +200,11 @@ impl<T> List<T> {
         }
     }
 
-    /// Moves the oldest message into `message`. `on_rival` is as in [`List::push`].
+    /// Moves the oldest message into `message`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn pop(
-        &self,
-        message: &mut Option<T>,
-        on_rival: impl Fn(),
-    ) -> Result<(), TryRecvError> {
+    pub(crate) fn pop(&self, message: &mut Option<T>) -> Result<(), TryRecvError> {
         debug_assert!(message.is_none(), "no destructor may run under the lock");
-        let mut reader = self.lock_for_a_message(on_rival)?;
+        let mut reader = self.lock_for_a_message()?;
         *message = reader.read();
         self.received.add();
         Ok(())
@@ -219,7 +214,8 @@ impl<T> List<T> {
     pub(crate) fn pop_many(&self, messages: &mut Vec<T>, max: usize) -> Result<(), TryRecvError> {
         let mut left = max.min(self.len().max(1));
         while left > 0 {
-            let (mut reader, turn) = (self.lock_for_a_message(|| ())?, left.min(LONGEST_TURN));
+            self.receivers.let_a_waiter_in();
+            let (mut reader, turn) = (self.lock_for_a_message()?, left.min(LONGEST_TURN));
             // Growing may panic, so it must come before any message has left.
             messages.reserve(turn);
             for message in std::iter::from_fn(|| reader.read()).take(turn) {
@@ -230,50 +226,32 @@ impl<T> List<T> {
         }
         Ok(())
     }
-}
 
-/// What a list can do whatever its type of message.
-pub(crate) trait AnyList {
-    fn limit(&self) -> Option<usize>;
-    fn sent(&self) -> u64;
-    fn received(&self) -> u64;
-    fn synchronise_with_senders(&self);
-    fn synchronise_with_receivers(&self);
-    /// The number of messages at one moment during the call.
-    fn len(&self) -> usize;
-    fn is_empty(&self) -> bool;
-    /// How many more messages there is room for.
-    fn room(&self) -> usize;
-    /// Returns false if it was closed already.
-    fn close(&self) -> bool;
-    fn is_closed(&self) -> bool;
-}
-
-impl<T> AnyList for List<T> {
     #[inline]
-    fn limit(&self) -> Option<usize> {
+    pub(crate) fn limit(&self) -> Option<usize> {
         self.limit
     }
 
     #[inline]
-    fn sent(&self) -> u64 {
+    pub(crate) fn sent(&self) -> u64 {
         self.sent.get()
     }
 
     #[inline]
-    fn received(&self) -> u64 {
+    pub(crate) fn received(&self) -> u64 {
         self.received.get()
     }
 
-    fn synchronise_with_senders(&self) {
+    pub(crate) fn synchronise_with_senders(&self) {
         drop(self.senders.lock());
     }
 
-    fn synchronise_with_receivers(&self) {
+    pub(crate) fn synchronise_with_receivers(&self) {
         drop(self.receivers.lock());
     }
 
-    fn len(&self) -> usize {
+    /// The number of messages at one moment during the call.
+    pub(crate) fn len(&self) -> usize {
         loop {
             let (received, sent) = (self.received(), self.sent());
             if self.received() == received {
@@ -282,11 +260,22 @@ impl<T> AnyList for List<T> {
         }
     }
 
-    fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.received() >= self.sent()
     }
 
-    fn room(&self) -> usize {
+    pub(crate) fn is_full(&self) -> bool {
+        self.room() == 0
+    }
+
+    /// Whether no message or reservation takes up any room.
+    pub(crate) fn is_idle(&self) -> bool {
+        let senders = self.senders.lock();
+        senders.reserved == 0 && self.is_empty()
+    }
+
+    /// How many more messages there is room for.
+    pub(crate) fn room(&self) -> usize {
         self.limit.map_or(usize::MAX, |limit| {
             self.synchronise_with_receivers();
             let senders = self.senders.lock();
@@ -294,7 +283,8 @@ impl<T> AnyList for List<T> {
         })
     }
 
-    fn close(&self) -> bool {
+    /// Returns false if it was closed already.
+    pub(crate) fn close(&self) -> bool {
         let _senders = self.senders.lock();
         let first = !self.is_closed();
         // Ordering: releases every send to `is_closed`.
@@ -303,7 +293,7 @@ impl<T> AnyList for List<T> {
     }
 
     #[inline]
-    fn is_closed(&self) -> bool {
+    pub(crate) fn is_closed(&self) -> bool {
         // Ordering: partner of `close`.
         self.closed.load(Acquire)
     }

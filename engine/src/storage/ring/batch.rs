@@ -9,16 +9,18 @@ use crate::storage::prefetch::fetch_after_run;
 use crate::storage::send_first;
 
 impl<T> Ring<T> {
-    /// Sends from the front while there is room. Returns why it stopped early, if it did.
+    /// Sends up to `max` messages from the front. Returns why it stopped early, if it did.
     /// It calls `on_rival`, which may pause, when another batch is in its way.
     #[inline]
     pub(crate) fn push_many(
         &self,
         messages: &mut VecDeque<T>,
+        max: usize,
         mut on_rival: impl FnMut(),
     ) -> Result<(), TrySendError<()>> {
-        while !messages.is_empty() {
-            match self.claim_run(messages.len(), &mut on_rival) {
+        let kept = messages.len().saturating_sub(max);
+        while messages.len() > kept {
+            match self.claim_run(messages.len() - kept, &mut on_rival) {
                 Ok(run) => self.fill_run(run, messages)?,
                 Err(Miss::Blocked) => return Err(TrySendError::Full(())),
                 Err(_) => {

@@ -5,12 +5,14 @@ use std::mem::offset_of;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
+use crossbeam_utils::CachePadded;
+
 use super::memory::Placement;
-use super::runs::Habits;
+use super::runs::RunHistory;
 use super::spares::Spares;
 use super::stamp::{Entry, Geometry, Position};
 use crate::storage::prefetch::Lookahead;
-use crate::sync::{AtomicU64, Gap, LINE};
+use crate::sync::{AtomicU64, Gap, LINE, OnceBox};
 
 pub(super) struct AtomicEntry(AtomicU64);
 
@@ -71,10 +73,12 @@ pub(crate) struct Entries {
     /// The bytes from one entry to the next.
     stride: usize,
     pub(super) geometry: Geometry,
-    pub(super) habits: Habits,
+    pub(super) run_history: RunHistory,
     pub(super) placement: Placement,
     pub(super) spares: Spares,
-    _gap_before_head: Gap<{ 6 - LOOKAHEAD_WORDS }>,
+    /// Cells that are claimed and have no particular owner yet: see `set_aside`.
+    pub(super) set_aside: OnceBox<CachePadded<Spares>>,
+    _gap_before_head: Gap<{ 5 - LOOKAHEAD_WORDS }>,
     pub(super) after_head: Lookahead,
     /// At or before the frontier of releasing.
     pub(super) head: Hint,
@@ -110,9 +114,10 @@ impl Entries {
             first: slots.cast(),
             stride: size_of::<S>(),
             geometry,
-            habits: Habits::default(),
+            run_history: RunHistory::default(),
             placement,
             spares: Spares::new(),
+            set_aside: OnceBox::new(),
             _gap_before_head: Gap::NEW,
             after_head: Lookahead::for_receivers(shared),
             head: Hint::new(start),

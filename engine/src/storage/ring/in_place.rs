@@ -122,55 +122,6 @@ impl<T> Ring<T> {
             .map(Writing)
     }
 
-    /// Whether [`Ring::claim_in_place`] would find it blocked.
-    #[inline(always)]
-    pub(crate) fn is_blocked_for_senders(&self) -> bool {
-        let position = self.tail.get();
-        self.miss(self.slot(position).entry.get(), position, Phase::Free) == Miss::Blocked
-    }
-
-    /// Whether there is room for more than `places` messages, if one or two entries can tell. It
-    /// says nothing of a closed ring, and reads no cache line of the receivers'.
-    #[inline(always)]
-    pub(crate) fn has_room_beyond(&self, places: usize) -> Option<bool> {
-        let position = self.tail.get();
-        let entry = self.slot(position).entry.get();
-        let progress = self.geometry.progress(entry, position, Phase::Free);
-        if progress > 0 || entry.is_closed() {
-            return None;
-        } else if progress < 0 || places >= self.capacity() {
-            return Some(false);
-        }
-        let further = self.geometry.advance(position, places);
-        let entry = self.slot(further).entry.get();
-        (self.geometry.progress(entry, further, Phase::Free) == 0).then_some(true)
-    }
-
-    /// True only if the ring is open and has a message. Unless receivers take runs, it reads only
-    /// a sender's own cache lines.
-    #[inline(always)]
-    pub(crate) fn is_open_with_a_backlog(&self) -> bool {
-        let position = self.tail.get();
-        let (entry, last) = (
-            self.slot(position).entry.get(),
-            self.geometry.before(position),
-        );
-        !entry.is_closed()
-            && self.geometry.progress(entry, position, Phase::Free) <= 0
-            && self
-                .geometry
-                .progress(self.slot(last).entry.get(), last, Phase::Full)
-                == 0
-            && (!self.habits.takes_runs() || !self.is_empty())
-    }
-
-    /// Whether [`Ring::take_in_place`] would find it blocked.
-    #[inline(always)]
-    pub(crate) fn is_blocked_for_receivers(&self) -> bool {
-        let position = self.head.get();
-        self.miss(self.slot(position).entry.get(), position, Phase::Full) == Miss::Blocked
-    }
-
     /// Step 3.
     #[inline(always)]
     pub(crate) fn take_in_place(&self) -> Result<Reading<'_, T>, Miss> {
@@ -210,6 +161,21 @@ impl<T> Writing<'_, T> {
         }
         // SAFETY: the cell was written and not published, so it is ours as before.
         Err(SendError(unsafe { place.ring.move_out(place.cell()) }))
+    }
+
+    /// The same, with the message in `message`. If the ring is closed it stays there.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn fill_from(self, message: &mut Option<T>) -> Result<(), SendError<()>> {
+        let Some(taken) = message.take() else {
+            unreachable!("a send has its message until it ends");
+        };
+        match self.fill(taken) {
+            Ok(()) => Ok(()),
+            Err(SendError(unsent)) => {
+                *message = Some(unsent);
+                Err(SendError(()))
+            }
+        }
     }
 
     #[inline(always)]

@@ -25,7 +25,7 @@
 //!
 //! This file has the cells, `entries` all the rest, `in_place` the fast paths, and `order` the general
 //! form of each step. `runs` makes a step for many entries at once, and `batch` moves their messages.
-//! `memory` allocates the slots.
+//! `memory` allocates the slots, and `set_aside` holds room by number.
 
 #![allow(unsafe_code)]
 
@@ -35,6 +35,7 @@ mod in_place;
 mod memory;
 mod order;
 mod runs;
+mod set_aside;
 mod spares;
 mod stamp;
 #[cfg(all(test, not(ringway_loom)))]
@@ -148,6 +149,38 @@ impl<T> Ring<T> {
         debug_assert!(index < self.capacity());
         // SAFETY: positions come from `Geometry`, which keeps their slot below the capacity.
         unsafe { self.slots().get_unchecked(index) }
+    }
+
+    /// Steps 1 and 2, with the message in `message`. It stays there unless it is sent.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn push(&self, message: &mut Option<T>) -> Result<(), TrySendError<()>> {
+        match self.claim_in_place() {
+            Ok(writing) => Ok(writing.fill_from(message)?),
+            Err(Miss::Blocked) => Err(TrySendError::Full(())),
+            Err(_) => self.push_out_of_place(message),
+        }
+    }
+
+    #[inline(never)]
+    fn push_out_of_place(&self, message: &mut Option<T>) -> Result<(), TrySendError<()>> {
+        Ok(self.fill(Vacant(self.own(self.claim_cell()?)), message)?)
+    }
+
+    /// Steps 3 and 4, into `message`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn pop(&self, message: &mut Option<T>) -> Result<(), TryRecvError> {
+        match self.take_in_place() {
+            Ok(reading) => *message = Some(reading.read()),
+            Err(Miss::Blocked) => return Err(TryRecvError::Empty),
+            Err(_) => return self.pop_out_of_place(message),
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn pop_out_of_place(&self, message: &mut Option<T>) -> Result<(), TryRecvError> {
+        *message = Some(self.read(Taken(self.own(self.take_cell()?))));
+        Ok(())
     }
 
     /// Step 1.

@@ -251,22 +251,6 @@ impl Entries {
         }
     }
 
-    /// Whether the next entry for senders is held by one, or names a cell that overtaking has moved.
-    pub(crate) fn is_disordered_for_senders(&self) -> bool {
-        self.is_disordered(self.tail.get(), Phase::Claimed)
-    }
-
-    /// The same for receivers.
-    pub(crate) fn is_disordered_for_receivers(&self) -> bool {
-        self.is_disordered(self.head.get(), Phase::Taken)
-    }
-
-    fn is_disordered(&self, position: Position, held: Phase) -> bool {
-        let entry = self.at(position).get();
-        entry.is_in(held)
-            || !entry.is_run() && self.geometry.cell(entry) != self.geometry.slot(position)
-    }
-
     pub(crate) fn is_closed(&self) -> bool {
         self.publishing_frontier().entry.is_closed()
     }
@@ -289,6 +273,15 @@ impl Entries {
         let released = self.frontier(Phase::Taken, self.head.get()).position;
         let free = (self.geometry).distance(claimed, self.geometry.lap_after(released));
         (free + spares as u64).min(self.capacity() as u64) as usize
+    }
+
+    /// True only if, at one moment of this call, no message or reservation took up any room. It reads
+    /// in the opposite order to [`Entries::room`], and so never counts too much.
+    pub(crate) fn is_idle(&self) -> bool {
+        let released = self.frontier(Phase::Taken, self.head.get()).position;
+        let spares = self.spares.len();
+        let claimed = self.claiming_frontier(self.publishing_frontier()).position;
+        self.geometry.distance(released, claimed) == spares as u64
     }
 
     /// The number of messages in line at one moment during the call.

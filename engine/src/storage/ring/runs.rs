@@ -36,20 +36,12 @@ pub(super) struct Run {
 }
 
 #[derive(Default)]
-pub(super) struct Habits {
+pub(super) struct RunHistory {
     /// Whether the last runs of room, and of messages, had to be settled by those who used them.
     used_singly: [AtomicBool; 2],
-    takes_runs: AtomicBool,
 }
 
-impl Habits {
-    /// Whether an entry may still show a message that a batch has taken.
-    #[inline(always)]
-    pub(super) fn takes_runs(&self) -> bool {
-        // Ordering: it is set before any run is taken, so whoever knows of that receive sees it.
-        self.takes_runs.load(Relaxed)
-    }
-
+impl RunHistory {
     #[inline]
     fn flag(&self, phase: Phase) -> &AtomicBool {
         &self.used_singly[usize::from(phase == Phase::Full)]
@@ -87,10 +79,6 @@ impl Entries {
     /// Step 3, as [`Entries::claim_run`].
     #[inline]
     pub(super) fn take_run(&self, most: usize, on_rival: &mut dyn FnMut()) -> Result<Run, Miss> {
-        if !self.habits.takes_runs() {
-            // Ordering: partner of `Habits::takes_runs`.
-            self.habits.takes_runs.store(true, Relaxed);
-        }
         self.start_run(&self.head, Phase::Full, Phase::Taken, most, on_rival)
     }
 
@@ -114,7 +102,7 @@ impl Entries {
         if most == 0 {
             return Err(Miss::Unusual);
         }
-        self.habits.note(from, false);
+        self.run_history.note(from, false);
         loop {
             let mut at = self.frontier(to, hint.get());
             if at.ready && at.entry.is_run() {
@@ -176,7 +164,7 @@ impl Entries {
         if ended {
             hint.set(self.geometry.advance(run.position, run.cells.len()));
             // If the other side would have to settle it, we do: its lines are in our cache.
-            let wanted = self.habits.is_used_singly(new.phase());
+            let wanted = self.run_history.is_used_singly(new.phase());
             if new.is_run() && (wanted || self.geometry.is_in_refresh_lap(run.position)) {
                 self.settle(run.position, new);
             }
@@ -190,7 +178,7 @@ impl Entries {
         let position = self.geometry.in_lap_of(position, head);
         let (slot, phase) = (self.at(position), head.phase());
         if let Phase::Free | Phase::Full = phase {
-            self.habits.note(phase, true);
+            self.run_history.note(phase, true);
         }
         let (geometry, start) = (self.geometry, self.geometry.slot(position));
         for covered in (start + 1..=geometry.cell(head)).rev() {

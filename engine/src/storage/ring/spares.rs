@@ -28,6 +28,11 @@ impl Spares {
         }
     }
 
+    /// The first call makes the table. From then on [`Spares::push`] does not allocate.
+    pub(super) fn table(&self, capacity: usize) -> &[AtomicU64] {
+        (self.below).get_or_init(|| (0..capacity).map(|_| AtomicU64::new(0)).collect())
+    }
+
     fn top(&self) -> u64 {
         // Ordering: acquires links and cells from `replace_top`, and is a waiting sender's half of
         // the handshake in `waiting::wait_list`.
@@ -71,10 +76,9 @@ impl Spares {
         loop {
             let top = self.top();
             let len = self.below(top).map_or(0, |below| (below >> 32) + 1);
-            let make = || (0..capacity).map(|_| AtomicU64::new(0)).collect();
             let table = match len {
-                0 => self.below.get(),
-                _ => Some(self.below.get_or_init(make)),
+                0 => self.below.get().map(|table| &**table),
+                _ => Some(self.table(capacity)),
             };
             if let Some(table) = table {
                 // Ordering: `replace_top` publishes it. Release is for `len`, which on seeing it

@@ -189,14 +189,6 @@ impl Geometry {
     }
 
     #[inline(always)]
-    pub(super) fn before(self, position: Position) -> Position {
-        match self.slot(position) {
-            0 => Position(position.0.wrapping_sub(self.lap)).later_in_lap(self.capacity - 1),
-            _ => Position(position.0 - (1 << INDEX_SHIFT)),
-        }
-    }
-
-    #[inline(always)]
     pub(super) fn lap_after(self, position: Position) -> Position {
         Position(position.0.wrapping_add(self.lap))
     }

@@ -5,19 +5,19 @@ use std::collections::VecDeque;
 use super::*;
 
 impl Ring<usize> {
-    fn push(&self, message: usize) -> Result<(), TrySendError<usize>> {
+    fn push_one(&self, message: usize) -> Result<(), TrySendError<usize>> {
         let vacant = self.claim().map_err(|_| TrySendError::Full(message))?;
         (self.fill(vacant, &mut Some(message))).map_err(|_| TrySendError::Disconnected(message))
     }
 }
 
 impl<T> Ring<T> {
-    fn pop(&self) -> Result<T, TryRecvError> {
+    fn pop_one(&self) -> Result<T, TryRecvError> {
         self.take().map(|taken| self.read(taken))
     }
 
     fn push_batch(&self, messages: &mut VecDeque<T>) -> Result<(), TrySendError<()>> {
-        self.push_many(messages, || ())
+        self.push_many(messages, usize::MAX, || ())
     }
 
     fn pop_batch(&self, messages: &mut Vec<T>, max: usize) -> Result<(), TryRecvError> {
@@ -42,15 +42,15 @@ fn cells_out_of_place<T>(ring: &Ring<T>) -> usize {
 
 fn pass_through(ring: &Ring<usize>, messages: usize) {
     for message in 0..messages {
-        ring.push(message).unwrap();
+        ring.push_one(message).unwrap();
         assert_eq!(ring.len(), 1);
-        assert_eq!(ring.pop(), Ok(message));
+        assert_eq!(ring.pop_one(), Ok(message));
     }
 }
 
 fn fill_up(ring: &Ring<usize>) -> usize {
     (0..)
-        .take_while(|&message| ring.push(message).is_ok())
+        .take_while(|&message| ring.push_one(message).is_ok())
         .count()
 }
 
@@ -58,7 +58,7 @@ fn fill_up(ring: &Ring<usize>) -> usize {
 fn a_stopped_sender_and_receiver_hold_one_cell_each() {
     for capacity in [3, 4, 100] {
         let ring = new_ring(capacity);
-        ring.push(7).unwrap();
+        ring.push_one(7).unwrap();
         let (taken, vacant) = (ring.take().unwrap(), ring.claim().unwrap());
         pass_through(&ring, 5 * capacity + 1);
         assert_eq!(fill_up(&ring), capacity - 2);
@@ -79,12 +79,12 @@ fn hints_that_lag_by_any_amount_give_exact_answers() {
             let rewind = || [&ring.tail, &ring.head].map(|hint| hint.set(stale));
             pass_through(&ring, lag);
             rewind();
-            assert_eq!(ring.pop(), Err(TryRecvError::Empty));
+            assert_eq!(ring.pop_one(), Err(TryRecvError::Empty));
             assert_eq!(fill_up(&ring), capacity);
             rewind();
             assert_eq!((ring.len(), ring.is_full()), (capacity, true));
-            assert_eq!(ring.push(0), Err(TrySendError::Full(0)));
-            assert_eq!(ring.pop(), Ok(0));
+            assert_eq!(ring.push_one(0), Err(TrySendError::Full(0)));
+            assert_eq!(ring.pop_one(), Ok(0));
         }
     }
 }
@@ -97,7 +97,7 @@ fn shuffled_cells_return_to_their_slots() {
         ring.fill(claims.swap_remove(claims.len() / 3), &mut Some(0))
             .unwrap();
     }
-    while ring.pop().is_ok() {}
+    while ring.pop_one().is_ok() {}
     assert!(cells_out_of_place(&ring) > 32);
 
     pass_through(&ring, 3 * 64);
@@ -185,7 +185,7 @@ fn a_vec_that_cannot_grow_costs_no_room() {
     let mut nearly_full = Vec::from([(); usize::MAX - 1]);
     let pop = std::panic::AssertUnwindSafe(|| ring.pop_batch(&mut nearly_full, 8));
     assert!(std::panic::catch_unwind(pop).is_err());
-    while ring.pop().is_ok() {}
+    while ring.pop_one().is_ok() {}
     assert_eq!(ring.push_batch(&mut VecDeque::from([(); 8])), Ok(()));
 }
 
@@ -225,12 +225,12 @@ fn hints_that_lag_into_runs_give_exact_answers() {
             let rewind = || [&ring.tail, &ring.head].map(|hint| hint.set(stale));
             pass_through_in_batches(&ring, lag, capacity);
             rewind();
-            assert_eq!((ring.len(), ring.pop()), (0, Err(TryRecvError::Empty)));
+            assert_eq!((ring.len(), ring.pop_one()), (0, Err(TryRecvError::Empty)));
             ring.push_batch(&mut (0..capacity).collect()).unwrap();
             rewind();
             assert_eq!((ring.len(), ring.is_full()), (capacity, true));
-            assert_eq!(ring.push(0), Err(TrySendError::Full(0)));
-            assert_eq!(ring.pop(), Ok(0));
+            assert_eq!(ring.push_one(0), Err(TrySendError::Full(0)));
+            assert_eq!(ring.pop_one(), Ok(0));
         }
     }
 }
@@ -248,7 +248,7 @@ fn a_settler_that_resumes_laps_later_changes_nothing() {
         ring.push_batch(&mut (0..5).collect()).unwrap();
 
         ring.settle(position, head);
-        assert!(std::iter::from_fn(|| ring.pop().ok()).eq(0..5));
+        assert!(std::iter::from_fn(|| ring.pop_one().ok()).eq(0..5));
         assert_eq!(fill_up(&ring), 8);
     }
 }
@@ -264,7 +264,7 @@ fn a_close_in_the_middle_of_a_run_hands_its_messages_back() {
         Err(TrySendError::Disconnected(()))
     );
     assert!(messages.into_iter().eq(0..6));
-    assert_eq!(ring.pop(), Err(TryRecvError::Disconnected));
+    assert_eq!(ring.pop_one(), Err(TryRecvError::Disconnected));
 }
 
 /// `force_send` takes `Nothing` for a call in flight, and would yield its core.

@@ -120,7 +120,6 @@ macro_rules! atomic {
 atomic!(AtomicU32, u32);
 atomic!(AtomicU64, u64);
 atomic!(AtomicUsize, usize);
-atomic!(AtomicU16, u16);
 
 /// A pointer that only `SeqCst` swaps change.
 pub(crate) struct AtomicPtr<T>(loom::sync::atomic::AtomicPtr<T>);

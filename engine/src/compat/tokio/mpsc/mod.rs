@@ -1,5 +1,8 @@
 //! The API of `tokio::sync::mpsc`. The errors are tokio's own types.
 //!
+//! As in tokio, a place that is freed goes to the oldest sender that is waiting, which holds it until
+//! it is polled or dropped. The calls spend tokio's budget exactly as tokio's own do.
+//!
 //! ```
 //! use ringway::compat::tokio::mpsc;
 //!
@@ -18,13 +21,15 @@ mod sender;
 
 pub use ::tokio::sync::mpsc::error;
 pub use permit::{OwnedPermit, Permit, PermitIterator};
+pub(super) use permit::{commit, poll_acquire};
 pub use receiver::{Receiver, UnboundedReceiver};
 pub use sender::{Sender, UnboundedSender, WeakSender, WeakUnboundedSender};
 
 use crate::Builder;
+use crate::channel::Fairness;
 use crate::compat::wrap::both;
 
-/// Makes a channel that holds `buffer` messages. Any number above 0 is accepted: above 256 KiB,
+/// Makes a channel that holds `buffer` messages. Any number above 0 is accepted: above 16 KiB,
 /// [memory follows use](Builder::preallocate_up_to).
 ///
 /// # Panics
@@ -33,7 +38,11 @@ use crate::compat::wrap::both;
 #[track_caller]
 pub fn channel<T>(buffer: usize) -> (Sender<T>, Receiver<T>) {
     assert!(buffer > 0, "mpsc bounded channel requires buffer > 0");
-    both(Builder::ordered_and_lazy().always_padded().bounded(buffer))
+    both(
+        Builder::lazy(Fairness::HandOff)
+            .always_padded()
+            .bounded(buffer),
+    )
 }
 
 /// Makes a channel that grows as needed.

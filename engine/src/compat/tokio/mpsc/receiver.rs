@@ -2,25 +2,32 @@
 
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
+
+use ::tokio::task::coop;
+use futures_core::Stream;
 
 use super::check_that_blocking_is_allowed;
 use super::error::TryRecvError;
 use crate::Watcher;
-use crate::channel::{Caller, Channel};
+use crate::channel::{Buffered, Caller, Channel, Wait};
 use crate::handle::opaque_debug;
-use crate::waiting::Budget;
 
 /// A receive whose wait belongs to the receiver, as in tokio.
-struct Receiving<'a, T>(&'a mut Watcher<T>, &'a mut Budget);
+struct Receiving<'a, T>(&'a mut Watcher<T>);
 
 impl<T> Future for Receiving<'_, T> {
     type Output = Option<T>;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        let Self(Watcher { receiver, wait }, budget) = self.get_mut();
-        let poll = receiver.poll_within(budget, wait, cx, Caller::Handle);
+        let Wait { handle, waiter } = &mut self.get_mut().0.wait;
+        let unit = ready!(coop::poll_proceed(cx));
+        let poll = handle.poll_recv(waiter, Caller::Handle, cx.waker());
+        if poll.is_ready() {
+            // Its destructor gives the unit back.
+            std::mem::forget(unit);
+        }
         poll.map(Result::ok)
     }
 }
@@ -29,7 +36,7 @@ impl<T> Future for Receiving<'_, T> {
 macro_rules! receiver {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
-        pub struct $name<T>(Watcher<T>, Budget);
+        pub struct $name<T>(Watcher<T>);
 
         impl<T> $name<T> {
             /// Takes a message, waiting until there is one. Gives `None` once the channel is closed
@@ -40,7 +47,7 @@ macro_rules! receiver {
             /// A dropped future has taken no message.
             #[inline]
             pub fn recv(&mut self) -> impl Future<Output = Option<T>> {
-                Receiving(&mut self.0, &mut self.1)
+                Receiving(&mut self.0)
             }
 
             /// Waits for one message, then appends it and those that are there with it to `buffer`,
@@ -88,7 +95,7 @@ macro_rules! receiver {
             /// One poll of [`recv`](Self::recv). Only the waker of the latest call is woken.
             #[inline]
             pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
-                Pin::new(&mut Receiving(&mut self.0, &mut self.1)).poll(cx)
+                Pin::new(&mut Receiving(&mut self.0)).poll(cx)
             }
 
             /// One poll of [`recv_many`](Self::recv_many). Only the waker of the latest call is woken.
@@ -98,14 +105,11 @@ macro_rules! receiver {
                 buffer: &mut Vec<T>,
                 limit: usize,
             ) -> Poll<usize> {
-                let Self(Watcher { receiver, wait }, budget) = self;
-                budget.poll(cx, |cx| match receiver.channel() {
-                    _ if limit == 0 => Poll::Ready(0),
-                    Some(channel) => channel
-                        .poll_recv_many(wait, Caller::Handle, buffer, limit, cx.waker())
-                        .map(|count| count.unwrap_or(0)),
-                    None => Poll::Pending,
-                })
+                let Wait { handle, waiter } = &mut self.0.wait;
+                let unit = ready!(coop::poll_proceed(cx));
+                let count = ready!(handle.poll_recv_many(waiter, buffer, limit, Caller::Handle, cx.waker()));
+                unit.made_progress();
+                Poll::Ready(count.unwrap_or(0))
             }
 
             /// Makes new sends fail. Queued messages can still be received, and so can those of
@@ -140,9 +144,19 @@ macro_rules! receiver {
             }
         }
 
+        /// tokio-stream's wrappers take only tokio's own receivers, so this one is a stream itself.
+        impl<T> Stream for $name<T> {
+            type Item = T;
+
+            #[inline]
+            fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
+                self.get_mut().poll_recv(cx)
+            }
+        }
+
         impl<T> From<crate::Receiver<T>> for $name<T> {
             fn from(native: crate::Receiver<T>) -> Self {
-                Self(Watcher::new(native), Budget::default())
+                Self(Watcher::new(native))
             }
         }
 
@@ -176,7 +190,7 @@ receiver! {
 impl<T> Receiver<T> {
     /// The places that neither messages nor permits take up.
     pub fn capacity(&self) -> usize {
-        self.as_ref().channel().map_or(0, |it| it.untyped().room())
+        (self.as_ref().channel().and_then(Channel::buffered)).map_or(0, Buffered::room)
     }
 
     /// The number that the channel was made with.

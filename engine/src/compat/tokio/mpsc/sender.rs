@@ -3,32 +3,34 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use super::check_that_blocking_is_allowed;
+use ::tokio::task::coop;
+
 use super::error::{SendError, SendTimeoutError, TrySendError};
-use crate::channel::{Channel, Side};
+use super::{check_that_blocking_is_allowed, poll_acquire};
+use crate::channel::{Buffered, Caller, Channel, Reservation, Side, ToChannel, Wait};
 use crate::compat::wrap::{cloneable, conversions};
-use crate::handle::opaque_debug;
+use crate::handle::{hand_back, opaque_debug};
+use crate::waiting::budget;
 
 /// The sending end of [`channel`](super::channel).
 pub struct Sender<T>(pub(super) crate::Sender<T>);
 
 impl<T> Sender<T> {
-    /// Sends, waiting until there is room. Senders that wait are woken in the order in which they
-    /// began to, and a new one lets them go first. But no room is held for a sender that has been
-    /// woken and is not polled.
+    /// Sends, waiting until there is room. Senders are served in the order in which they began to
+    /// wait. One that has been woken holds its place until it is polled or dropped.
     ///
     /// # Cancel safety
     ///
     /// A dropped future has sent nothing, drops the message and loses its place in line.
     #[inline]
     pub fn send(&self, value: T) -> impl Future<Output = Result<(), SendError<T>>> {
-        Sending(self.0.send_async(value))
+        Sending::new(&self.0, value)
     }
 
-    /// Sends if there is room now, even if a waiting sender has been woken for it.
+    /// Sends if there is room now, and no sender is waiting for it.
     #[inline]
     pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
         self.0.try_send(message).map_err(refusal)
@@ -44,12 +46,12 @@ impl<T> Sender<T> {
         value: T,
         timeout: Duration,
     ) -> Result<(), SendTimeoutError<T>> {
-        let mut send = self.0.send_async(value);
+        let mut send = Sending::new(&self.0, value);
         match ::tokio::time::timeout(timeout, &mut send).await {
-            Ok(Ok(())) => Ok(()),
-            Ok(Err(crate::SendError(unsent))) => Err(SendTimeoutError::Closed(unsent)),
+            Ok(sent) => sent.map_err(|SendError(unsent)| SendTimeoutError::Closed(unsent)),
             Err(_) => {
-                (send.cancel()).map_or(Ok(()), |unsent| Err(SendTimeoutError::Timeout(unsent)))
+                self.0.withdraw(&mut send.wait.waiter, &mut send.message);
+                hand_back(&mut send.message, SendTimeoutError::Timeout)
             }
         }
     }
@@ -67,7 +69,7 @@ impl<T> Sender<T> {
 
     /// The places that neither messages nor permits take up.
     pub fn capacity(&self) -> usize {
-        self.0.channel.untyped().room()
+        self.0.channel.buffered().map_or(0, Buffered::room)
     }
 
     /// The number that the channel was made with.
@@ -76,17 +78,69 @@ impl<T> Sender<T> {
     }
 }
 
-/// The native future with tokio's error. An `async fn` round it would hold the message twice.
-struct Sending<'a, T>(crate::SendFuture<'a, T>);
+impl<T> ToChannel for Sender<T> {
+    type Message = T;
+
+    #[inline(always)]
+    fn to_channel(&self) -> Option<&Channel<T>> {
+        self.0.to_channel()
+    }
+}
+
+/// The future of a send. It reserves its room apart only if it must then wait for tokio's budget.
+struct Sending<'a, T> {
+    wait: Wait<Reservation<&'a crate::Sender<T>>>,
+    message: Option<T>,
+}
+
+impl<'a, T> Sending<'a, T> {
+    #[inline]
+    fn new(sender: &'a crate::Sender<T>, message: T) -> Self {
+        Self {
+            wait: Wait::new(Reservation::new(sender)),
+            message: Some(message),
+        }
+    }
+
+    #[cold]
+    fn poll_beyond_the_budget(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        if self.wait.handle.channel().rendezvous().is_some() {
+            // A send at capacity 0 reserves nothing, so it only waits for the budget.
+            return coop::poll_proceed(cx).map(|_| unreachable!("the budget is spent"));
+        }
+        if ready!(poll_acquire(&mut self.wait, 1, cx)).is_ok() {
+            self.wait.handle.commit(&mut self.message);
+        }
+        Poll::Ready(())
+    }
+}
 
 impl<T> Future for Sending<'_, T> {
     type Output = Result<(), SendError<T>>;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.get_mut().0.poll_or(cx, SendError)
+        let this = self.get_mut();
+        let Wait { handle, waiter } = &mut this.wait;
+        if handle.places() == 0 && budget::has_units_left() {
+            ready!((handle.sender).poll_send(
+                waiter,
+                &mut this.message,
+                Caller::Future,
+                cx.waker()
+            ));
+            if this.message.is_none() {
+                budget::spend_a_unit();
+            }
+        } else {
+            ready!(this.poll_beyond_the_budget(cx));
+        }
+        Poll::Ready(hand_back(&mut this.message, SendError))
     }
 }
+
+// The message is only ever moved, never pinned.
+impl<T> Unpin for Sending<'_, T> {}
 
 pub(super) fn refusal<T>(native: crate::TrySendError<T>) -> TrySendError<T> {
     match native {
@@ -116,7 +170,7 @@ macro_rules! sender_and_weak {
             ///
             /// Dropping the future has no effect.
             pub async fn closed(&self) {
-                self.0.closed().await;
+                crate::Closed::new(self.0.to_channel(), false).await;
             }
 
             /// Whether the receiver has been closed or dropped.

@@ -4,72 +4,75 @@ use std::sync::PoisonError;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::selected::this_thread_holds_a_cell;
-use super::{Channel, Flavor, Standing};
+use super::recv::this_thread_holds_a_cell;
+use super::{Buffered, Fairness};
 use crate::error::{SendError, TrySendError};
-use crate::storage::{Displaced, Ring};
-use crate::sync::{MODELLED, yield_now};
+use crate::storage::{Displaced, Ring, Storage};
+use crate::sync::{LockBackoff, MODELLED};
 
 /// How long to wait for another thread to complete a selected receive. It may have been forgotten.
-const SELECTED_LIMIT: Duration = Duration::from_secs(if MODELLED { 3600 } else { 1 });
+const LONGEST_WAIT: Duration = Duration::from_secs(if MODELLED { 3600 } else { 1 });
 
-impl<T> Channel<T> {
+impl<T> Buffered<T> {
     /// Leaves in `message` what it has displaced, or the message itself if the channel is closed.
+    /// It does not wait its turn, and so may take room that the line is waiting for.
     pub(crate) fn force_send(&self, message: &mut Option<T>) -> Result<(), SendError<()>> {
-        let mut waiting_since = None;
-        loop {
-            match self.try_send_from(message, Standing::First) {
-                Ok(()) => return Ok(()),
-                Err(TrySendError::Disconnected(())) => return Err(SendError(())),
-                Err(TrySendError::Full(())) => {}
-            }
-            let ring = match &self.flavor {
-                Flavor::Ring(ring) => ring,
-                Flavor::List(list) => {
-                    list.force_push(message)?;
-                    self.sending.receivers.notify(1);
+        let (backoff, mut waiting_since) = (LockBackoff::default(), None);
+        while !self.is_draining() {
+            let ring = match &self.storage {
+                Storage::Ring(ring) => ring,
+                Storage::List(list) => {
+                    let has_sent = list.force_push(message)?;
+                    self.notify_receivers(has_sent.into());
                     return Ok(());
                 }
-                _ => return Ok(()),
             };
+            match self.push(None, message) {
+                Ok(()) => return Ok(()),
+                Err(TrySendError::Disconnected(())) => break,
+                Err(TrySendError::Full(())) => {}
+            }
             if self.displace(ring, message)? || self.is_held_for_good(ring, &mut waiting_since) {
                 return Ok(());
             }
             if ring.is_full() && ring.is_empty() {
                 // Room or a message is on its way, in the hands of an operation that is under way.
-                yield_now();
+                backoff.wait();
             }
         }
+        Err(SendError(()))
     }
 
     /// Whether user code holds every cell, and is not about to give one up.
     ///
     /// A selected receive is about to, unless its thread is here and would wait for itself, or for
-    /// one that waits for it. `since` is when the count of messages received was first seen as it is.
+    /// one that waits for it. So is a blocked thread that has been handed a cell. `since` is when
+    /// the count of messages received was first seen as it is.
     fn is_held_for_good(&self, ring: &Ring<T>, since: &mut Option<(u64, Instant)>) -> bool {
-        let (permits, selected) = (self.permits() as usize, self.selected() as usize);
-        if permits + selected < ring.capacity() {
+        // Ordering: only advice, as are all accesses in this function.
+        let mut lasting = self.sending.permits.load(Relaxed) as usize;
+        let mut passing = self.receiving.selected.load(Relaxed) as usize;
+        match self.fairness() {
+            Fairness::HandOff => lasting += ring.places_set_aside(),
+            _ => passing += ring.places_set_aside(),
+        }
+        if lasting + passing < ring.capacity() {
             return false;
         }
         let (received, stuck_at) = (ring.received(), &self.rare().stuck_at);
-        // Ordering: only advice, as is the store below.
-        if permits >= ring.capacity()
+        if lasting >= ring.capacity()
             || this_thread_holds_a_cell()
             || stuck_at.load(Relaxed) == received
         {
             return true;
         }
         since.take_if(|(then, _)| *then != received);
-        let stuck = since
-            .get_or_insert_with(|| (received, Instant::now()))
-            .1
-            .elapsed()
-            > SELECTED_LIMIT;
-        if stuck {
-            // Ordering: see above.
+        let (_, started) = since.get_or_insert_with(|| (received, Instant::now()));
+        let is_stuck = started.elapsed() > LONGEST_WAIT;
+        if is_stuck {
             stuck_at.store(received, Relaxed);
         }
-        stuck
+        is_stuck
     }
 
     /// Exchanges `message` for the oldest, unless there is room or none to take.
@@ -83,11 +86,9 @@ impl<T> Channel<T> {
         };
         let sent = ring.fill(vacant, message);
         drop(displacing);
-        self.sending.receivers.notify(1);
+        self.notify_receivers(1);
         // Passing a receiver may have held two cells for a moment, and turned a sender away.
-        if self.receiving.senders.has_waiters() && !ring.is_full() {
-            self.receiving.senders.notify(1);
-        }
+        self.notify_senders((!ring.is_full()).into());
         // Only the last receiver's drop can have closed it, and that drops the oldest anyway.
         sent?;
         *message = Some(oldest);

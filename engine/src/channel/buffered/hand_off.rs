@@ -1,0 +1,257 @@
+//! Handing room to senders in order: the one rule of fairness.
+//!
+//! Usually a notification reserves nothing, and a running sender may take the room first. That keeps
+//! a busy channel fast. A sender that must not be overtaken joins the *line* instead. Whoever frees
+//! room then sets it aside for the oldest sender in line, and wakes that one with a grant. While
+//! anyone is asleep in line, every other sender finds the channel full.
+//!
+//! A sender that wants several places gets all of them at once. Until then they stay in the storage,
+//! so no two senders can each hold part of what the other needs.
+//!
+//! Anyone who finds a line serves it first, so a thread that is stopped here holds up only the room
+//! that it has set aside.
+
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::task::Waker;
+
+use super::Buffered;
+use crate::channel::Waiter;
+use crate::channel::waiter::Awaited;
+use crate::error::TrySendError;
+use crate::storage::Room;
+use crate::sync::AtomicU32;
+use crate::waiting::{Ending, Next, Role, WaitList};
+
+/// Who gets a place that is freed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Fairness {
+    /// The oldest waiter is woken. Only a blocked thread that keeps losing joins the line, since a
+    /// future may never be polled again.
+    #[default]
+    WakeOldest,
+    /// The same, and a task lets senders that have been woken go first. This is for flume's users.
+    YieldOnce,
+    /// Every sender that waits joins the line, as in tokio.
+    HandOff,
+}
+
+pub(super) struct Line {
+    pub(super) senders: WaitList,
+    /// Not zero if the channel refuses new sends, and closes when all its room is back.
+    draining: AtomicU32,
+}
+
+impl Line {
+    pub(super) fn new() -> Self {
+        Self {
+            senders: WaitList::new(),
+            draining: AtomicU32::new(0),
+        }
+    }
+
+    #[inline]
+    fn is_draining(&self) -> bool {
+        // Ordering: it comes after a sender's or a receiver's change to the storage, and its partner
+        // in `start_draining` before a look at the storage. So one of the two sees the other.
+        self.draining.load(SeqCst) != 0
+    }
+}
+
+/// How many reasons the calls of one side have to leave their fast path. Each side has a count of
+/// its own, in its own cache line, and on most channels it is always zero.
+pub(super) struct SlowPath(AtomicU32);
+
+impl SlowPath {
+    /// Where all senders join the line, one lasting reason saves counting them.
+    #[inline]
+    pub(super) fn new(fairness: Fairness) -> Self {
+        Self(AtomicU32::new((fairness == Fairness::HandOff).into()))
+    }
+
+    #[inline(always)]
+    pub(super) fn reasons(&self) -> u32 {
+        // Ordering: part of the notifier's half of the handshake in `waiting::wait_list`; its partner
+        // is `add`.
+        self.0.load(SeqCst)
+    }
+
+    #[inline(always)]
+    pub(super) fn is_needed(&self) -> bool {
+        self.reasons() != 0
+    }
+
+    pub(super) fn add(&self) {
+        // Ordering: partner of `reasons`.
+        self.0.fetch_add(1, SeqCst);
+    }
+
+    pub(super) fn remove(&self) {
+        // Ordering: a count that is seen too high costs only time.
+        self.0.fetch_sub(1, Relaxed);
+    }
+}
+
+impl<T> Buffered<T> {
+    #[inline(always)]
+    pub(super) fn line(&self) -> Option<&Line> {
+        self.rare.get().map(|rare| &rare.line)
+    }
+
+    #[inline(always)]
+    pub(super) fn fairness(&self) -> Fairness {
+        self.sending.settings.fairness
+    }
+
+    #[inline]
+    pub(super) fn is_draining(&self) -> bool {
+        self.sending.slow_path.is_needed() && self.line().is_some_and(Line::is_draining)
+    }
+
+    /// False only if the line has no say in a send.
+    #[inline(always)]
+    pub(super) fn is_line_in_use(&self) -> bool {
+        self.sending.slow_path.is_needed()
+            && (self.line()).is_some_and(|line| line.senders.has_waiters() || line.is_draining())
+    }
+
+    pub(super) fn has_a_sender_in_line(&self) -> bool {
+        let first =
+            |line: &Line| (line.senders).for_each_sleeper(Role::Exclusive, |_| Next::StopBefore);
+        self.line().map(first) == Some(Next::StopBefore)
+    }
+
+    /// Whether a sender that is not in line may take room that it finds.
+    #[inline(always)]
+    pub(super) fn admit(&self) -> Result<(), TrySendError<()>> {
+        if self.is_line_in_use() {
+            self.hand_off(0)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Serves the line. If that empties it, other senders are notified of up to `freed` places that
+    /// are left. Otherwise this fails as a new send would.
+    #[inline(never)]
+    pub(super) fn hand_off(&self, mut freed: usize) -> Result<(), TrySendError<()>> {
+        while let Some(line) = self.line() {
+            if line.is_draining() {
+                self.close_if_idle();
+                return Err(TrySendError::Disconnected(()));
+            }
+            let (mut outcome, mut returned) = (Ok(()), 0);
+            let next = line.senders.for_each_sleeper(Role::Exclusive, |oldest| {
+                let wanted = oldest.wanted();
+                outcome = self.storage.set_aside(wanted, &mut returned);
+                if outcome.is_err() {
+                    return Next::StopBefore;
+                } else if !oldest.wake_with_grant() {
+                    returned += self.storage.give_back(Room::SetAside(wanted));
+                }
+                Next::Stop
+            });
+            freed = freed.saturating_add(returned);
+            match next {
+                Next::Continue => break,
+                // If we have held room in vain, another thread may have given up for want of it.
+                Next::StopBefore if returned == 0 => return outcome,
+                _ => {}
+            }
+        }
+        if freed > 0 && self.receiving.senders.has_waiters() {
+            self.receiving
+                .senders
+                .notify(freed.min(self.storage.room()));
+        }
+        Ok(())
+    }
+
+    /// Registers in line for `places`, as [`Operation::register`](crate::waiting::Operation::register) does.
+    pub(super) fn register_in_line(
+        &self,
+        waiter: &mut Waiter,
+        places: usize,
+        waker: &Waker,
+    ) -> bool {
+        let line = &self.rare().line.senders;
+        if !waiter.awaits(Awaited::HandOff) {
+            self.end_wait_for_room(waiter, Ending::Completed);
+            self.storage.prepare_to_set_aside();
+            if self.fairness() != Fairness::HandOff {
+                self.add_a_reason_to_both_sides();
+            }
+            *waiter = Waiter::Listed(Awaited::HandOff, line.join(Role::Exclusive, places));
+        }
+        waiter.arm(line, waker)
+    }
+
+    /// One attempt of a sender in line. Unless that is to go on waiting, it leaves the line, with the
+    /// room that it has been handed if any.
+    pub(super) fn collect_grant(
+        &self,
+        waiter: &mut Waiter,
+    ) -> Result<Option<Room>, TrySendError<()>> {
+        let line = &self.rare().line.senders;
+        if waiter.is_asleep_in(line) {
+            // A place may have been freed just before it came.
+            let served = self.hand_off(0);
+            if waiter.is_asleep_in(line) {
+                let is_closed = served == Err(TrySendError::Disconnected(())) || self.is_closed();
+                return Err(if is_closed {
+                    TrySendError::Disconnected(())
+                } else {
+                    TrySendError::Full(())
+                });
+            }
+        }
+        match self.leave_line(waiter, Ending::Completed) {
+            0 => self.admit().map(|()| None),
+            places if self.is_closed() => {
+                self.release(Room::SetAside(places));
+                Err(TrySendError::Disconnected(()))
+            }
+            places => Ok(Some(Room::SetAside(places))),
+        }
+    }
+
+    /// For a sender that no longer wants room. What it was handed, or was holding up, goes to others.
+    pub(super) fn give_up_place_in_line(&self, waiter: &mut Waiter, ending: Ending) {
+        let granted = self.leave_line(waiter, ending);
+        self.storage.give_back(Room::SetAside(granted));
+        _ = self.hand_off(usize::MAX);
+    }
+
+    /// Returns how many places it was handed.
+    fn leave_line(&self, waiter: &mut Waiter, ending: Ending) -> usize {
+        let registration = waiter.take_registration().expect("it is in line");
+        let granted = (self.rare().line.senders).leave_with_grant(registration, ending);
+        if self.fairness() != Fairness::HandOff {
+            self.sending.slow_path.remove();
+            self.receiving.slow_path.remove();
+        }
+        granted
+    }
+
+    fn add_a_reason_to_both_sides(&self) {
+        self.sending.slow_path.add();
+        self.receiving.slow_path.add();
+    }
+
+    /// Refuses new sends, and closes as soon as no message or reservation takes up any room.
+    #[cfg(feature = "tokio")]
+    pub(in crate::channel) fn start_draining(&self) {
+        // Ordering: partner of `Line::is_draining`.
+        if self.rare().line.draining.swap(1, SeqCst) == 0 {
+            self.add_a_reason_to_both_sides();
+        }
+        self.storage.synchronise_with(crate::channel::Side::Recv);
+        self.notify_every_sender();
+        self.close_if_idle();
+    }
+
+    fn close_if_idle(&self) {
+        if self.storage.is_idle() && self.storage.close() {
+            self.notify_everyone();
+        }
+    }
+}

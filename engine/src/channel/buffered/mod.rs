@@ -1,0 +1,223 @@
+//! A channel of any capacity but 0: a queue, and the lists of those who wait on it.
+//!
+//! A send reserves room and commits its message. A receive claims a message and commits by reading
+//! it, which frees its room. Whatever adds a message calls [`Buffered::notify_receivers`], and whatever
+//! frees room calls [`Buffered::notify_senders`]. Nothing outside this module changes the queue.
+
+mod batch;
+mod force;
+mod hand_off;
+mod recv;
+mod send;
+
+use std::sync::PoisonError;
+
+pub(crate) use batch::MOST_IN_A_POLL;
+pub(crate) use hand_off::Fairness;
+use hand_off::{Line, SlowPath};
+
+use super::waiter::Awaited;
+use super::{Caller, Settings, Side, Waiter};
+use crate::storage::Storage;
+use crate::sync::{AtomicU32, AtomicU64, OnceBox, RwLock};
+use crate::waiting::{Backoff, Ending, WaitList, Waitable};
+
+/// Each side's part lies beside its end of the ring. Both sides may read `rare` in every call, so it
+/// lies far from the ends.
+#[repr(C)]
+pub(crate) struct Buffered<T> {
+    rare: OnceBox<Rare>,
+    sending: SendSide,
+    storage: Storage<T>,
+    receiving: RecvSide,
+}
+
+/// What every send reads, and no receive does until it waits.
+#[repr(C)]
+struct SendSide {
+    settings: Settings,
+    /// Cells that permits, sinks and selected sends hold.
+    permits: AtomicU32,
+    slow_path: SlowPath,
+    receivers: WaitList,
+}
+
+/// What every receive reads, and no send does until it waits.
+#[repr(C)]
+struct RecvSide {
+    senders: WaitList,
+    slow_path: SlowPath,
+    /// Cells that selected receives hold.
+    selected: AtomicU32,
+    settings: Settings,
+}
+
+/// What most channels never need.
+struct Rare {
+    line: Line,
+    /// Read-locked while `force_send` has removed a message and not yet added its own. A close in
+    /// between would lose one of the two.
+    displacing: RwLock<()>,
+    /// The count of messages received when `force_send` last gave up waiting for a cell.
+    stuck_at: AtomicU64,
+}
+
+impl<T> Buffered<T> {
+    #[inline]
+    pub(crate) fn new(storage: Storage<T>, settings: Settings) -> Self {
+        Self {
+            rare: OnceBox::new(),
+            sending: SendSide {
+                settings,
+                permits: AtomicU32::new(0),
+                slow_path: SlowPath::new(settings.fairness),
+                receivers: WaitList::new(),
+            },
+            storage,
+            receiving: RecvSide {
+                senders: WaitList::new(),
+                slow_path: SlowPath::new(settings.fairness),
+                selected: AtomicU32::new(0),
+                settings,
+            },
+        }
+    }
+
+    fn rare(&self) -> &Rare {
+        self.rare.get_or_init(|| Rare {
+            line: Line::new(),
+            displacing: RwLock::new(()),
+            stuck_at: AtomicU64::new(u64::MAX),
+        })
+    }
+
+    /// To look at, not to change.
+    #[inline(always)]
+    pub(crate) fn storage(&self) -> &Storage<T> {
+        &self.storage
+    }
+
+    #[inline(always)]
+    pub(super) fn settings(&self, side: Side) -> &Settings {
+        match side {
+            Side::Send => &self.sending.settings,
+            Side::Recv => &self.receiving.settings,
+        }
+    }
+
+    /// Follows the sending of `messages`.
+    #[inline(always)]
+    fn notify_receivers(&self, messages: usize) {
+        self.sending.receivers.notify(messages);
+    }
+
+    /// Follows the freeing of `places`.
+    #[inline(always)]
+    fn notify_senders(&self, places: usize) {
+        if self.receiving.slow_path.is_needed() || self.receiving.senders.has_waiters() {
+            self.notify_senders_slowly(places);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn notify_senders_slowly(&self, places: usize) {
+        match self.receiving.slow_path.is_needed() && places > 0 {
+            true => _ = self.hand_off(places),
+            false => self.receiving.senders.notify(places),
+        }
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.storage.is_full() || self.has_a_sender_in_line()
+    }
+
+    /// The places that a new sender could take.
+    #[cfg(feature = "tokio")]
+    pub(crate) fn room(&self) -> usize {
+        if self.has_a_sender_in_line() {
+            0
+        } else {
+            self.storage.room()
+        }
+    }
+
+    pub(super) fn is_ready(&self, side: Side) -> bool {
+        match side {
+            Side::Send => !self.is_full() || self.is_closed(),
+            Side::Recv => !self.storage.is_empty() || self.storage.is_closed(),
+        }
+    }
+
+    /// Whether new sends fail.
+    pub(super) fn is_closed(&self) -> bool {
+        self.storage.is_closed() || self.is_draining()
+    }
+
+    /// Returns whether this call closed it.
+    pub(super) fn close(&self) -> bool {
+        let displacing = (self.rare().displacing.write()).unwrap_or_else(PoisonError::into_inner);
+        let is_first = self.storage.close();
+        drop(displacing);
+        self.notify_everyone();
+        is_first
+    }
+
+    /// Follows the drop of the last handle of `side`.
+    #[inline]
+    pub(super) fn disconnect(&self, side: Side) {
+        // `displacing` is not needed: either no sender is left, or every message is dropped anyway.
+        self.storage.close();
+        self.notify_everyone();
+        match side {
+            Side::Recv => self.sending.receivers.drop_kept_waker(),
+            Side::Send => {
+                self.receiving.senders.drop_kept_waker();
+                self.line().inspect(|line| line.senders.drop_kept_waker());
+            }
+        }
+    }
+
+    #[inline]
+    fn notify_everyone(&self) {
+        self.sending.receivers.notify_all();
+        self.notify_every_sender();
+    }
+
+    #[inline]
+    fn notify_every_sender(&self) {
+        self.receiving.senders.notify_all();
+        if let Some(line) = self.line() {
+            line.senders.notify_all();
+        }
+    }
+
+    pub(super) fn end_wait(&self, waiter: &mut Waiter, ending: Ending) {
+        match waiter.awaits(Awaited::Message) {
+            true => waiter.leave(&self.sending.receivers, ending),
+            false => self.end_wait_for_room(waiter, ending),
+        }
+    }
+
+    fn backoff(&self, side: Side, caller: Caller) -> Option<Backoff> {
+        caller.may_spin().then(|| Backoff {
+            limit: self.settings(side).spin_limit,
+            key: std::ptr::from_ref(self).addr() + side as usize,
+            messages: self.storage.moved(side),
+            capacity: self.storage.capacity().unwrap_or(usize::MAX),
+            flood_gap: match side {
+                Side::Send => Backoff::FLOOD_GAP_OF_SENDERS,
+                Side::Recv => Backoff::flood_gap_of_receivers::<T>(),
+            },
+        })
+    }
+}
+
+impl<T> Waitable<Waiter> for &Buffered<T> {
+    #[inline]
+    fn cancel(&self, waiter: &mut Waiter) {
+        if !waiter.is_idle() {
+            self.end_wait(waiter, Ending::Cancelled);
+        }
+    }
+}

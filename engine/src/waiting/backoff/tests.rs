@@ -1,0 +1,80 @@
+use super::*;
+
+fn on(key: usize, messages: u64, limit: SpinLimit) -> Backoff {
+    Backoff {
+        limit,
+        key,
+        messages,
+        capacity: 100,
+        flood_gap: Backoff::flood_gap_of_receivers::<u64>(),
+    }
+}
+
+/// Whether a wait that is never answered makes any attempt.
+fn tries(wait: impl FnOnce(&mut dyn FnMut() -> bool) -> bool) -> bool {
+    let mut tried = false;
+    assert!(!wait(&mut || {
+        tried = true;
+        false
+    }));
+    tried
+}
+
+#[test]
+fn a_thread_soon_stops_spinning_on_a_quiet_channel_but_keeps_probing() {
+    let quiet =
+        |n: &u64| tries(|attempt| on(1, *n, SpinLimit::DEFAULT).spin_and_yield(None, attempt));
+    assert!((0..200).filter(quiet).count() < 15);
+    assert!((4..=8).contains(&(200..1224).filter(quiet).count()));
+}
+
+#[test]
+fn a_task_spins_only_after_a_burst_on_a_recent_channel() {
+    let poll = |key, messages| {
+        tries(|attempt| on(key, messages, SpinLimit::DEFAULT).spin_in_poll(attempt))
+    };
+    assert_eq!(
+        [poll(1, 50), poll(1, 51), poll(1, 100)],
+        [false, false, true]
+    );
+    assert!(!(0..100).any(|n| poll(2 + n as usize % 10, n * 50)));
+}
+
+#[test]
+fn a_worker_whose_spins_fail_soon_stops_but_keeps_probing() {
+    let poll = |n: &u64| {
+        Backoff::is_due_in_a_poll()
+            && tries(|attempt| on(1, n * 50, SpinLimit::DEFAULT).spin_in_poll(attempt))
+    };
+    assert!((0..2_000).filter(poll).count() < 8);
+    assert_eq!((2_000..2_000 + 4 * 4096).filter(poll).count(), 4);
+}
+
+#[test]
+fn a_limit_of_zero_never_spins() {
+    let limit = SpinLimit::new(WaitStrategy::Adaptive, Some(Duration::ZERO));
+    assert!(!tries(
+        |attempt| on(1, 0, limit).spin_and_yield(None, attempt)
+    ));
+}
+
+#[test]
+fn a_thread_stops_yielding_to_one_that_keeps_the_core_unless_messages_pour_in() {
+    let skipped_after = |times, burst, longest| {
+        let (history, mut backoff) = (History::new(), on(1, 0, SpinLimit::DEFAULT));
+        backoff.capacity = 10_000;
+        (0..times).for_each(|_| backoff.judge_yields(&history, burst, true, longest));
+        (0..100_000)
+            .take_while(|_| !history.yielding.is_due())
+            .count()
+    };
+    let (quick, slice) = (Duration::from_micros(5), Duration::from_millis(3));
+    assert_eq!(
+        [skipped_after(3, 1, quick), skipped_after(3, 5_000, slice)],
+        [0, 0]
+    );
+    assert_eq!(
+        [1, 2].map(|times| skipped_after(times, 300, slice)),
+        [0, 16_383]
+    );
+}
