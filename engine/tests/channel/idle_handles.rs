@@ -58,7 +58,7 @@ fn idle_streams_use_up_no_wake_up() {
 
 #[test]
 fn idle_sinks_use_up_no_wake_up_and_hold_no_room() {
-    let flavors = Flavor::BOUNDED.into_iter().chain([Flavor::Ordered(1)]);
+    let flavors = Flavor::BOUNDED.into_iter().chain([Flavor::Flume(1)]);
     cases(
         pairs(flavors, pairs(["native", "flume"], SendPath::all())),
         |(flavor, (kind, path))| {
@@ -77,7 +77,7 @@ fn idle_sinks_use_up_no_wake_up_and_hold_no_room() {
 
 #[test]
 fn no_room_is_kept_for_a_future_however_often_it_has_lost() {
-    let flavors = [Flavor::Ring(1), Flavor::Growing(1), Flavor::Ordered(1)];
+    let flavors = [Flavor::Ring(1), Flavor::Growing(1), Flavor::Flume(1)];
     cases(
         pairs(flavors, pairs(AsyncSend::ALL, SendPath::all())),
         |(flavor, (loser, path))| {

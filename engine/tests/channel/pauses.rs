@@ -14,7 +14,7 @@ fn one_poll_of_a_batch_does_not_wait_for_a_running_receiver_again_and_again() {
         Flavor::Ring(1),
         Flavor::Ring(8),
         Flavor::Growing(8),
-        Flavor::Ordered(8),
+        Flavor::Flume(8),
     ];
     cases(flavors, |flavor| {
         let (tx, rx) = flavor.channel();

@@ -32,8 +32,11 @@ pub enum Flavor {
     Unbounded,
     /// Bounded, with memory that follows use.
     Growing(usize),
-    /// A ring of the facades that serve senders in order.
-    Ordered(usize),
+    /// Made by the flume facade, so that a new async send lets waiting ones go first.
+    Flume(usize),
+    /// Made by the tokio facade, so that a freed place is handed to the oldest waiting sender.
+    #[cfg(feature = "tokio")]
+    Tokio(usize),
 }
 
 impl Flavor {
@@ -61,8 +64,13 @@ impl Flavor {
     pub fn channel_with<T>(self, strategy: WaitStrategy) -> (Sender<T>, Receiver<T>) {
         let builder = match self {
             Self::Growing(_) => Builder::new().wait(strategy).preallocate_up_to(0),
-            Self::Ordered(capacity) => {
+            Self::Flume(capacity) => {
                 let (tx, rx) = ringway::compat::flume::bounded(capacity);
+                return (tx.into(), rx.into());
+            }
+            #[cfg(feature = "tokio")]
+            Self::Tokio(capacity) => {
+                let (tx, rx) = ringway::compat::tokio::mpsc::channel(capacity);
                 return (tx.into(), rx.into());
             }
             _ => Builder::new().wait(strategy),
@@ -73,9 +81,11 @@ impl Flavor {
 
     pub fn capacity(self) -> Option<usize> {
         match self {
-            Self::Ring(capacity) | Self::Growing(capacity) | Self::Ordered(capacity) => {
+            Self::Ring(capacity) | Self::Growing(capacity) | Self::Flume(capacity) => {
                 Some(capacity)
             }
+            #[cfg(feature = "tokio")]
+            Self::Tokio(capacity) => Some(capacity),
             Self::Rendezvous => Some(0),
             Self::Unbounded => None,
         }
