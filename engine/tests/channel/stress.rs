@@ -57,7 +57,7 @@ impl Shape {
             Flavor::Ring(64),
             Flavor::Unbounded,
             Flavor::Growing(2),
-            Flavor::Ordered(2),
+            Flavor::Flume(2),
         ];
         let most = rng.choice([2, 4, size(16)]).unwrap();
         let (producers, consumers) = (rng.usize(1..=most), rng.usize(1..=most));

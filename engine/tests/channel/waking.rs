@@ -1,4 +1,4 @@
-//! Who is woken, and that nobody is left asleep.
+//! Who is woken among threads and in crowds. The `specification` tests cover a few tasks on one thread.
 
 use std::task::Poll;
 use std::thread;
@@ -15,104 +15,6 @@ fn offer(tx: &ringway::Sender<usize>, message: usize) -> Task<'_, Result<(), usi
 /// Makes room for one message. At capacity 0 the returned task is that room.
 fn make_room(rx: &ringway::Receiver<usize>) -> Task<'_, Result<usize, Refusal>> {
     Task::new(AsyncRecv::Future.recv(rx)).started()
-}
-
-/// Drops one of two tasks, choosing one that was woken, and returns the other.
-fn drop_the_woken<'a, R>(first: Task<'a, R>, second: Task<'a, R>) -> Task<'a, R> {
-    assert!(first.is_woken() || second.is_woken());
-    if first.is_woken() { second } else { first }
-}
-
-#[test]
-fn a_dropped_receive_passes_its_wake_up_on() {
-    cases(
-        pairs(Flavor::ALL, pairs(AsyncRecv::ALL, AsyncRecv::ALL)),
-        |(flavor, (first, second))| {
-            let (tx, rx) = flavor.channel();
-            let (first, second) = (
-                Task::pending(first.recv(&rx)),
-                Task::pending(second.recv(&rx)),
-            );
-            let _send = offer(&tx, 7);
-            assert_eq!(drop_the_woken(first, second).finish(), Ok(7));
-        },
-    );
-}
-
-#[test]
-fn a_dropped_send_passes_its_wake_up_on() {
-    cases(
-        pairs([1, 3], pairs(AsyncSend::ALL, AsyncSend::ALL)),
-        |(capacity, (first, second))| {
-            let (tx, rx) = Flavor::Ring(capacity).full();
-            let (first, second) = (
-                Task::pending(first.send(&tx, 7)),
-                Task::pending(second.send(&tx, 7)),
-            );
-            rx.try_recv().unwrap();
-            assert_eq!(drop_the_woken(first, second).finish(), Ok(()));
-            assert_eq!(rx.try_iter().sum::<usize>(), 7);
-        },
-    );
-}
-
-/// The sends that wait for a receiver at capacity 0 without leaving their message.
-fn sends_that_wait_for_room() -> Vec<AsyncSend> {
-    AsyncSend::ALL
-        .into_iter()
-        .filter(|&path| !SendPath::Async(path).announces_itself())
-        .collect()
-}
-
-#[test]
-fn a_dropped_reservation_at_capacity_zero_passes_its_wake_up_on() {
-    cases(
-        pairs(sends_that_wait_for_room(), sends_that_wait_for_room()),
-        |(first, second)| {
-            let (tx, rx) = bounded(0);
-            let (first, second) = (
-                Task::pending(first.send(&tx, 7)),
-                Task::pending(second.send(&tx, 7)),
-            );
-            let recv = make_room(&rx);
-            assert_eq!(drop_the_woken(first, second).finish(), Ok(()));
-            assert_eq!(recv.finish(), Ok(7));
-        },
-    );
-}
-
-#[test]
-fn a_select_that_leaves_by_another_arm_passes_its_wake_up_on() {
-    cases(pairs(Flavor::ALL, AsyncRecv::ALL), |(flavor, path)| {
-        let ((work_tx, work), (stop_tx, stop)) = (flavor.channel(), flavor.channel());
-        let mut select = Select::new_biased();
-        select.recv(&stop);
-        select.recv(&work);
-        let leaver = Task::pending(select.select_async());
-        let worker = Task::pending(path.recv(&work));
-        let _sends = (offer(&work_tx, 7), offer(&stop_tx, 0));
-        assert_eq!(leaver.finish().recv(&stop), Ok(0));
-        assert_eq!(worker.finish(), Ok(7));
-    });
-}
-
-#[test]
-fn a_select_that_leaves_a_send_arm_passes_its_wake_up_on() {
-    cases(
-        pairs(Flavor::BOUNDED, sends_that_wait_for_room()),
-        |(flavor, path)| {
-            let ((tx, rx), (stop_tx, stop)) = (flavor.full(), bounded::<()>(1));
-            let mut select = Select::new_biased();
-            select.recv(&stop);
-            select.send(&tx);
-            let leaver = Task::pending(select.select_async());
-            let sender = Task::pending(path.send(&tx, 7));
-            let _room = make_room(&rx);
-            drop(stop_tx);
-            assert!(leaver.finish().recv(&stop).is_err());
-            assert_eq!(sender.finish(), Ok(()));
-        },
-    );
 }
 
 #[test]
@@ -183,62 +85,6 @@ fn a_blocked_select_that_leaves_a_send_arm_strands_no_receiver() {
     });
 }
 
-/// A select cannot meet itself, so the room that its receive arm makes belongs to other senders.
-#[test]
-fn a_select_on_both_ends_does_not_swallow_the_room_it_makes() {
-    cases(
-        pairs(sends_that_wait_for_room(), 0..4),
-        |(path, earlier_waiters)| {
-            let (tx, rx) = bounded(0);
-            // Earlier traffic decides whose turn it is to be woken.
-            let earlier: Vec<_> = (0..earlier_waiters)
-                .map(|_| Task::pending(tx.reserve_async()))
-                .collect();
-            (0..earlier_waiters).for_each(|_| drop(make_room(&rx)));
-            drop(earlier);
-
-            let sender = Task::pending(path.send(&tx, 7));
-            let mut select = Select::new_biased();
-            select.send(&tx);
-            select.recv(&rx);
-            let mut both = Task::new(select.select_async());
-            assert!(both.run().is_pending());
-            assert_eq!(sender.finish(), Ok(()));
-            assert_eq!(both.finish().recv(&rx), Ok(7));
-        },
-    );
-}
-
-#[test]
-fn a_neglected_send_holds_up_only_its_own_wake_up() {
-    let flavors = [Flavor::Ring(2), Flavor::Rendezvous];
-    cases(
-        pairs(flavors, pairs(AsyncSend::ALL, AsyncSend::ALL)),
-        |(flavor, (first, second))| {
-            let (tx, rx) = flavor.full();
-            let _neglected = Task::pending(first.send(&tx, 1));
-            let second = Task::pending(second.send(&tx, 2));
-            let _room = (make_room(&rx), make_room(&rx));
-            assert_eq!(second.finish(), Ok(()));
-        },
-    );
-}
-
-#[test]
-fn a_neglected_receive_holds_up_only_its_own_wake_up() {
-    let flavors = [Flavor::Ring(2), Flavor::Rendezvous, Flavor::Unbounded];
-    cases(
-        pairs(flavors, pairs(AsyncRecv::ALL, AsyncRecv::ALL)),
-        |(flavor, (first, second))| {
-            let (tx, rx) = flavor.channel();
-            let _neglected = Task::pending(first.recv(&rx));
-            let second = Task::pending(second.recv(&rx));
-            let _sends = (offer(&tx, 1), offer(&tx, 2));
-            assert_eq!(second.finish(), Ok(1));
-        },
-    );
-}
-
 #[test]
 fn neglected_watchers_hold_up_nobody() {
     let observers = [AsyncRecv::Watcher, AsyncRecv::Ready];
@@ -252,36 +98,6 @@ fn neglected_watchers_hold_up_nobody() {
             assert_eq!(receiver.finish(), Ok(7));
         },
     );
-}
-
-/// Polls with a second waker, runs `event`, and checks that only the second waker fires.
-fn check_the_latest_waker_fires<R, K>(mut task: Task<'_, R>, event: impl FnOnce() -> K) {
-    let wakes = Counter::default();
-    let counter = wakes.clone();
-    assert!(
-        task.poll_with(&waker_from(move || counter.add()))
-            .is_pending()
-    );
-    let _kept = event();
-    assert!(wakes.get() > 0, "the latest waker did not fire");
-    assert!(!task.is_woken(), "the replaced waker fired");
-    assert!(task.poll().is_ready());
-}
-
-#[test]
-fn the_latest_waker_fires() {
-    cases(pairs(Flavor::ALL, AsyncRecv::ALL), |(flavor, path)| {
-        let (tx, rx) = flavor.channel();
-        check_the_latest_waker_fires(Task::pending(path.recv(&rx)), || offer(&tx, 7));
-    });
-    cases(pairs(Flavor::BOUNDED, AsyncSend::ALL), |(flavor, path)| {
-        let (tx, rx) = flavor.full();
-        check_the_latest_waker_fires(Task::pending(path.send(&tx, 7)), || make_room(&rx));
-    });
-    cases(Flavor::ALL, |flavor| {
-        let (tx, rx) = flavor.channel::<u8>();
-        check_the_latest_waker_fires(Task::pending(tx.closed()), || rx.close());
-    });
 }
 
 /// Polls woken tasks until none is, and returns the number of polls and the outputs.
@@ -330,28 +146,6 @@ fn room_for_one_causes_no_wake_storm() {
             assert!(polls <= 3, "{polls} polls");
         },
     );
-}
-
-#[test]
-fn a_batch_wakes_as_many_as_it_serves() {
-    cases(
-        pairs(
-            [Flavor::Ring(5), Flavor::Rendezvous, Flavor::Unbounded],
-            AsyncRecv::ANNOUNCED,
-        ),
-        |(flavor, path)| {
-            let (tx, rx) = flavor.channel();
-            let mut tasks = (0..8).map(|_| Task::pending(path.recv(&rx))).collect();
-            assert_eq!(tx.try_send_many(&mut vec![7; 5]), Ok(5));
-            assert_eq!(settle(&mut tasks).1, [Ok(7); 5]);
-        },
-    );
-    cases(AsyncSend::ALL, |path| {
-        let (tx, rx) = Flavor::Ring(5).full();
-        let mut tasks = (0..8).map(|_| Task::pending(path.send(&tx, 7))).collect();
-        assert_eq!(rx.try_recv_many(&mut Vec::new(), 9), Ok(5));
-        assert_eq!(settle(&mut tasks).1, [Ok(()); 5]);
-    });
 }
 
 #[test]
