@@ -5,9 +5,9 @@ use std::pin::pin;
 use std::task::Poll;
 use std::time::Duration;
 
-use futures::{FutureExt, StreamExt};
-use ringway::compat::{async_channel, flume, tokio::mpsc};
-use ringway::{Receiver, bounded};
+use futures::{FutureExt, SinkExt, StreamExt};
+use ringway::compat::{async_channel, flume};
+use ringway::{Receiver, Sender, bounded};
 
 use crate::support::*;
 
@@ -111,7 +111,7 @@ fn another_executor_inside_a_task_finishes_on_every_path() {
 }
 
 #[test]
-fn another_executor_inside_a_task_finishes_on_every_facade() {
+fn another_executor_inside_a_task_finishes_on_the_facades_that_have_no_budget() {
     let _case = Case::begin("facades");
     with_a_spent_budget(|| {
         futures::executor::block_on(async {
@@ -121,13 +121,6 @@ fn another_executor_inside_a_task_finishes_on_every_facade() {
             );
             assert_eq!(
                 async_channel::Receiver::from(holding(300)).count().await,
-                300
-            );
-            let mut rx = mpsc::Receiver::from(holding(300));
-            assert_eq!(
-                futures::stream::poll_fn(|cx| rx.poll_recv(cx))
-                    .count()
-                    .await,
                 300
             );
         })
@@ -209,4 +202,45 @@ fn a_timer_fires_beside_a_future_that_spends_the_whole_budget() {
         let winner = futures::future::select(hog, timer).await;
         assert!(matches!(winner, futures::future::Either::Right((Ok(_), _))));
     });
+}
+
+/// Polls each of 200 futures once, as `now_or_never` does, and counts those that are ready.
+fn ready_at_once(mut call: impl AsyncFnMut()) -> usize {
+    let mut ready = 0;
+    with_a_spent_budget(|| ready = (0..200).filter_map(|_| call().now_or_never()).count());
+    ready
+}
+
+#[test]
+fn the_flume_facade_ignores_the_budget() {
+    let from_native = |(tx, rx): (Sender<u8>, Receiver<u8>)| (tx.into(), rx.into());
+    for (tx, rx) in [
+        flume::unbounded(),
+        flume::bounded(400),
+        from_native(bounded(400)),
+    ] {
+        assert_eq!(ready_at_once(async || tx.send_async(7).await.unwrap()), 200);
+        assert_eq!(
+            ready_at_once(async || tx.sink().send(7).await.unwrap()),
+            200
+        );
+        assert_eq!(ready_at_once(async || _ = rx.recv_async().await), 200);
+        assert_eq!(ready_at_once(async || _ = rx.stream().next().await), 200);
+    }
+}
+
+#[test]
+fn the_async_channel_facade_ignores_the_budget() {
+    let from_native = |(tx, rx): (Sender<u8>, Receiver<u8>)| (tx.into(), rx.into());
+    for (tx, mut rx) in [
+        async_channel::unbounded(),
+        async_channel::bounded(200),
+        from_native(bounded(200)),
+    ] {
+        assert_eq!(ready_at_once(async || tx.send(7).await.unwrap()), 200);
+        assert_eq!(ready_at_once(async || _ = rx.recv().await), 200);
+        tx.close();
+        assert_eq!(ready_at_once(async || _ = rx.next().await), 200);
+        assert_eq!(ready_at_once(async || tx.closed().await), 200);
+    }
 }

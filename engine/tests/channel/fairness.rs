@@ -1,7 +1,10 @@
-//! A waiting sender gets through, however busy the others are.
+//! A waiter gets through, however busy the others are.
 
 use std::thread;
 
+use futures::FutureExt;
+use futures::executor::LocalPool;
+use futures::task::LocalSpawnExt;
 use ringway::{Select, bounded};
 
 use crate::support::*;
@@ -82,4 +85,49 @@ fn an_unbiased_select_starves_no_arm() {
         // Nine standard deviations below the mean.
         assert!(wins.iter().all(|&wins| wins > 25), "{wins:?}");
     });
+}
+
+/// The pool runs tasks in the order in which they were woken, as most executors do.
+#[test]
+fn a_waiting_receive_is_served_before_a_later_stream() {
+    let observers = [AsyncRecv::Stream, AsyncRecv::Watcher, AsyncRecv::Ready];
+    cases(
+        pairs(Flavor::ALL, pairs(AsyncRecv::TAKERS, observers)),
+        |(flavor, (older, later))| {
+            let ((tx, rx), mut pool) = (flavor.channel(), LocalPool::new());
+            let [first, _second] = [older, later].map(|path| {
+                let rx = rx.clone();
+                let task = pool
+                    .spawner()
+                    .spawn_local_with_handle(async move { path.recv(&rx).await });
+                pool.run_until_stalled();
+                task.unwrap()
+            });
+            tx.try_send(7).unwrap();
+            pool.run_until_stalled();
+            assert_eq!(first.now_or_never(), Some(Ok(7)));
+        },
+    );
+}
+
+#[test]
+fn a_waiting_send_is_served_before_a_later_sink() {
+    let flavors = [Flavor::Ring(1), Flavor::Growing(1), Flavor::Flume(1)];
+    let observers = [AsyncSend::Sink, AsyncSend::Ready];
+    cases(
+        pairs(flavors, pairs(AsyncSend::TAKERS, observers)),
+        |(flavor, (older, later))| {
+            let ((tx, rx), mut pool) = (flavor.full(), LocalPool::new());
+            for (path, message) in [(older, 1), (later, 2)] {
+                let tx = tx.clone();
+                let send = async move { path.send(&tx, message).await.unwrap() };
+                pool.spawner().spawn_local(send).unwrap();
+                pool.run_until_stalled();
+            }
+            for expected in 0..3 {
+                assert_eq!(rx.try_recv(), Ok(expected));
+                pool.run_until_stalled();
+            }
+        },
+    );
 }

@@ -34,7 +34,12 @@ fn idle_sink<'a>(kind: &str, tx: &Sender<usize>) -> Task<'a, ()> {
         Task::pending(poll_fn(move |cx| sink.poll_ready_unpin(cx).map(drop)))
     }
     match kind {
-        "flume" => keep(flume::Sender::from(tx.clone()).into_sink()),
+        "flume" => {
+            // This sink waits only while it holds a message.
+            let mut sink = flume::Sender::from(tx.clone()).into_sink();
+            sink.start_send_unpin(0).unwrap();
+            keep(sink)
+        }
         _ => keep(tx.clone().into_sink()),
     }
 }

@@ -79,3 +79,63 @@ fn an_idle_wait_sleeps() {
         }
     });
 }
+
+/// The times that the thread with this `/proc` folder has gone to sleep. A yield does not count.
+fn sleeps(thread: &std::path::Path) -> Option<u64> {
+    let status = std::fs::read_to_string(thread.join("status")).ok()?;
+    let mut lines = status.lines();
+    let count = lines.find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"))?;
+    count.trim().parse().ok()
+}
+
+fn this_thread() -> std::path::PathBuf {
+    std::fs::canonicalize("/proc/thread-self").unwrap()
+}
+
+/// A real-time thread that only yields keeps an ordinary one off its core.
+#[test]
+fn a_force_send_that_waits_for_a_receive_to_end_sleeps() {
+    const ENOUGH: u64 = 5;
+    let _case = Case::begin("force_send");
+    let (tx, rx) = Flavor::Ring(1).full();
+    let (sender, has_selected) = (this_thread(), std::sync::Barrier::new(2));
+    let slept = || sleeps(&sender).unwrap();
+    let (is_done, before) = (Counter::default(), slept());
+    let slept_meanwhile = std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let selected = crate::stalls::stalled_receive(&rx).unwrap();
+            has_selected.wait();
+            while slept() < before + ENOUGH && is_done.get() == 0 {
+                std::thread::yield_now();
+            }
+            assert_eq!(selected.recv(&rx), Ok(0));
+        });
+        has_selected.wait();
+        tx.force_send(7).unwrap();
+        is_done.add();
+        slept() - before
+    });
+    assert!(slept_meanwhile >= ENOUGH, "{slept_meanwhile} sleeps");
+}
+
+#[test]
+fn a_tick_wakes_one_of_the_threads_that_share_it() {
+    const CROWD: u64 = 60;
+    cases(
+        [RecvPath::Blocking, RecvPath::Timeout, RecvPath::Select],
+        |path| {
+            let ticks = ringway::tick(Duration::from_millis(2));
+            let wait = || {
+                let thread = this_thread();
+                let before = sleeps(&thread).unwrap();
+                path.recv(&ticks).unwrap();
+                sleeps(&thread).unwrap() - before
+            };
+            let total: u64 = std::thread::scope(|scope| {
+                let threads = Vec::from_iter((0..CROWD).map(|_| scope.spawn(wait)));
+                threads.into_iter().map(|it| it.join().unwrap()).sum()
+            });
+            assert!(total <= 6 * CROWD, "{total} sleeps");
+        },
+    );
+}

@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
 use ringway::{Receiver, Select, after, at, bounded, never, tick};
 
 use crate::support::*;
@@ -178,4 +180,38 @@ fn missed_ticks_are_skipped() {
     std::thread::sleep(10 * SOON);
     let late = Instant::now();
     assert!(ticks.recv().unwrap() < late && ticks.recv().unwrap() > late);
+}
+
+#[test]
+fn a_tick_wakes_one_of_the_tasks_that_share_it() {
+    cases(AsyncRecv::TAKERS, |path| {
+        let (ticks, polls, crowd) = (tick(SOON / 2), Counter::default(), size(100));
+        let waits = (0..crowd).map(|_| {
+            let (mut wait, polls) = (Box::pin(path.recv(&ticks)), &polls);
+            std::future::poll_fn(move |cx| {
+                polls.add();
+                wait.as_mut().poll(cx)
+            })
+        });
+        // This set polls only the futures that have been woken.
+        let served = ringway::block_on(FuturesUnordered::from_iter(waits).count());
+        assert!(
+            served == crowd && polls.get() <= 4 * crowd,
+            "{} polls",
+            polls.get()
+        );
+    });
+}
+
+#[test]
+fn a_shared_tick_goes_on_when_the_task_that_was_next_is_dropped() {
+    cases(pairs(AsyncRecv::ALL, RecvPath::all()), |(first, second)| {
+        let ticks = tick(SOON);
+        let next = Task::new(first.recv(&ticks)).started();
+        std::thread::scope(|scope| {
+            let later = spawn_blocked(scope, || [(); 2].map(|()| second.recv(&ticks).is_ok()));
+            drop(next);
+            assert_eq!(later.join().unwrap(), [true; 2]);
+        });
+    });
 }

@@ -9,6 +9,7 @@ use ringway::compat::flume::r#async::{RecvFut, RecvStream, SendFut, SendSink};
 use ringway::compat::flume::select::SelectError;
 use ringway::compat::flume::*;
 
+use crate::support::{AsyncSend, Task, cases};
 use crate::{Awkward, assert_handle, assert_pollable, texts};
 
 #[test]
@@ -147,4 +148,67 @@ fn futures_are_reusable_and_end_with_the_channel() {
     }
     assert!(recv.is_terminated() && stream.is_terminated());
     assert_eq!(recv.now_or_never(), Some(Err(RecvError::Disconnected)));
+}
+
+#[test]
+fn a_select_gets_a_message_that_is_kept_at_capacity_zero() {
+    cases(["future", "stream"], |arm| {
+        let (tx, rx) = bounded(0);
+        let (mut future, mut stream) = (rx.recv_async(), rx.stream());
+        let select = Task::pending(async {
+            match arm {
+                "future" => futures::select! { message = future => message.ok(), complete => None },
+                _ => futures::select! { message = stream.next() => message, complete => None },
+            }
+        });
+        tx.try_send(7).unwrap();
+        drop(tx);
+        assert_eq!((rx.len(), rx.is_empty()), (1, false));
+        assert_eq!(select.finish(), Some(7));
+        assert!(rx.is_empty() && rx.stream().is_terminated());
+    });
+}
+
+#[test]
+fn every_native_send_can_wait_at_capacity_zero() {
+    cases(AsyncSend::ALL, |path| {
+        let (tx, rx) = bounded(0);
+        let send = Task::pending(path.send(tx.as_ref(), 7));
+        let mut receive = Task::new(rx.recv_async());
+        let early = receive.poll();
+        assert_eq!(send.finish(), Ok(()));
+        let received = if early.is_ready() {
+            early
+        } else {
+            receive.run()
+        };
+        assert_eq!(received, std::task::Poll::Ready(Ok(7)));
+    });
+}
+
+#[test]
+fn a_sink_that_is_ready_holds_no_room() {
+    let (tx, rx) = bounded(1);
+    let idle = futures::stream::pending();
+    let _forwarding = Task::pending(idle.forward(tx.sink().buffer(4)));
+    let mut ready = tx.sink();
+    let polled = std::future::poll_fn(|cx| ready.poll_ready_unpin(cx)).now_or_never();
+    assert_eq!(polled, Some(Ok(())));
+    assert_eq!(tx.send_async(7).now_or_never(), Some(Ok(())));
+    assert_eq!(rx.try_recv(), Ok(7));
+}
+
+#[test]
+fn a_sink_holds_one_message_and_sends_nothing_once_dropped() {
+    let (tx, rx) = bounded(1);
+    tx.send(0).unwrap();
+    let mut sink = tx.sink();
+    assert_eq!(sink.feed(1).now_or_never(), Some(Ok(())));
+    assert_eq!(sink.feed(2).now_or_never(), None);
+    let flush = Task::pending(sink.flush());
+    assert_eq!((rx.try_recv(), flush.finish()), (Ok(0), Ok(())));
+    assert_eq!(sink.send(3).now_or_never(), None);
+    assert_eq!(rx.try_recv(), Ok(1));
+    drop(sink);
+    assert!(rx.is_empty());
 }

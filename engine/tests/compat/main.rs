@@ -11,6 +11,8 @@ mod mpsc;
 mod parity;
 #[cfg(feature = "tokio")]
 mod tokio_mpsc;
+#[cfg(feature = "tokio")]
+mod tokio_runtime;
 
 use std::fmt::Debug;
 use std::panic::{RefUnwindSafe, UnwindSafe};

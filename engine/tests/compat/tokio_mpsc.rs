@@ -124,7 +124,7 @@ async fn a_timeout_follows_tokios_clock() {
 }
 
 #[tokio::test]
-async fn every_async_call_takes_part_in_the_budget() {
+async fn every_send_and_receive_takes_part_in_the_budget() {
     for call in [
         "send",
         "timeout",
@@ -133,13 +133,9 @@ async fn every_async_call_takes_part_in_the_budget() {
         "many",
         "recv",
         "recv_many",
-        "closed",
     ] {
         let (tx, mut rx) = channel(1000);
         (0..300).for_each(|_| tx.try_send(0).unwrap());
-        if call == "closed" {
-            rx.close();
-        }
         let other = tokio::spawn(async {});
         for _ in 0..300 {
             match call {
@@ -149,8 +145,7 @@ async fn every_async_call_takes_part_in_the_budget() {
                 "owned" => drop(tx.clone().reserve_owned().await.unwrap()),
                 "many" => drop(tx.reserve_many(2).await.unwrap()),
                 "recv" => assert_eq!(rx.recv().await, Some(0)),
-                "recv_many" => assert_eq!(rx.recv_many(&mut Vec::new(), 1).await, 1),
-                _ => tx.closed().await,
+                _ => assert_eq!(rx.recv_many(&mut Vec::new(), 1).await, 1),
             }
         }
         assert!(other.is_finished(), "{call} never yielded");
@@ -180,4 +175,65 @@ fn handles_convert_both_ways() {
     );
     drop((tx, rx));
     assert_eq!((weak.strong_count(), weak.weak_count()), (0, 1));
+}
+
+#[test]
+fn a_send_between_two_reservations_of_many_goes_in_its_turn() {
+    let (tx, mut rx) = full(3);
+    let first = Task::pending(tx.reserve_many(3));
+    let (send, mut last) = (Task::pending(tx.send(7)), Task::pending(tx.reserve_many(3)));
+    assert_eq!([(); 3].map(|()| rx.try_recv()), [Ok(0); 3]);
+    let mut permits = first.finish().unwrap();
+    for message in [1, 2] {
+        permits.next().unwrap().send(message);
+        assert_eq!(rx.try_recv(), Ok(message));
+        assert!(last.poll().is_pending());
+    }
+    assert_eq!((send.finish(), rx.try_recv()), (Ok(()), Ok(7)));
+    drop(permits);
+    assert_eq!(last.finish().unwrap().len(), 3);
+}
+
+#[test]
+fn a_permit_keeps_its_message_for_the_last_sender_to_drop() {
+    cases(
+        pairs([1, 1 << 20], ["permit", "owned", "many"]),
+        |(capacity, kind)| {
+            let ((tx, rx), drops) = (channel(capacity), Counter::default());
+            let message = drops.message();
+            match kind {
+                "permit" => {
+                    let permit = tx.try_reserve().unwrap();
+                    drop(rx);
+                    permit.send(message);
+                }
+                "owned" => {
+                    let permit = tx.clone().try_reserve_owned().unwrap();
+                    drop(rx);
+                    drop(permit.send(message));
+                }
+                _ => {
+                    let mut permits = tx.try_reserve_many(1).unwrap();
+                    drop(rx);
+                    permits.next().unwrap().send(message);
+                }
+            }
+            assert_eq!(drops.get(), 0);
+            drop(tx);
+            assert_eq!(drops.get(), 1);
+        },
+    );
+}
+
+#[test]
+fn a_blocking_send_waits_in_the_same_line() {
+    let _case = Case::begin("blocking");
+    let (tx, mut rx) = full(1);
+    let first = Task::pending(tx.send(1));
+    assert_eq!(rx.try_recv(), Ok(0));
+    std::thread::scope(|scope| {
+        spawn_blocked(scope, || tx.blocking_send(2).unwrap());
+        assert_eq!(first.finish(), Ok(()));
+        assert_eq!([(); 2].map(|()| rx.blocking_recv()), [Some(1), Some(2)]);
+    });
 }

@@ -72,3 +72,44 @@ fn a_ring_has_the_same_padding_at_every_capacity_above_one() {
         unpadded + 240
     );
 }
+
+#[test]
+fn a_channel_with_no_backlog_takes_about_what_tokios_does() {
+    let original = bytes_of(|| {
+        let (tx, mut rx) = tokio::sync::mpsc::unbounded_channel();
+        (0..2000u64).for_each(|n| assert_eq!((tx.send(n), rx.try_recv()), (Ok(()), Ok(n))));
+        (tx, rx)
+    });
+    let flavors = [
+        Flavor::Unbounded,
+        Flavor::Growing(1 << 20),
+        Flavor::Flume(1 << 20),
+    ];
+    cases(flavors, |flavor| {
+        let bytes = bytes_of(|| {
+            let (tx, rx) = flavor.channel();
+            (0..2000u64).for_each(|n| assert_eq!((tx.send(n), rx.try_recv()), (Ok(()), Ok(n))));
+            (tx, rx)
+        });
+        assert!(
+            bytes <= 2 * original,
+            "{bytes} bytes, to tokio's {original}"
+        );
+    });
+}
+
+#[test]
+fn an_idle_channel_of_a_facade_preallocates_at_most_16_kib() {
+    let original = bytes_of(|| tokio::sync::mpsc::channel::<[u8; 128]>(1024));
+    let facades = [
+        Flavor::Flume,
+        #[cfg(feature = "tokio")]
+        Flavor::Tokio,
+    ];
+    for facade in facades {
+        let bytes = |capacity| bytes_of(|| facade(capacity).channel::<[u8; 128]>());
+        assert!(bytes(1024) <= original, "{} bytes", bytes(1024));
+        // The rest is the channel's own state.
+        assert!((1..300).all(|capacity| bytes(capacity) <= 16 * 1024 + 2048));
+    }
+}

@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures::{SinkExt, StreamExt};
 use ringway::{Receiver, Select, Sender, Watcher, block_on, never, select};
 
-use crate::counting::measure;
+use crate::counting::{Usage, measure};
 use crate::support::*;
 
 /// Prepares one side. The result moves `BATCH` messages each time that it is called.
@@ -154,4 +154,62 @@ fn no_path_allocates_at_all_once_warm() {
         lap();
         assert_eq!(measure(|| (0..10).for_each(|_| lap())).allocations, 0);
     }
+}
+
+#[cfg(feature = "tokio")]
+#[test]
+fn a_reservation_of_many_allocates_nothing() {
+    use std::task::{Context, Poll, Waker};
+
+    cases(pairs([1, 4, 100], [false, true]), |(count, waits)| {
+        let (tx, mut rx) = ringway::compat::tokio::mpsc::channel(100);
+        let mut cx = Context::from_waker(Waker::noop());
+        let mut lap = || {
+            let all = waits.then(|| tx.try_reserve_many(100).unwrap());
+            let mut reserving = std::pin::pin!(tx.reserve_many(count));
+            if let Some(all) = all {
+                assert!(reserving.as_mut().poll(&mut cx).is_pending());
+                drop(all);
+            }
+            assert!(matches!(reserving.poll(&mut cx), Poll::Ready(Ok(_))));
+            let permits = tx.try_reserve_many(count).unwrap();
+            permits.for_each(|permit| permit.send(7u64));
+            assert_eq!(std::iter::from_fn(|| rx.try_recv().ok()).count(), count);
+        };
+        lap();
+        assert_eq!(measure(|| (0..10).for_each(|_| lap())).allocations, 0);
+    });
+}
+
+/// A signal handler may make these calls. The woken thread may have exited before they return.
+#[test]
+fn a_try_call_that_wakes_a_thread_does_not_call_the_allocator() {
+    cases([1, 3], |threads| {
+        for _ in 0..size(100) {
+            let (tx, rx) = Flavor::Ring(1).channel_with(ringway::WaitStrategy::Park);
+            thread::scope(|scope| {
+                (0..threads).for_each(|_| drop(spawn_blocked(scope, || rx.recv().unwrap())));
+                let usage = measure(|| {
+                    (0..threads).for_each(|_| {
+                        while tx.try_send(7).is_err() {
+                            thread::yield_now()
+                        }
+                    })
+                });
+                assert_eq!(usage, Usage::default());
+            });
+            tx.try_send(7).unwrap();
+            thread::scope(|scope| {
+                (0..threads).for_each(|_| drop(spawn_blocked(scope, || tx.send(7).unwrap())));
+                let usage = measure(|| {
+                    (0..threads).for_each(|_| {
+                        while rx.try_recv().is_err() {
+                            thread::yield_now()
+                        }
+                    })
+                });
+                assert_eq!(usage, Usage::default());
+            });
+        }
+    });
 }
