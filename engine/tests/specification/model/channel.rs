@@ -13,6 +13,7 @@ pub enum Order {
     /// The same, but a sender lets those go first that have waited longer.
     Flume,
     /// The oldest waiting sender, which is handed it.
+    #[cfg_attr(not(feature = "tokio"), allow(dead_code))]
     Tokio,
 }
 

@@ -40,10 +40,55 @@ const CAPACITY_IS_EXACT: Difference = Difference {
     },
 };
 
+/// A waiting send is made at its next poll, so it fails if the last receiver has gone by then. flume
+/// makes it during the receive that frees its room.
+const A_SEND_IS_MADE_WHEN_IT_IS_POLLED: Difference = Difference {
+    name: "a send is made when it is polled",
+    covers: |scene| {
+        matches!(scene.step, Step::Poll(slot) if scene.before[*slot] == Status::Woken)
+            && matches!(
+                scene.mismatch,
+                Mismatch::Outcome(Outcome::Sent(_), Outcome::Closed)
+            )
+    },
+};
+
+/// At capacity 0, a send that can wait ends only when a receiver has its message. In flume it ends
+/// at once if a future or a stream is waiting.
+const A_RENDEZVOUS_WAITS_FOR_THE_RECEIVERS_POLL: Difference = Difference {
+    name: "a rendezvous waits for the receiver's poll",
+    covers: |scene| {
+        scene.capacity == Some(0)
+            && had_receiver(scene, Status::is_waiting)
+            && !matches!(scene.step, Step::Call(_, Call::Send(SendPath::Try)))
+            && matches!(
+                scene.mismatch,
+                Mismatch::Outcome(Outcome::Sent(_), Outcome::WouldWait | Outcome::Pending)
+            )
+    },
+};
+
+/// At capacity 0, `try_send` counts on each waiting future or stream until it has a message. flume
+/// stops counting one when it wakes it, and wakes several streams for one message.
+const A_WOKEN_RECEIVER_STILL_COUNTS: Difference = Difference {
+    name: "a woken receiver still counts",
+    covers: |scene| {
+        scene.capacity == Some(0)
+            && had_receiver(scene, |status| status == Status::Woken)
+            && matches!(
+                scene.mismatch,
+                Mismatch::Outcome(Outcome::WouldWait, Outcome::Sent(_))
+            )
+    },
+};
+
 const DIFFERENCES: &[Difference] = &[
     QUEUE_GOES_WITH_THE_LAST_RECEIVER,
     WHICH_WAITER_IS_WOKEN,
     CAPACITY_IS_EXACT,
+    A_SEND_IS_MADE_WHEN_IT_IS_POLLED,
+    A_RENDEZVOUS_WAITS_FOR_THE_RECEIVERS_POLL,
+    A_WOKEN_RECEIVER_STILL_COUNTS,
 ];
 
 macro_rules! api {

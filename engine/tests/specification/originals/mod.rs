@@ -60,12 +60,23 @@ const RX: End = End {
 };
 
 /// In each pair, the original's comes first.
-#[derive(Debug)]
 enum Mismatch {
     /// The script ends here, even if this is allowed.
     Outcome(Outcome, Outcome),
     Reading(&'static str, usize, usize),
     Status(Slot, Status, Status),
+}
+
+impl Mismatch {
+    fn describe(&self) -> String {
+        match self {
+            Self::Outcome(expected, got) => format!("expected {expected:?}, got {got:?}"),
+            Self::Reading(name, expected, got) => format!("{name}: expected {expected}, got {got}"),
+            Self::Status(slot, expected, got) => {
+                format!("task {slot}: expected {expected:?}, got {got:?}")
+            }
+        }
+    }
 }
 
 /// A mismatch, and what a [`Difference`] may need to know of how it came about.
@@ -74,6 +85,7 @@ struct Scene<'a> {
     step: &'a Step,
     capacity: Option<usize>,
     has_receiver: bool,
+    #[cfg_attr(not(feature = "tokio"), allow(dead_code))]
     is_closed: bool,
     /// The latest job of each slot.
     jobs: &'a [Option<(End, Job)>; SLOTS],
@@ -182,8 +194,7 @@ impl<O: Api, F: Api> SideBySide<'_, O, F> {
             .iter()
             .find(|it| (it.covers)(&scene))
         else {
-            let mismatch = &scene.mismatch;
-            return Err(Stop::Fault(format!("original, then facade: {mismatch:?}")));
+            return Err(Stop::Fault(scene.mismatch.describe()));
         };
         self.seen.borrow_mut().insert(difference.name);
         match scene.mismatch {
