@@ -244,3 +244,36 @@ fn the_async_channel_facade_ignores_the_budget() {
         assert_eq!(ready_at_once(async || tx.closed().await), 200);
     }
 }
+
+#[test]
+fn a_channel_that_is_not_cooperative_ignores_the_budget() {
+    let builder = ringway::Builder::new().cooperative(false);
+    let growing = builder.clone().preallocate_up_to(0);
+    cases(pairs(AsyncSend::ALL, AsyncRecv::ALL), |(send, recv)| {
+        for (tx, rx) in [
+            builder.bounded(200),
+            growing.bounded(200),
+            builder.unbounded(),
+        ] {
+            assert_eq!(
+                ready_at_once(async || send.send(&tx, 7).await.unwrap()),
+                200
+            );
+            assert_eq!(ready_at_once(async || _ = recv.recv(&rx).await), 200);
+            tx.close();
+            assert_eq!(ready_at_once(async || rx.closed().await), 200);
+        }
+    });
+    let (tx, rx) = builder.bounded(0);
+    let _offers = Vec::from_iter((0..200).map(|n| Task::pending(tx.send_async(n))));
+    assert_eq!(ready_at_once(async || _ = rx.recv_async().await), 200);
+}
+
+#[test]
+fn a_channel_can_be_made_cooperative_again() {
+    let (tx, _rx) = ringway::Builder::new()
+        .cooperative(false)
+        .cooperative(true)
+        .unbounded();
+    check_yields(async || tx.send_async(7).await.unwrap());
+}

@@ -78,3 +78,26 @@ fn the_end_of_a_stall_wakes_a_waiting_sender() {
         assert_eq!(send.finish(), Ok(()));
     });
 }
+
+#[test]
+fn only_a_preallocated_ring_says_that_it_is_lock_free() {
+    // A place for a `u64` takes 16 bytes, and the facades preallocate up to 16 KiB.
+    let table = [
+        (Flavor::Ring(1), true),
+        (Flavor::Ring(100_000), true),
+        (Flavor::Rendezvous, false),
+        (Flavor::Unbounded, false),
+        (Flavor::Growing(3), false),
+        (Flavor::Flume(0), false),
+        (Flavor::Flume(1024), true),
+        (Flavor::Flume(1025), false),
+        #[cfg(feature = "tokio")]
+        (Flavor::Tokio(1025), false),
+    ];
+    cases(table, |(flavor, expected)| {
+        let (tx, rx) = flavor.channel::<u64>();
+        assert_eq!((tx.is_lock_free(), rx.is_lock_free()), (expected, expected));
+    });
+    assert!(ringway::never::<u8>().is_lock_free());
+    assert!(!ringway::at(far_future()).is_lock_free());
+}

@@ -10,6 +10,8 @@ mod macros;
 mod mpsc;
 mod parity;
 #[cfg(feature = "tokio")]
+mod poll_sender;
+#[cfg(feature = "tokio")]
 mod tokio_mpsc;
 #[cfg(feature = "tokio")]
 mod tokio_runtime;

@@ -4,13 +4,14 @@ use std::cell::RefCell;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::rc::Rc;
+use std::task::Poll;
 use std::time::Duration;
 
 use fastrand::Rng;
 use tokio::sync::mpsc::error::{TryRecvError, TrySendError};
 
 use super::{Difference, Mismatch, Pairing, RX, TX};
-use crate::rig::{Api, Message, Port, Shared, Task, received, sent};
+use crate::rig::{Api, Message, Port, Request, Shared, Task, received, sent};
 use crate::script::{Menu, some_of};
 use crate::step::{Call, End, Job, Outcome, Readings, Side, Status};
 use crate::support::{RecvPath, SendPath};
@@ -54,6 +55,30 @@ macro_rules! use_permits {
             Err(outcome) => outcome,
         }
     };
+}
+
+/// Reserves and sends in turn. Asked to stop waiting, it aborts once and then closes.
+macro_rules! poll_sender {
+    ($sender:ident, $tx:ident, $port:ident) => {{
+        let (mut sender, mut may_send, mut has_aborted) = ($sender, false, false);
+        Task::handle($tx, move |request| match request {
+            Request::Poll(_) if std::mem::take(&mut may_send) => {
+                Poll::Ready(sent(sender.send_item($port.message())))
+            }
+            Request::Poll(cx) => sender.poll_reserve(cx).map(|result| {
+                may_send = true;
+                result.map_or_else(closed, |()| Outcome::Reserved)
+            }),
+            Request::StopWaiting if !has_aborted => {
+                (may_send, has_aborted) = (false, true);
+                Poll::Ready(Outcome::Answer(sender.abort_send()))
+            }
+            Request::StopWaiting => {
+                sender.close();
+                Poll::Ready(Outcome::Answer(sender.is_closed()))
+            }
+        })
+    }};
 }
 
 /// The part of [`Api`] that is the same for bounded and unbounded handles.
@@ -155,7 +180,7 @@ macro_rules! handles {
 }
 
 macro_rules! api {
-    ($module:ident, $($library:ident)::+) => {
+    ($module:ident, $($library:ident)::+, $poll_sender:ty) => {
         mod $module {
             use $($library)::+ as mpsc;
 
@@ -178,6 +203,10 @@ macro_rules! api {
                 }
 
                 fn send(tx: Rc<mpsc::Sender<Message>>, job: Job, port: Port) -> Task {
+                    if job == Job::Sink {
+                        let sender = <$poll_sender>::new(mpsc::Sender::clone(&tx));
+                        return poll_sender!(sender, tx, port);
+                    }
                     Task::future(async move {
                         let owned = || mpsc::Sender::clone(&tx);
                         match job {
@@ -234,8 +263,16 @@ macro_rules! api {
 
 const DISTANT: Duration = Duration::from_secs(1 << 20);
 
-api!(original, tokio::sync::mpsc);
-api!(facade, ringway::compat::tokio::mpsc);
+api!(
+    original,
+    tokio::sync::mpsc,
+    tokio_util::sync::PollSender<Message>
+);
+api!(
+    facade,
+    ringway::compat::tokio::mpsc,
+    ringway::compat::tokio::PollSender<Message>
+);
 
 /// The facade's memory follows use at this capacity.
 const LARGE: usize = 2000;
@@ -266,6 +303,7 @@ fn menu(rng: &mut Rng, capacity: Option<usize>, has_runtime: bool) -> Menu {
             Job::ReserveOwned,
             Job::ReserveMany(count()),
             Job::ReserveMany(count()),
+            Job::Sink,
             Job::TryReserve,
             Job::TryReserveOwned,
             Job::TryReserveMany(count()),
