@@ -8,7 +8,7 @@ use ringway::WaitStrategy;
 use crate::liveness::Liveness;
 use crate::model::{Channel, Model, Order, Role};
 use crate::native::Native;
-use crate::rig::Rig;
+use crate::rig::{Message, Rig};
 use crate::script::{Comparison, Menu, SCRIPTS, Stop, check, some_of};
 use crate::step::{Call, End, Job, Outcome, Readings, SLOTS, Side, Slot, Status, Step};
 use crate::support::{Flavor, RecvPath, SendPath, seeds};
@@ -17,7 +17,7 @@ struct Conformance {
     real: Rig<Native>,
     model: Model,
     liveness: Liveness,
-    /// The copies of each slot's waker that earlier tasks had left with the channels.
+    /// The copies of each slot's waker that earlier waits had left with the channels.
     wakers_at_start: [usize; SLOTS],
     readings: [Readings; 2],
 }
@@ -25,12 +25,18 @@ struct Conformance {
 impl Conformance {
     fn compare(&mut self, step: &Step) -> Result<Outcome, String> {
         let before = self.real.statuses();
-        match *step {
-            Step::Start(slot, ..) if before[slot] == Status::Vacant => {
-                self.wakers_at_start[slot] = self.real.wakers_held(slot);
-            }
-            _ => {}
+        if let Some(slot) = step
+            .polled_slot()
+            .filter(|&slot| !before[slot].is_waiting())
+        {
+            self.wakers_at_start[slot] = self.real.wakers_held(slot);
         }
+        // A batch may end one wait and begin another within a poll.
+        let may_leave_a_waker =
+            (step.dropped_slot()).is_some_and(|slot| self.model.is_batch_send(slot));
+        // A select that leaves may pass a notification to another arm of its own, and only then on.
+        let is_by_a_select = (step.polled_slot().or(step.dropped_slot()))
+            .is_some_and(|slot| self.model.arms(slot) > 1);
         let (expected, got) = (self.model.apply(step), self.real.apply(step));
         if got != expected {
             return Err(format!("expected {expected:?}, got {got:?}"));
@@ -38,11 +44,14 @@ impl Conformance {
         let after = self.real.statuses();
         (self.liveness).check((step, &got), (before, after), &self.model)?;
         self.compare_wake_ups(after)?;
-        self.check_order_of_wake_ups(step, before)?;
+        if !is_by_a_select {
+            self.check_order_of_wake_ups(step, before)?;
+        }
         self.compare_readings()?;
         match *step {
             Step::Drop(slot)
                 if before[slot].is_waiting()
+                    && !may_leave_a_waker
                     && self.real.wakers_held(slot) > self.wakers_at_start[slot] =>
             {
                 Err(format!("the cancelled task {slot} has left its waker"))
@@ -126,7 +135,8 @@ fn specify(flavor: Flavor) -> Channel {
         Flavor::Tokio(_) => Order::Tokio,
         _ => Order::Native,
     };
-    Channel::new(flavor.capacity(), order)
+    let is_ring = flavor.channel::<Message>().0.is_lock_free();
+    Channel::new(flavor.capacity(), order, is_ring)
 }
 
 /// Adds a few calls and jobs on one channel.

@@ -75,9 +75,13 @@ impl Liveness {
         let was_just_woken = |slot: Slot| {
             (before[slot], after[slot]) == (Status::Asleep, Status::Woken) && model.arms(slot) == 1
         };
-        let mut is_overtaken = false;
+        let (mut is_overtaken, mut is_counted) = (false, [false; SLOTS]);
         for slot in exclusive_waiters(channel, side).rev() {
-            if is_overtaken && after[slot] == Status::Asleep && channel.available(side, slot) > 0 {
+            if is_overtaken
+                && !std::mem::replace(&mut is_counted[slot], true)
+                && after[slot] == Status::Asleep
+                && channel.available(side, slot) > 0
+            {
                 self.overtakings[slot] += 1;
                 if self.overtakings[slot] > MOST_OVERTAKINGS {
                     return Err(format!("task {slot} is overtaken again and again"));

@@ -57,6 +57,13 @@ impl Step {
             _ => None,
         }
     }
+
+    pub fn dropped_slot(&self) -> Option<Slot> {
+        match *self {
+            Self::Drop(slot) => Some(slot),
+            _ => None,
+        }
+    }
 }
 
 /// A call that returns at once and leaves nothing behind. A timed one has no time left.

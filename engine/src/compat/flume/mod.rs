@@ -40,9 +40,9 @@ macro_rules! state_methods {
             $this.len() == 0
         }
 
-        /// Whether the channel has no room.
+        /// Whether the channel has no room. As in flume, at capacity 0 that is whether it is empty.
         pub fn is_full(&$this) -> bool {
-            $handle.is_full()
+            $handle.is_full() && ($this.capacity() != Some(0) || $this.is_empty())
         }
 
         /// The capacity, or `None` if the channel is unbounded.

@@ -146,10 +146,11 @@ impl<T> List<T> {
 
     pub(crate) fn fill(&self, message: &mut Option<T>) -> Result<(), SendError<()>> {
         let mut senders = self.senders.lock();
-        senders.reserved = senders.reserved.wrapping_sub(1);
         if self.is_closed() {
+            // As in a ring, the place is not given back.
             return Err(SendError(()));
         }
+        senders.reserved = senders.reserved.wrapping_sub(1);
         self.append(&mut senders, message);
         Ok(())
     }

@@ -39,12 +39,15 @@ pub struct Waiter {
     pub role: Role,
     /// Whether it has been notified since its last attempt.
     is_notified: bool,
+    may_attempt: bool,
     pub has_place: bool,
 }
 
 pub struct Channel {
     pub capacity: usize,
     pub order: Order,
+    /// Whether a message that a select has chosen keeps its place until it is collected.
+    claims_hold_room: bool,
     pub is_closed: bool,
     /// At capacity 0, the messages of sends that counted on a waiting receiver.
     pub queue: VecDeque<Number>,
@@ -59,10 +62,11 @@ pub struct Channel {
 }
 
 impl Channel {
-    pub fn new(capacity: Option<usize>, order: Order) -> Self {
+    pub fn new(capacity: Option<usize>, order: Order, is_ring: bool) -> Self {
         Self {
             capacity: capacity.unwrap_or(usize::MAX),
             order,
+            claims_hold_room: is_ring,
             is_closed: false,
             queue: VecDeque::new(),
             held: 0,
@@ -123,6 +127,7 @@ impl Channel {
                 caller,
                 role,
                 is_notified: false,
+                may_attempt: false,
                 has_place: false,
             });
         }
@@ -152,6 +157,17 @@ impl Channel {
             && (1..=waiting).contains(&self.available(Side::Send, caller.0))
     }
 
+    /// Lets the task's next attempt take free room, though it has not been notified. A select always
+    /// may, and so may a task that changes its waker, since it might miss a notification meanwhile.
+    pub fn allow_an_attempt(&mut self, slot: Slot) {
+        let own = self
+            .lines
+            .iter_mut()
+            .flatten()
+            .filter(|it| it.caller.0 == slot);
+        own.for_each(|waiter| waiter.may_attempt = true);
+    }
+
     /// One attempt to get a place, which must then be committed or released.
     pub fn reserve(&mut self, caller: Caller) -> Result<(), Refusal> {
         if self.is_closed {
@@ -159,7 +175,8 @@ impl Channel {
         }
         let waits_for_its_turn = self.order == Order::Flume && self.capacity > 0;
         if let Some(waiter) = self.waiter(Side::Send, caller) {
-            let was_notified = std::mem::take(&mut waiter.is_notified);
+            let was_notified =
+                std::mem::take(&mut waiter.is_notified) | std::mem::take(&mut waiter.may_attempt);
             if std::mem::take(&mut waiter.has_place) {
                 return Ok(());
             } else if waits_for_its_turn && waiter.role == Role::Exclusive && !was_notified {
@@ -192,13 +209,16 @@ impl Channel {
         self.notify(Side::Send);
     }
 
-    /// One attempt to get a message. Its place stays taken until `finish_claim`.
+    /// One attempt to get a message. In a ring its place stays taken until `finish_claim`.
     pub fn claim(&mut self, caller: Caller) -> Result<Number, Refusal> {
         if let Some(waiter) = self.waiter(Side::Recv, caller) {
             waiter.is_notified = false;
         }
         if let Some(message) = self.queue.pop_front() {
-            self.held += usize::from(self.capacity > 0);
+            match self.claims_hold_room {
+                true => self.held += 1,
+                false => self.notify(Side::Send),
+            }
             return Ok(message);
         } else if self.is_closed {
             return Err(Refusal::Closed);
@@ -209,7 +229,7 @@ impl Channel {
     }
 
     pub fn finish_claim(&mut self) {
-        if self.capacity > 0 {
+        if self.claims_hold_room {
             self.release();
         }
     }

@@ -64,7 +64,13 @@ impl Model {
         let outcome = match *step {
             Step::Call(end, call) => self.call(end, call),
             Step::Start(slot, end, ref job) => self.start(slot, end, job),
-            Step::Poll(slot) | Step::PollWithNewWaker(slot) => self.poll(slot),
+            Step::Poll(slot) => self.poll(slot),
+            Step::PollWithNewWaker(slot) => {
+                self.channels
+                    .iter_mut()
+                    .for_each(|it| it.allow_an_attempt(slot));
+                self.poll(slot)
+            }
             Step::StopWaiting(slot) => self.stop_waiting(slot),
             Step::Drop(slot) => self.tasks[slot].take().map(|mut task| {
                 self.give_up(slot, &mut task);
@@ -296,6 +302,8 @@ fn attempt_arm(channel: &mut Channel, caller: Caller, task: &mut Task) -> Result
     match task.job {
         Job::Send | Job::SendMany(_) => {
             channel.reserve(caller)?;
+            // A batch that has made headway waits at the back for more room.
+            channel.leave(slot);
             loop {
                 channel.commit(task.unsent.next().unwrap())?;
                 if task.unsent.is_empty() {
@@ -311,11 +319,14 @@ fn attempt_arm(channel: &mut Channel, caller: Caller, task: &mut Task) -> Result
         }
         Job::Ready(_) => Err(Refusal::TimedOut),
         _ => {
+            let is_select = matches!(task.job, Job::Select(_) | Job::TrySelect(_));
+            if is_select {
+                channel.allow_an_attempt(slot);
+            }
             let won = match end.side {
                 Side::Send => channel.reserve(caller).map(|()| Prize::Place(end.channel)),
                 Side::Recv => (channel.claim(caller)).map(|it| Prize::Message(end.channel, it)),
             };
-            let is_select = matches!(task.job, Job::Select(_) | Job::TrySelect(_));
             task.prize = Some(match won {
                 Err(Refusal::Closed) if is_select || task.job == Job::Sink => Prize::Error,
                 won => won?,

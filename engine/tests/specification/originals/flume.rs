@@ -156,11 +156,7 @@ macro_rules! api {
                         holds_one = poll.is_pending();
                         poll.map(sent)
                     }
-                    // A message that is given without `poll_ready` replaces the one that is held.
-                    Request::StopWaiting => {
-                        holds_one = true;
-                        Poll::Ready(Outcome::Answer(sink.start_send_unpin(port.message()).is_ok()))
-                    }
+                    Request::StopWaiting => Poll::Pending,
                 })
             }
 
