@@ -208,12 +208,12 @@ impl<T> Future for SendManyFuture<'_, T> {
             message,
             budget,
         } = next;
-        let (queue, waker) = (&mut unsent.queue, cx.waker());
-        let poll = budget.poll_if(handle.is_cooperative(), waker, || {
+        let queue = &mut unsent.queue;
+        let poll = budget.poll_if(handle.is_cooperative(), cx, |cx| {
             match &handle.channel.flavor {
-                Flavor::Buffered(channel) => channel.poll_send_many(waiter, queue, waker),
+                Flavor::Buffered(channel) => channel.poll_send_many(waiter, queue, cx.waker()),
                 Flavor::Rendezvous(channel) => {
-                    channel.poll_send_many(waiter, message, queue, waker)
+                    channel.poll_send_many(waiter, message, queue, cx.waker())
                 }
                 Flavor::Timer(_) => timers_have_no_sender(),
             }
@@ -252,7 +252,7 @@ impl<T> Future for RecvManyFuture<'_, T> {
         } = self.get_mut();
         let Wait { handle, waiter } = &mut first.wait;
         let is_cooperative = *max > 0 && handle.is_cooperative();
-        first.budget.poll_if(is_cooperative, cx.waker(), || {
+        first.budget.poll_if(is_cooperative, cx, |cx| {
             handle.poll_recv_many(waiter, messages, *max, Caller::Future, cx.waker())
         })
     }

@@ -1,14 +1,15 @@
 //! The futures of one send, one receive, and the channel's end.
 
 use std::pin::Pin;
-use std::task::{Context, Poll, Waker, ready};
+use std::task::{Context, Poll, ready};
 
 use futures_core::FusedFuture;
 
-use crate::channel::{Caller, Channel, Wait};
+use crate::channel::{Buffered, Caller, Channel, Side, ToChannel, Wait};
 use crate::error::{RecvError, SendError};
 use crate::handle::{Handle, hand_back, opaque_debug};
-use crate::waiting::Budget;
+use crate::storage::Miss;
+use crate::waiting::budget::{Budget, Unit};
 use crate::{Receiver, Sender};
 
 impl<T> Sender<T> {
@@ -116,22 +117,58 @@ impl<'a, T> SendFuture<'a, T> {
         self.message.take()
     }
 
+    /// One poll, which spends tokio's budget if both the caller and the channel are cooperative. It
+    /// makes an `error` of a message that comes back.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn poll_send(&mut self, waker: &Waker) -> Poll<()> {
-        let Wait { handle, waiter } = &mut self.wait;
-        handle.poll_send(waiter, &mut self.message, Caller::Future, waker)
-    }
-
-    /// A facade's poll: it ignores tokio's budget, and makes its own error of a message that comes back.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn poll_or<E>(
+    pub(crate) fn poll_as<E>(
         &mut self,
-        waker: &Waker,
+        is_cooperative: bool,
+        cx: &mut Context<'_>,
         error: impl FnOnce(T) -> E,
     ) -> Poll<Result<(), E>> {
-        ready!(self.poll_send(waker));
+        let mut miss = Miss::Unusual;
+        if let Some((channel, unit)) = fast_path(&self.wait, Side::Send, is_cooperative) {
+            match channel.reserve_in_place() {
+                Ok(writing) => {
+                    channel.commit_in_place_from(writing, &mut self.message);
+                    self.budget.spend(unit, cx);
+                    return Poll::Ready(hand_back(&mut self.message, error));
+                }
+                Err(why) => miss = why,
+            }
+        }
+        ready!(self.poll_slowly(is_cooperative, miss, cx));
         Poll::Ready(hand_back(&mut self.message, error))
     }
+
+    #[cold]
+    #[inline(never)]
+    fn poll_slowly(&mut self, is_cooperative: bool, miss: Miss, cx: &mut Context<'_>) -> Poll<()> {
+        let (sender, waiter): (&Sender<T>, _) = (&self.wait.handle, &mut self.wait.waiter);
+        (self.budget).poll_if(
+            is_cooperative && sender.is_cooperative(),
+            cx,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |cx| sender.poll_send(waiter, &mut self.message, Caller::Future, miss, cx.waker()),
+        )
+    }
+}
+
+/// The channel, and what an operation on it costs, if that may take its fast path.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn fast_path<H: ToChannel>(
+    wait: &Wait<H>,
+    side: Side,
+    is_cooperative: bool,
+) -> Option<(&Buffered<H::Message>, Unit)> {
+    let channel = (wait
+        .waiter
+        .is_idle()
+        .then(|| wait.handle.to_channel()?.lock_free()))??;
+    Some((
+        channel,
+        Unit::available(is_cooperative && channel.settings(side).is_cooperative)?,
+    ))
 }
 
 impl<T> Future for SendFuture<'_, T> {
@@ -139,12 +176,7 @@ impl<T> Future for SendFuture<'_, T> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = self.get_mut();
-        let is_cooperative = this.sender().is_cooperative();
-        let unit = ready!(this.budget.poll_unit(is_cooperative, cx.waker(), || true));
-        ready!(this.poll_send(cx.waker()));
-        this.budget.spend(unit);
-        Poll::Ready(hand_back(&mut this.message, SendError))
+        self.get_mut().poll_as(true, cx, SendError)
     }
 }
 
@@ -186,20 +218,41 @@ impl<'a, T> RecvFuture<'a, T> {
         &mut self,
         caller: Caller,
         is_cooperative: bool,
-        waker: &Waker,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<T, RecvError>> {
+        let mut miss = Miss::Unusual;
+        if let Some((channel, unit)) = fast_path(&self.wait, Side::Recv, is_cooperative) {
+            match channel.claim_in_place() {
+                Ok(reading) => {
+                    let received = Poll::Ready(Ok(channel.read_in_place(reading)));
+                    self.budget.spend(unit, cx);
+                    self.done = true;
+                    return received;
+                }
+                Err(why) => miss = why,
+            }
+        }
+        self.poll_slowly(caller, is_cooperative, miss, cx)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn poll_slowly(
+        &mut self,
+        caller: Caller,
+        is_cooperative: bool,
+        miss: Miss,
+        cx: &mut Context<'_>,
     ) -> Poll<Result<T, RecvError>> {
         let (receiver, waiter): (&Receiver<T>, _) = (&self.wait.handle, &mut self.wait.waiter);
-        let is_cooperative = is_cooperative && receiver.is_cooperative();
-        let unit = ready!(
-            self.budget
-                .poll_unit(is_cooperative, waker, || receiver.is_ready())
-        );
-        let poll = receiver.poll_recv(waiter, caller, waker);
-        self.done = poll.is_ready();
-        if self.done {
-            self.budget.spend(unit);
-        }
-        poll
+        let (is_cooperative, mut message) = (is_cooperative && receiver.is_cooperative(), None);
+        self.done = false;
+        let unit =
+            ready!((self.budget).poll_unit(is_cooperative, cx.waker(), || receiver.is_ready()));
+        ready!(receiver.poll_recv_into(waiter, &mut message, caller, miss, cx.waker()));
+        self.budget.spend(unit, cx);
+        self.done = true;
+        Poll::Ready(message.ok_or(RecvError))
     }
 }
 
@@ -208,7 +261,7 @@ impl<T> Future for RecvFuture<'_, T> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.get_mut().poll_as(Caller::Future, true, cx.waker())
+        self.get_mut().poll_as(Caller::Future, true, cx)
     }
 }
 
@@ -248,7 +301,7 @@ impl<T> Future for Closed<'_, T> {
         let Some(channel) = wait.handle else {
             return Poll::Pending;
         };
-        budget.poll_if(*is_cooperative, cx.waker(), || {
+        budget.poll_if(*is_cooperative, cx, |cx| {
             channel.poll_closed(&mut wait.waiter, cx.waker())
         })
     }

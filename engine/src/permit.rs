@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 use std::pin::Pin;
-use std::task::{Context, Poll, Waker, ready};
+use std::task::{Context, Poll, ready};
 
 use crate::Sender;
 use crate::channel::{Caller, Reservation, Side, ToChannel, Wait};
@@ -110,12 +110,12 @@ impl<H: ToChannel> Reserving<H> {
     pub(crate) fn poll(
         &mut self,
         caller: Caller,
-        waker: &Waker,
+        cx: &mut Context<'_>,
     ) -> Poll<Result<(), SendError<()>>> {
         let Self { wait, budget } = self;
         let is_cooperative = wait.handle.channel().settings(Side::Send).is_cooperative;
-        budget.poll_if(is_cooperative, waker, || {
-            wait.poll_reserve(1, caller, waker)
+        budget.poll_if(is_cooperative, cx, |cx| {
+            wait.poll_reserve(1, caller, cx.waker())
         })
     }
 }
@@ -128,7 +128,7 @@ impl<'a, T> Future for ReserveFuture<'a, T> {
     type Output = Result<Permit<'a, T>, SendError<()>>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        ready!(self.0.poll(Caller::Future, cx.waker()))?;
+        ready!(self.0.poll(Caller::Future, cx))?;
         let reservation = &mut self.0.wait.handle;
         Poll::Ready(Ok(Permit(reservation.move_to(reservation.sender))))
     }
@@ -142,7 +142,7 @@ impl<T> Future for ReserveOwnedFuture<'_, T> {
     type Output = Result<OwnedPermit<T>, SendError<()>>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        ready!(self.0.poll(Caller::Future, cx.waker()))?;
+        ready!(self.0.poll(Caller::Future, cx))?;
         let reservation = &mut self.0.wait.handle;
         Poll::Ready(Ok(OwnedPermit(
             reservation.move_to(reservation.sender.clone()),

@@ -30,7 +30,7 @@ pub struct Receiver<T> {
 impl<T> Receiver<T> {
     /// Takes a message if there is one now. With a capacity of 1 or more it never waits for another
     /// thread.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
         match self.claim_in_place() {
             Ok((channel, reading)) => Ok(channel.read_in_place(reading)),
@@ -41,19 +41,19 @@ impl<T> Receiver<T> {
 
     /// Takes a message, blocking the thread until there is one. Fails only if the channel is closed
     /// and drained.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn recv(&self) -> Result<T, RecvError> {
         self.recv_until(|| None).map_err(|_| RecvError)
     }
 
     /// As [`recv`](Self::recv), but waits at most `timeout`. A message that is there wins over a zero timeout.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         self.recv_until(|| deadline_after(timeout))
     }
 
     /// As [`recv`](Self::recv), but waits no later than `deadline`. A message that is there wins over a past one.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn recv_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
         self.recv_until(|| Some(deadline))
     }
@@ -82,7 +82,7 @@ impl<T> Receiver<T> {
     /// bounded channel of capacity 1 or more, unless its [memory follows its
     /// use](crate::Builder::preallocate_up_to).
     pub fn is_lock_free(&self) -> bool {
-        self.channel().is_none_or(Channel::is_lock_free)
+        self.channel().is_none_or(|it| it.lock_free().is_some())
     }
 
     /// Closes the channel: later sends fail, and receivers get what is queued and then an error.
@@ -125,11 +125,12 @@ impl<T> Receiver<T> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn claim_in_place(&self) -> Result<(&Buffered<T>, Reading<'_, T>), Miss> {
-        let channel = (self.channel().and_then(Channel::buffered)).ok_or(Miss::Unusual)?;
+    pub(crate) fn claim_in_place(&self) -> Result<(&Buffered<T>, Reading<'_, T>), Miss> {
+        let channel = (self.channel().and_then(Channel::lock_free)).ok_or(Miss::Unusual)?;
         Ok((channel, channel.claim_in_place()?))
     }
 
+    #[cold]
     #[inline(never)]
     fn try_recv_slowly(&self) -> Result<T, TryRecvError> {
         let mut message = None;
@@ -161,7 +162,7 @@ impl<T> Receiver<T> {
     }
 
     /// Returns false if the time ran out. Otherwise there is no message only if the channel is closed.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn recv_into(
         &self,
         message: &mut Option<T>,
@@ -215,7 +216,7 @@ impl<T> Receiver<T> {
     }
 
     /// It ends with no message only if the channel is closed.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_recv_into(
         &self,
         waiter: &mut Waiter,

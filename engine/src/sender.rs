@@ -37,25 +37,23 @@ impl<T> Sender<T> {
     ///
     /// At capacity 0 it succeeds if a receiver is waiting. If that is a future, and is then dropped,
     /// the next receiver gets the message.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
         match self.reserve_in_place() {
-            Ok((channel, writing)) => channel
-                .commit_in_place(writing, message)
-                .map_err(Into::into),
+            Ok((channel, writing)) => Ok(channel.commit_in_place(writing, message)?),
             Err(Miss::Blocked) => Err(TrySendError::Full(message)),
             Err(_) => self.try_send_slowly(message),
         }
     }
 
     /// Sends, blocking the thread until there is room. Fails only if the channel is closed.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn send(&self, message: T) -> Result<(), SendError<T>> {
         self.send_until(message, || None, SendError)
     }
 
     /// As [`send`](Self::send), but waits at most `timeout`. Room that is there wins over a zero timeout.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn send_timeout(&self, message: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
         self.send_until(
             message,
@@ -65,7 +63,7 @@ impl<T> Sender<T> {
     }
 
     /// As [`send`](Self::send), but waits no later than `deadline`. Room that is there wins over a past one.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn send_deadline(&self, message: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
         self.send_until(message, || Some(deadline), SendTimeoutError::Timeout)
     }
@@ -126,7 +124,7 @@ impl<T> Sender<T> {
     /// assert!(!ringway::unbounded::<u8>().0.is_lock_free());
     /// ```
     pub fn is_lock_free(&self) -> bool {
-        self.channel.is_lock_free()
+        self.channel.lock_free().is_some()
     }
 
     /// Closes the channel: later sends fail, and receivers get what is queued and then an error.
@@ -162,11 +160,12 @@ impl<T> Sender<T> {
 /// debug build, each call that passed it by value would put more copies on the stack.
 impl<T> Sender<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn reserve_in_place(&self) -> Result<(&Buffered<T>, Writing<'_, T>), Miss> {
-        let channel = self.channel.buffered().ok_or(Miss::Unusual)?;
+    pub(crate) fn reserve_in_place(&self) -> Result<(&Buffered<T>, Writing<'_, T>), Miss> {
+        let channel = self.channel.lock_free().ok_or(Miss::Unusual)?;
         Ok((channel, channel.reserve_in_place()?))
     }
 
+    #[cold]
     #[inline(never)]
     fn try_send_slowly(&self, message: T) -> Result<(), TrySendError<T>> {
         let mut message = Some(message);
@@ -222,17 +221,19 @@ impl<T> Sender<T> {
         }
     }
 
-    /// One poll of a send, which ends with the message still in `message` if the channel is closed.
+    /// One poll of a send, outside tokio's budget. It ends with the message still in `message` if the
+    /// channel is closed. `miss` is what the fast path has found.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_send(
         &self,
         waiter: &mut Waiter,
         message: &mut Option<T>,
         caller: Caller,
+        miss: Miss,
         waker: &Waker,
     ) -> Poll<()> {
         match &self.channel.flavor {
-            Flavor::Buffered(channel) => channel.poll_send(waiter, message, caller, waker),
+            Flavor::Buffered(channel) => channel.poll_send(waiter, message, caller, miss, waker),
             Flavor::Rendezvous(channel) => channel.poll_send(waiter, message, waker),
             Flavor::Timer(_) => timers_have_no_sender(),
         }

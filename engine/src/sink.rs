@@ -70,7 +70,7 @@ impl<T> Sink<T> for SendSink<'_, T> {
         cx: &mut Context<'_>,
     ) -> Poll<Result<(), SendError<T>>> {
         if !self.ready {
-            _ = ready!(self.reserving.poll(Caller::Handle, cx.waker()));
+            _ = ready!(self.reserving.poll(Caller::Handle, cx));
             self.ready = true;
         }
         Poll::Ready(Ok(()))
@@ -82,12 +82,12 @@ impl<T> Sink<T> for SendSink<'_, T> {
     fn start_send(mut self: Pin<&mut Self>, message: T) -> Result<(), SendError<T>> {
         self.ready = false;
         let (reservation, mut message) = (&mut self.reserving.wait.handle, Some(message));
-        match reservation.places() {
-            0 => assert!(
+        match reservation.holds_room() {
+            false => assert!(
                 reservation.sender.try_send_from(&mut message) != Err(TrySendError::Full(())),
                 "`start_send` on a full channel without a successful `poll_ready`"
             ),
-            _ => reservation.commit(&mut message),
+            true => reservation.commit(&mut message),
         }
         hand_back(&mut message, SendError)
     }

@@ -62,10 +62,14 @@ impl<T> RecvStream<'_, T> {
 
     /// See [`RecvFuture::poll_as`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn poll_as(&mut self, is_cooperative: bool, waker: &Waker) -> Poll<Option<T>> {
+    pub(crate) fn poll_as(
+        &mut self,
+        is_cooperative: bool,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<T>> {
         let poll = self
             .next
-            .poll_as(Caller::Handle, is_cooperative, waker)
+            .poll_as(Caller::Handle, is_cooperative, cx)
             .map(Result::ok);
         self.ended |= matches!(poll, Poll::Ready(None));
         poll
@@ -77,7 +81,7 @@ impl<T> Stream for RecvStream<'_, T> {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        self.poll_as(true, cx.waker())
+        self.poll_as(true, cx)
     }
 }
 

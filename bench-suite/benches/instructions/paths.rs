@@ -2,9 +2,11 @@
 
 use std::hint::black_box;
 use std::pin::pin;
-use std::task::{Context, Poll, Waker};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Context, Poll, Wake, Waker};
 
-use ringway::bounded;
+use ringway::{Builder, bounded};
 use ringway_combinators::merge;
 
 pub const MESSAGES: u64 = 1000;
@@ -43,18 +45,72 @@ pub fn blocking_calls() -> Work {
     })
 }
 
-pub fn async_calls() -> Work {
+/// Most of what the budget adds is tokio's own code.
+pub fn async_calls(spends_budget: bool) -> Work {
     fn now<F: Future>(future: F) -> Option<F::Output> {
         match pin!(future).poll(&mut Context::from_waker(Waker::noop())) {
             Poll::Ready(output) => Some(output),
             Poll::Pending => None,
         }
     }
-    let (tx, rx) = bounded(1024);
+    let (tx, rx) = Builder::new().cooperative(spends_budget).bounded(1024);
     one_by_one(move |value| {
         now(tx.send_async(value))?.ok()?;
         now(rx.recv_async())?.ok()
     })
+}
+
+/// A task whose waker is counted by reference, as an executor's is.
+#[derive(Default)]
+struct Task {
+    is_woken: AtomicBool,
+}
+
+impl Wake for Task {
+    fn wake(self: Arc<Self>) {
+        self.wake_by_ref();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        self.is_woken.store(true, Ordering::Relaxed);
+    }
+}
+
+/// Polls `receive` until it sleeps, calls `send`, and polls it again once it has been woken.
+fn sleep_and_wake<F: Future>(
+    receive: F,
+    send: impl FnOnce(),
+    (task, waker): &(Arc<Task>, Waker),
+) -> Option<F::Output> {
+    let (mut receive, mut cx) = (pin!(receive), Context::from_waker(waker));
+    task.is_woken.store(false, Ordering::Relaxed);
+    assert!(receive.as_mut().poll(&mut cx).is_pending());
+    send();
+    match task
+        .is_woken
+        .load(Ordering::Relaxed)
+        .then(|| receive.poll(&mut cx))?
+    {
+        Poll::Ready(output) => Some(output),
+        Poll::Pending => None,
+    }
+}
+
+fn new_task() -> (Arc<Task>, Waker) {
+    let task = Arc::<Task>::default();
+    (Arc::clone(&task), task.into())
+}
+
+/// Every message finds an async receiver asleep.
+pub fn woken_receive() -> Work {
+    let ((tx, rx), task) = (bounded(1024), new_task());
+    one_by_one(move |value| sleep_and_wake(rx.recv_async(), || _ = tx.try_send(value), &task)?.ok())
+}
+
+/// The same on the fastest peer, which allows only one receiver.
+pub fn woken_receive_on_tachyonix() -> Work {
+    let ((tx, mut rx), task) = (tachyonix::channel(1024), new_task());
+    one_by_one(move |value| sleep_and_wake(rx.recv(), || _ = tx.try_send(value), &task)?.ok())
 }
 
 /// At capacity 1, with one answer of Full and one of Empty for each message.

@@ -33,7 +33,9 @@ impl<T> Channel<T> {
             Flavor::Rendezvous(rendezvous) => rendezvous.exchange().close(),
             Flavor::Timer(timer) => timer.close(),
         };
-        self.notify_of_the_close();
+        if is_first {
+            self.notify_of_the_close();
+        }
         is_first
     }
 
@@ -51,12 +53,14 @@ impl<T> Channel<T> {
     /// Follows the drop of the last handle of `side`.
     #[inline(never)]
     pub(super) fn disconnect(&self, side: Side) {
-        match &self.flavor {
+        let is_first = match &self.flavor {
             Flavor::Buffered(buffered) => buffered.disconnect(side),
             Flavor::Rendezvous(rendezvous) => rendezvous.exchange().disconnect(side),
-            Flavor::Timer(timer) => _ = timer.close(),
+            Flavor::Timer(timer) => timer.close(),
+        };
+        if is_first {
+            self.notify_of_the_close();
         }
-        self.notify_of_the_close();
         let ring = self.buffered().and_then(|it| it.storage().ring());
         if side == Side::Recv
             && (self.rare.get().is_some() || !ring.is_some_and(|it| it.is_empty()))

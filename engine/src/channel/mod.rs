@@ -22,7 +22,7 @@ pub(crate) use waiter::{Caller, ToChannel, Wait, Waiter};
 
 pub(crate) use crate::storage::Side;
 use crate::storage::Stash;
-use crate::sync::{AtomicUsize, OnceBox};
+use crate::sync::{AtomicUsize, OnceBox, unlikely};
 use crate::waiting::{SpinLimit, WaitList};
 
 // Nearly every channel is of the largest kind, and a box would cost each of its calls a load.
@@ -106,10 +106,12 @@ impl<T> Channel<T> {
     /// The copy that lies in a cache line of `side`.
     #[inline(always)]
     pub(crate) fn settings(&self, side: Side) -> &Settings {
-        match &self.flavor {
-            Flavor::Buffered(buffered) => buffered.settings(side),
-            Flavor::Rendezvous(rendezvous) => rendezvous.settings(),
-            Flavor::Timer(_) => &timer::SETTINGS,
+        match self.buffered() {
+            Some(buffered) => buffered.settings(side),
+            None => {
+                unlikely();
+                (self.rendezvous()).map_or(&timer::SETTINGS, Rendezvous::settings)
+            }
         }
     }
 
@@ -147,8 +149,10 @@ impl<T> Channel<T> {
         }
     }
 
-    pub(crate) fn is_lock_free(&self) -> bool {
-        (self.buffered()).is_some_and(|it| it.storage().ring().is_some())
+    /// The channel, if it keeps its messages in a ring. Only such a one has fast paths.
+    #[inline(always)]
+    pub(crate) fn lock_free(&self) -> Option<&Buffered<T>> {
+        (self.buffered()).filter(|it| it.storage().ring().is_some())
     }
 
     /// Whether an operation on `side` would finish without waiting.

@@ -63,6 +63,12 @@ impl<H: ToChannel> Reservation<H> {
         Ok(())
     }
 
+    #[inline(always)]
+    pub(crate) fn holds_room(&self) -> bool {
+        self.room.is_some()
+    }
+
+    #[cfg(feature = "tokio")]
     #[inline]
     pub(crate) fn places(&self) -> usize {
         match &self.room {
@@ -92,7 +98,6 @@ impl<H: ToChannel> Reservation<H> {
     /// closed, or if this holds no room.
     #[inline]
     pub(crate) fn commit(&mut self, message: &mut Option<H::Message>) {
-        debug_assert!(self.places() <= 1);
         match (self.room.take(), &self.channel().flavor) {
             (Some(Room::Buffered(room)), Flavor::Buffered(buffered)) => {
                 _ = buffered.commit(room, message);
@@ -104,8 +109,16 @@ impl<H: ToChannel> Reservation<H> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn release(&mut self) {
+        if self.holds_room() {
+            self.release_room();
+        }
+    }
+
+    /// Out of line, so that the drop of one that is used up is small enough to inline.
+    #[inline(never)]
+    fn release_room(&mut self) {
         if let Some(room) = self.room.take() {
             self.channel().release(room);
         }

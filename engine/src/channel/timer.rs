@@ -98,12 +98,14 @@ impl<T> Timer<T> {
     }
 
     /// Returns false if the time ran out. Otherwise there is no message only if it is closed.
+    #[inline(never)]
     pub(crate) fn recv(&self, message: &mut Option<T>, deadline: Option<Instant>) -> bool {
         let Wait { waiter, .. } = &mut Wait::new(self);
         let operation = &mut self.operation(waiter, Caller::Thread, message);
         wait::block(operation, Miss::Unusual, || deadline)
     }
 
+    #[inline(never)]
     pub(crate) fn poll_recv(
         &self,
         waiter: &mut Waiter,

@@ -46,8 +46,23 @@ impl<H: ToChannel> ToChannel for Option<H> {
 impl<H: ToChannel> Waitable<Waiter> for H {
     #[inline(always)]
     fn cancel(&self, waiter: &mut Waiter) {
-        if let (false, Some(channel)) = (waiter.is_idle(), self.to_channel()) {
-            channel.cancel(waiter);
+        /// Out of line, so that the drop of a finished future is small enough to inline.
+        #[cold]
+        #[inline(never)]
+        fn cancel(handle: &impl ToChannel, waiter: &mut Waiter) {
+            match handle
+                .to_channel()
+                .map(|channel| (channel, channel.rendezvous()))
+            {
+                Some((_, Some(rendezvous))) if matches!(waiter, Waiter::Offering(_)) => {
+                    rendezvous.cancel(waiter)
+                }
+                Some((channel, _)) => channel.end_wait(waiter, Ending::Cancelled),
+                None => {}
+            }
+        }
+        if !waiter.is_idle() {
+            cancel(self, waiter);
         }
     }
 }
@@ -136,7 +151,7 @@ impl Waiter {
         }
     }
 
-    /// Joins `list` unless it has already, and does [`WaitList::arm`].
+    /// Joins `list` unless it has already, and arms its slot. Returns false if it was armed already.
     #[inline(always)]
     pub(super) fn register(
         &mut self,
@@ -145,18 +160,28 @@ impl Waiter {
         role: Role,
         waker: &Waker,
     ) -> bool {
-        if self.registration().is_none() {
-            *self = Self::Listed(awaited, list.join(role, 0));
+        match self {
+            Self::Listed(_, registration) => list.rearm(registration, waker),
+            _ => self.join(list, awaited, role, 0, waker),
         }
-        self.arm(list, waker)
     }
 
-    #[inline(always)]
-    pub(super) fn arm(&mut self, list: &WaitList, waker: &Waker) -> bool {
-        match self {
-            Self::Listed(_, registration) => list.arm(registration, waker),
-            _ => unreachable!("a waiter joins a list before it is armed"),
-        }
+    /// Does [`WaitList::join`] and [`WaitList::arm`]. Cloning the waker may panic, so the registration
+    /// is here before that.
+    #[inline(never)]
+    pub(super) fn join(
+        &mut self,
+        list: &WaitList,
+        awaited: Awaited,
+        role: Role,
+        wanted: usize,
+        waker: &Waker,
+    ) -> bool {
+        *self = Self::Listed(awaited, list.join(role, wanted));
+        let Self::Listed(_, registration) = self else {
+            unreachable!("it has just joined");
+        };
+        list.arm(registration, waker)
     }
 
     /// Does [`WaitList::answer`], if it is registered.
@@ -197,16 +222,6 @@ impl Waiter {
 }
 
 impl<T> Channel<T> {
-    /// Out of line, so that the drop of a finished future is small enough to inline.
-    #[cold]
-    #[inline(never)]
-    fn cancel(&self, waiter: &mut Waiter) {
-        match self.rendezvous() {
-            Some(rendezvous) if matches!(waiter, Waiter::Offering(_)) => rendezvous.cancel(waiter),
-            _ => self.end_wait(waiter, Ending::Cancelled),
-        }
-    }
-
     /// Ends any wait but an offer, and so touches no message.
     pub(crate) fn end_wait(&self, waiter: &mut Waiter, ending: Ending) {
         match &self.flavor {

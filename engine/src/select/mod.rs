@@ -282,7 +282,7 @@ impl<'a> Future for SelectFuture<'_, 'a> {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let Self(race, budget) = &mut *self;
         budget
-            .poll_if(race.is_cooperative(), cx.waker(), || race.poll(cx.waker()))
+            .poll_if(race.is_cooperative(), cx, |cx| race.poll(cx.waker()))
             .map(|()| race.selected())
     }
 }
@@ -297,7 +297,7 @@ impl Future for ReadyFuture<'_, '_> {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<usize> {
         let Self(race, budget) = &mut *self;
         budget
-            .poll_if(race.is_cooperative(), cx.waker(), || race.poll(cx.waker()))
+            .poll_if(race.is_cooperative(), cx, |cx| race.poll(cx.waker()))
             .map(|()| race.ready())
     }
 }

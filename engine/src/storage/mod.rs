@@ -41,24 +41,6 @@ pub(crate) enum Room {
 }
 
 impl<T> Storage<T> {
-    /// The fast path of a send.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn claim_in_place(&self) -> Result<Writing<'_, T>, Miss> {
-        match self {
-            Self::Ring(ring) => ring.claim_in_place(),
-            Self::List(_) => Err(Miss::Unusual),
-        }
-    }
-
-    /// The fast path of a receive.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn take_in_place(&self) -> Result<Reading<'_, T>, Miss> {
-        match self {
-            Self::Ring(ring) => ring.take_in_place(),
-            Self::List(_) => Err(Miss::Unusual),
-        }
-    }
-
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn push(&self, message: &mut Option<T>) -> Result<(), TrySendError<()>> {
         match self {
@@ -167,7 +149,7 @@ impl<T> Storage<T> {
         places
     }
 
-    /// For what only a ring does: leaving a selected message in its cell, and lock-free eviction.
+    /// For what only a ring does: the fast paths, leaving a selected message in its cell, and lock-free eviction.
     #[inline(always)]
     pub(crate) fn ring(&self) -> Option<&Ring<T>> {
         match self {

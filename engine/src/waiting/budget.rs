@@ -36,26 +36,21 @@ impl Budget {
         cx: &mut Context<'_>,
         operation: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<R> {
-        let unit = std::task::ready!(self.poll_unit(true, cx.waker(), || true));
-        let poll = operation(cx);
-        if poll.is_ready() {
-            self.spend(unit);
-        }
-        poll
+        self.poll_if(true, cx, operation)
     }
 
     /// The same for an operation on a channel, which may have opted out.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_if<R>(
         &mut self,
         is_cooperative: bool,
-        waker: &Waker,
-        operation: impl FnOnce() -> Poll<R>,
+        cx: &mut Context<'_>,
+        operation: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<R> {
-        let unit = std::task::ready!(self.poll_unit(is_cooperative, waker, || true));
-        let poll = operation();
+        let unit = std::task::ready!(self.poll_unit(is_cooperative, cx.waker(), || true));
+        let poll = operation(cx);
         if poll.is_ready() {
-            self.spend(unit);
+            self.spend(unit, cx);
         }
         poll
     }
@@ -75,6 +70,7 @@ impl Budget {
             if has_units_left() {
                 return Poll::Ready(Unit::WithinBudget);
             }
+            crate::sync::unlikely();
             return match is_ready() && over_budget::must_yield(&mut self.yielded_in, waker) {
                 true => Poll::Pending,
                 false => Poll::Ready(Unit::OverBudget),
@@ -86,12 +82,12 @@ impl Budget {
     /// Follows a poll that has completed.
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[cfg_attr(not(feature = "tokio"), allow(unused_variables))]
-    pub(crate) fn spend(&mut self, unit: Unit) {
+    pub(crate) fn spend(&mut self, unit: Unit, cx: &mut Context<'_>) {
         #[cfg(feature = "tokio")]
         {
             match unit {
                 Unit::Free => {}
-                Unit::WithinBudget => spend_a_unit(),
+                Unit::WithinBudget => spend_a_unit(cx),
                 Unit::OverBudget => over_budget::count(),
             }
             self.yielded_in = None;
@@ -109,6 +105,19 @@ pub(crate) enum Unit {
     OverBudget,
 }
 
+impl Unit {
+    /// What an operation costs if it may go ahead at once. If not, [`Budget::poll_unit`] decides.
+    #[inline(always)]
+    #[cfg_attr(not(feature = "tokio"), allow(unused_variables))]
+    pub(crate) fn available(is_cooperative: bool) -> Option<Self> {
+        #[cfg(feature = "tokio")]
+        if is_cooperative {
+            return has_units_left().then_some(Self::WithinBudget);
+        }
+        Some(Self::Free)
+    }
+}
+
 /// Whether the running task has any of its budget left. Outside tokio it always has.
 #[inline(always)]
 pub(crate) fn has_units_left() -> bool {
@@ -121,13 +130,16 @@ pub(crate) fn has_units_left() -> bool {
 /// For a task that [has units left](has_units_left).
 #[cfg(feature = "tokio")]
 #[inline(always)]
-pub(crate) fn spend_a_unit() {
-    let unit = tokio::task::coop::poll_proceed(&mut Context::from_waker(Waker::noop()));
-    if let Poll::Ready(unit) = unit {
-        unit.made_progress();
-        // Its destructor would now do nothing, and is not inlined.
-        std::mem::forget(unit);
-    }
+pub(crate) fn spend_a_unit(cx: &mut Context<'_>) {
+    // Its destructor would give the unit back. `made_progress` prevents that too, but is slower.
+    std::mem::forget(tokio::task::coop::poll_proceed(cx));
+}
+
+/// tokio's own rule, for a task that has none left: it is woken after the others have run.
+#[cfg(feature = "tokio")]
+#[cold]
+pub(crate) fn wait_for_units<R>(cx: &mut Context<'_>) -> Poll<R> {
+    tokio::task::coop::poll_proceed(cx).map(|_| unreachable!("the budget is spent"))
 }
 
 /// Operations that complete although the budget is spent.

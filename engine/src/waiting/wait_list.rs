@@ -30,11 +30,14 @@ use crossbeam_utils::CachePadded;
 use super::contain;
 use super::queue::{Next, Queue, Segment};
 use super::slot::{Owner, Sleeper, Slot};
-use crate::sync::{AtomicUsize, OnceBox};
+use crate::sync::{AtomicU64, OnceBox};
 
 /// An observer gives up its place if this many more tickets have been drawn since its own than
 /// there are waiters. A notifier would otherwise have to pass them all, at each notification.
 const LONGEST_GAP_BEHIND_AN_OBSERVER: u64 = 32;
+
+/// Both counts are in one word, so that a notifier that finds nobody waiting reads no third.
+const ELSEWHERE: u64 = 1 << 32;
 
 /// What a waiter will do with a notification.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,8 +92,9 @@ impl Registration {
 pub(crate) struct WaitList {
     /// Its waiter is older than all in the queues.
     inline: Slot,
-    /// How many have a slot in the queues, notified or not.
-    queued: AtomicUsize,
+    /// How many have a slot in the queues, notified or not. Above that, in units of [`ELSEWHERE`], how
+    /// many wait for the same event in another list.
+    counts: AtomicU64,
     /// One for each role.
     queues: OnceBox<CachePadded<[Queue; 2]>>,
 }
@@ -101,14 +105,14 @@ impl WaitList {
     pub(crate) fn new() -> Self {
         Self {
             inline: Slot::new(),
-            queued: AtomicUsize::new(0),
+            counts: AtomicU64::new(0),
             queues: OnceBox::new(),
         }
     }
 
     /// Takes a place at the back. [`WaitList::arm`] comes next. `wanted` is for a notifier that hands
     /// out grants, and is otherwise 0.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn join(&self, role: Role, wanted: usize) -> Registration {
         let inline = (self.queued() == 0).then(|| self.inline.acquire(0, wanted));
         Registration {
@@ -122,13 +126,13 @@ impl WaitList {
     #[inline(never)]
     fn join_queue(&self, role: Role, wanted: usize) -> Owner {
         let queues = (self.queues).get_or_init(|| CachePadded::new([Queue::new(), Queue::new()]));
-        // Ordering: part of the waiter's half of the handshake; its partner is `queued`.
-        self.queued.fetch_add(1, SeqCst);
+        // Ordering: part of the waiter's half of the handshake; its partner is `counts`.
+        self.counts.fetch_add(1, SeqCst);
         queues[role as usize].join(wanted)
     }
 
     /// Makes sure that a notification wakes `waker`. Returns false if that was so already.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn arm(&self, registration: &mut Registration, waker: &Waker) -> bool {
         let (mut segment, mut slot) = self.find(registration);
         if registration.stage == Stage::Armed {
@@ -162,10 +166,15 @@ impl WaitList {
         true
     }
 
+    /// The same, out of line, for a waiter that has not just joined.
+    #[inline(never)]
+    pub(crate) fn rearm(&self, registration: &mut Registration, waker: &Waker) -> bool {
+        self.arm(registration, waker)
+    }
+
     fn has_fallen_behind(&self, waiter: &Registration, segment: &Segment, slot: &Slot) -> bool {
         (waiter.role, waiter.stage) == (Role::Observer, Stage::Answered)
-            && segment.tail() - slot.ticket()
-                > self.queued() as u64 + LONGEST_GAP_BEHIND_AN_OBSERVER
+            && segment.tail() - slot.ticket() > self.queued() + LONGEST_GAP_BEHIND_AN_OBSERVER
     }
 
     /// Also for a waiter that cannot store its waker, since a notifier is still calling the last one.
@@ -179,7 +188,7 @@ impl WaitList {
     }
 
     /// Comes just before each attempt of a waiter. If it has been notified, that attempt is its answer.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn answer(&self, registration: &mut Registration) {
         if registration.stage == Stage::Armed && !self.find(registration).1.is_armed() {
             registration.stage = Stage::Answered;
@@ -228,8 +237,19 @@ impl WaitList {
         slot.release(owner);
         if segment.is_some() {
             // Ordering: a count that is seen too high costs a search, and nothing else.
-            self.queued.fetch_sub(1, Relaxed);
+            self.counts.fetch_sub(1, Relaxed);
         }
+    }
+
+    /// Makes [`WaitList::has_waiters`] true for one that waits in another list.
+    pub(crate) fn add_waiter_elsewhere(&self) {
+        // Ordering: part of that waiter's half of the handshake; its partner is `counts`.
+        self.counts.fetch_add(ELSEWHERE, SeqCst);
+    }
+
+    pub(crate) fn remove_waiter_elsewhere(&self) {
+        // Ordering: as in `vacate`.
+        self.counts.fetch_sub(ELSEWHERE, Relaxed);
     }
 
     /// Drops the waker that the inline slot has kept, so that its task can be freed.
@@ -264,15 +284,31 @@ impl WaitList {
 /// The notifier's side.
 impl WaitList {
     #[inline(always)]
-    fn queued(&self) -> usize {
-        // Ordering: part of the notifier's half of the handshake; its partner is in `join_queue`.
-        self.queued.load(SeqCst)
+    fn counts(&self) -> u64 {
+        // Ordering: part of the notifier's half of the handshake; its partners are in `join_queue` and
+        // `add_waiter_elsewhere`.
+        self.counts.load(SeqCst)
     }
 
-    /// False only if nobody is asleep.
+    #[inline(always)]
+    fn queued(&self) -> u64 {
+        self.counts() % ELSEWHERE
+    }
+
+    #[inline]
+    pub(crate) fn has_waiters_elsewhere(&self) -> bool {
+        self.counts() >= ELSEWHERE
+    }
+
+    #[inline]
+    pub(crate) fn has_waiters_here(&self) -> bool {
+        self.inline.is_armed() || self.queued() != 0
+    }
+
+    /// False only if nobody is asleep, here or elsewhere.
     #[inline(always)]
     pub(crate) fn has_waiters(&self) -> bool {
-        self.inline.is_armed() || self.queued() != 0
+        self.inline.is_armed() | (self.counts() != 0)
     }
 
     /// Wakes up to `count` exclusive waiters and then, unless that is none, every observer.
@@ -291,14 +327,18 @@ impl WaitList {
     #[cold]
     #[inline(never)]
     fn wake_sleepers(&self, mut wanted: usize) {
-        self.for_each_sleeper(Role::Exclusive, |sleeper| {
-            wanted -= usize::from(sleeper.wake());
-            if wanted > 0 {
-                Next::Continue
-            } else {
-                Next::Stop
-            }
-        });
+        self.for_each_sleeper(
+            Role::Exclusive,
+            #[inline(always)]
+            |sleeper| {
+                wanted -= usize::from(sleeper.wake());
+                if wanted > 0 {
+                    Next::Continue
+                } else {
+                    Next::Stop
+                }
+            },
+        );
         self.for_each_sleeper(Role::Observer, |sleeper| {
             sleeper.wake();
             Next::Continue

@@ -57,21 +57,20 @@ impl Line {
     }
 }
 
-/// How many reasons the calls of one side have to leave their fast path. Each side has a count of
-/// its own, in its own cache line, and on most channels it is always zero.
+/// How many reasons a send has to leave its fast path: the senders that it may have to let go first,
+/// and a channel that is draining. On most channels it is always zero.
 pub(super) struct SlowPath(AtomicU32);
 
 impl SlowPath {
-    /// Where all senders join the line, one lasting reason saves counting them.
     #[inline]
-    pub(super) fn new(fairness: Fairness) -> Self {
-        Self(AtomicU32::new((fairness == Fairness::HandOff).into()))
+    pub(super) fn new() -> Self {
+        Self(AtomicU32::new(0))
     }
 
     #[inline(always)]
     pub(super) fn reasons(&self) -> u32 {
-        // Ordering: part of the notifier's half of the handshake in `waiting::wait_list`; its partner
-        // is `add`.
+        // Ordering: it comes after a reservation's change to the storage, and its partner `add` before
+        // `start_draining` looks at the storage.
         self.0.load(SeqCst)
     }
 
@@ -158,10 +157,8 @@ impl<T> Buffered<T> {
                 _ => {}
             }
         }
-        if freed > 0 && self.receiving.senders.has_waiters() {
-            self.receiving
-                .senders
-                .notify(freed.min(self.storage.room()));
+        if freed > 0 && self.receiving.senders.has_waiters_here() {
+            (self.receiving.senders).notify(freed.min(self.storage.room()));
         }
         Ok(())
     }
@@ -174,15 +171,13 @@ impl<T> Buffered<T> {
         waker: &Waker,
     ) -> bool {
         let line = &self.rare().line.senders;
-        if !waiter.awaits(Awaited::HandOff) {
-            self.end_wait_for_room(waiter, Ending::Completed);
-            self.storage.prepare_to_set_aside();
-            if self.fairness() != Fairness::HandOff {
-                self.add_a_reason_to_both_sides();
-            }
-            *waiter = Waiter::Listed(Awaited::HandOff, line.join(Role::Exclusive, places));
+        if let Waiter::Listed(Awaited::HandOff, registration) = waiter {
+            return line.rearm(registration, waker);
         }
-        waiter.arm(line, waker)
+        self.end_wait_for_room(waiter, Ending::Completed);
+        self.storage.prepare_to_set_aside();
+        self.bring_both_sides_to_the_line();
+        waiter.join(line, Awaited::HandOff, Role::Exclusive, places, waker)
     }
 
     /// One attempt of a sender in line. Unless that is to go on waiting, it leaves the line, with the
@@ -225,16 +220,15 @@ impl<T> Buffered<T> {
     fn leave_line(&self, waiter: &mut Waiter, ending: Ending) -> usize {
         let registration = waiter.take_registration().expect("it is in line");
         let granted = (self.rare().line.senders).leave_with_grant(registration, ending);
-        if self.fairness() != Fairness::HandOff {
-            self.sending.slow_path.remove();
-            self.receiving.slow_path.remove();
-        }
+        self.sending.slow_path.remove();
+        self.receiving.senders.remove_waiter_elsewhere();
         granted
     }
 
-    fn add_a_reason_to_both_sides(&self) {
+    /// Makes every send and every receive look at the line.
+    fn bring_both_sides_to_the_line(&self) {
         self.sending.slow_path.add();
-        self.receiving.slow_path.add();
+        self.receiving.senders.add_waiter_elsewhere();
     }
 
     /// Refuses new sends, and closes as soon as no message or reservation takes up any room.
@@ -242,7 +236,7 @@ impl<T> Buffered<T> {
     pub(in crate::channel) fn start_draining(&self) {
         // Ordering: partner of `Line::is_draining`.
         if self.rare().line.draining.swap(1, SeqCst) == 0 {
-            self.add_a_reason_to_both_sides();
+            self.bring_both_sides_to_the_line();
         }
         self.storage.synchronise_with(crate::channel::Side::Recv);
         self.notify_every_sender();

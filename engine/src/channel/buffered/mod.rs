@@ -45,8 +45,8 @@ struct SendSide {
 /// What every receive reads, and no send does until it waits.
 #[repr(C)]
 struct RecvSide {
+    /// It also counts the senders in line, and a channel that is draining.
     senders: WaitList,
-    slow_path: SlowPath,
     /// Cells that selected receives hold.
     selected: AtomicU32,
     settings: Settings,
@@ -70,13 +70,12 @@ impl<T> Buffered<T> {
             sending: SendSide {
                 settings,
                 permits: AtomicU32::new(0),
-                slow_path: SlowPath::new(settings.fairness),
+                slow_path: SlowPath::new(),
                 receivers: WaitList::new(),
             },
             storage,
             receiving: RecvSide {
                 senders: WaitList::new(),
-                slow_path: SlowPath::new(settings.fairness),
                 selected: AtomicU32::new(0),
                 settings,
             },
@@ -98,7 +97,7 @@ impl<T> Buffered<T> {
     }
 
     #[inline(always)]
-    pub(super) fn settings(&self, side: Side) -> &Settings {
+    pub(crate) fn settings(&self, side: Side) -> &Settings {
         match side {
             Side::Send => &self.sending.settings,
             Side::Recv => &self.receiving.settings,
@@ -114,7 +113,7 @@ impl<T> Buffered<T> {
     /// Follows the freeing of `places`.
     #[inline(always)]
     fn notify_senders(&self, places: usize) {
-        if self.receiving.slow_path.is_needed() || self.receiving.senders.has_waiters() {
+        if self.receiving.senders.has_waiters() {
             self.notify_senders_slowly(places);
         }
     }
@@ -122,7 +121,7 @@ impl<T> Buffered<T> {
     #[cold]
     #[inline(never)]
     fn notify_senders_slowly(&self, places: usize) {
-        match self.receiving.slow_path.is_needed() && places > 0 {
+        match self.receiving.senders.has_waiters_elsewhere() && places > 0 {
             true => _ = self.hand_off(places),
             false => self.receiving.senders.notify(places),
         }
@@ -163,12 +162,14 @@ impl<T> Buffered<T> {
         is_first
     }
 
-    /// Follows the drop of the last handle of `side`.
+    /// Follows the drop of the last handle of `side`. Returns whether this call closed it.
     #[inline]
-    pub(super) fn disconnect(&self, side: Side) {
+    pub(super) fn disconnect(&self, side: Side) -> bool {
         // `displacing` is not needed: either no sender is left, or every message is dropped anyway.
-        self.storage.close();
-        self.notify_everyone();
+        let is_first = self.storage.close();
+        if is_first {
+            self.notify_everyone();
+        }
         match side {
             Side::Recv => self.sending.receivers.drop_kept_waker(),
             Side::Send => {
@@ -176,6 +177,7 @@ impl<T> Buffered<T> {
                 self.line().inspect(|line| line.senders.drop_kept_waker());
             }
         }
+        is_first
     }
 
     #[inline]

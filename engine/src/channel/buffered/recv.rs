@@ -20,7 +20,7 @@ impl<T> Buffered<T> {
     /// The first half of the fast path.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn claim_in_place(&self) -> Result<Reading<'_, T>, Miss> {
-        self.storage.take_in_place()
+        self.storage.ring().ok_or(Miss::Unusual)?.take_in_place()
     }
 
     /// The second half.
@@ -41,13 +41,19 @@ impl<T> Buffered<T> {
 
     /// `miss` is what the fast path has found. Returns false if the time ran out. Otherwise there is
     /// no message only if the channel is closed.
+    #[inline]
     pub(crate) fn recv(
         &self,
         message: &mut Option<T>,
         miss: Miss,
         deadline: &dyn Fn() -> Option<Instant>,
     ) -> bool {
-        self.wait_for_message(miss, deadline, || self.try_recv_into(message))
+        self.wait_for_message(
+            miss,
+            deadline,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            || self.try_recv_into(message),
+        )
     }
 
     /// One poll of the same.
@@ -60,7 +66,14 @@ impl<T> Buffered<T> {
         miss: Miss,
         waker: &Waker,
     ) -> Poll<()> {
-        self.poll_for_message(waiter, caller, miss, waker, || self.try_recv_into(message))
+        self.poll_for_message(
+            waiter,
+            caller,
+            miss,
+            waker,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            || self.try_recv_into(message),
+        )
     }
 
     /// Blocks until `attempt` ends, and returns true, or until the deadline.

@@ -9,7 +9,7 @@ use crate::channel::waiter::Awaited;
 use crate::channel::{Caller, Side, Wait, Waiter};
 use crate::error::{SendError, TrySendError};
 use crate::storage::{Miss, Room, Writing};
-use crate::sync::MODELLED;
+use crate::sync::{MODELLED, unlikely};
 use crate::waiting::{Backoff, Ending, Operation, Parker, Role, contain, wait};
 
 /// After so many wake-ups in vain a thread joins the line. That slows every call, so ordinary bad
@@ -23,15 +23,12 @@ impl<T> Buffered<T> {
     /// The first half of the fast path.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn reserve_in_place(&self) -> Result<Writing<'_, T>, Miss> {
-        if self.sending.slow_path.is_needed() && self.may_have_senders_ahead() {
+        let ring = self.storage.ring().ok_or(Miss::Unusual)?;
+        if self.sending.slow_path.is_needed() {
+            unlikely();
             return Err(Miss::Unusual);
         }
-        self.storage.claim_in_place()
-    }
-
-    #[cold]
-    fn may_have_senders_ahead(&self) -> bool {
-        self.fairness() != Fairness::HandOff || self.is_line_in_use()
+        ring.claim_in_place()
     }
 
     /// The second half.
@@ -41,13 +38,20 @@ impl<T> Buffered<T> {
         writing: Writing<'_, T>,
         message: T,
     ) -> Result<(), SendError<T>> {
-        let sent = writing.fill(message);
-        if sent.is_ok() {
-            self.notify_receivers(1);
-        }
-        sent
+        writing.fill(message)?;
+        self.notify_receivers(1);
+        Ok(())
     }
 
+    /// The same, with the message in `message`. If the channel is closed it stays there.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn commit_in_place_from(&self, writing: Writing<'_, T>, message: &mut Option<T>) {
+        if writing.fill_from(message).is_ok() {
+            self.notify_receivers(1);
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn try_send(&self, message: &mut Option<T>) -> Tried {
         self.admit()?;
         self.push(None, message)
@@ -65,42 +69,24 @@ impl<T> Buffered<T> {
     }
 
     /// `miss` is what the fast path has found. It fails with `Full` if the time runs out.
+    #[inline]
     pub(crate) fn send(
         &self,
         message: &mut Option<T>,
         miss: Miss,
         deadline: &dyn Fn() -> Option<Instant>,
     ) -> Tried {
-        self.wait_for_room(miss, deadline, |granted| self.push(granted, message))
+        self.wait_for_room(
+            miss,
+            deadline,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |granted| self.push(granted, message),
+        )
     }
 
-    /// Ends with the message still in `message` if the channel is closed.
+    /// One poll of the same, which ends with the message still in `message` if the channel is closed.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn poll_send(
-        &self,
-        waiter: &mut Waiter,
-        message: &mut Option<T>,
-        caller: Caller,
-        waker: &Waker,
-    ) -> Poll<()> {
-        let mut miss = Miss::Unusual;
-        if waiter.is_idle() {
-            match self.reserve_in_place() {
-                Ok(writing) => {
-                    if writing.fill_from(message).is_ok() {
-                        self.notify_receivers(1);
-                    }
-                    return Poll::Ready(());
-                }
-                Err(why) => miss = why,
-            }
-        }
-        self.poll_send_slowly(waiter, message, caller, miss, waker)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn poll_send_slowly(
         &self,
         waiter: &mut Waiter,
         message: &mut Option<T>,
@@ -108,8 +94,16 @@ impl<T> Buffered<T> {
         miss: Miss,
         waker: &Waker,
     ) -> Poll<()> {
-        let attempt = |granted| self.push(granted, message);
-        (self.poll_for_room(waiter, 1, caller, miss, waker, attempt)).map(drop)
+        (self.poll_for_room(
+            waiter,
+            1,
+            caller,
+            miss,
+            waker,
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |granted| self.push(granted, message),
+        ))
+        .map(drop)
     }
 
     pub(crate) fn try_reserve(&self, places: usize) -> Result<Room, TrySendError<()>> {
@@ -345,9 +339,7 @@ impl<T, F: FnMut(Option<Room>) -> Tried> Operation for WaitForRoom<'_, T, F> {
             channel, waiter, ..
         } = self;
         // A spinner has no place in line, so where order matters it must not spin ahead of others.
-        let is_behind = channel.sending.slow_path.is_needed() && channel.may_have_senders_ahead();
-        let spins = !is_behind
-            && !waiter.awaits(Awaited::HandOff)
+        let spins = !channel.sending.slow_path.is_needed()
             && !waiter.is_asleep_in(&channel.receiving.senders);
         spins.then(|| channel.backoff(Side::Send, self.caller))?
     }

@@ -49,6 +49,7 @@ impl<T> Rendezvous<T> {
     }
 
     /// Returns false if the time ran out. Otherwise there is no message only if the channel is closed.
+    #[inline(never)]
     pub(crate) fn recv(&self, message: &mut Option<T>, deadline: Option<Instant>) -> bool {
         let mut operation = BlockingRecv {
             channel: self,
@@ -60,6 +61,7 @@ impl<T> Rendezvous<T> {
     }
 
     /// One poll of the same.
+    #[inline(never)]
     pub(crate) fn poll_recv(
         &self,
         waiter: &mut Waiter,

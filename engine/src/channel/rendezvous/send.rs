@@ -31,6 +31,7 @@ impl<T> Rendezvous<T> {
     }
 
     /// It fails with `Full` if the time runs out.
+    #[inline(never)]
     pub(crate) fn send(&self, message: &mut Option<T>, deadline: Option<Instant>) -> Tried {
         let Wait { waiter, .. } = &mut Wait::new(self);
         let mut offer = Offer::new(self, waiter, message);

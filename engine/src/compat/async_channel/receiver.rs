@@ -119,7 +119,7 @@ impl<T> Future for Recv<'_, T> {
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         self.0
-            .poll_as(Caller::Future, false, cx.waker())
+            .poll_as(Caller::Future, false, cx)
             .map_err(|_| RecvError)
     }
 }

@@ -88,7 +88,7 @@ impl<T> Future for Send<'_, T> {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.0.poll_or(cx.waker(), SendError)
+        self.0.poll_as(false, cx, SendError)
     }
 }
 

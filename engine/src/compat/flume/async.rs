@@ -11,6 +11,7 @@ use super::{Receiver, RecvError, SendError, Sender};
 use crate::channel::{Caller, Channel, Wait};
 use crate::compat::wrap::cloneable;
 use crate::handle::{Handle, hand_back};
+use crate::storage::Miss;
 
 impl<T> Sender<T> {
     /// Sends, waiting until there is room.
@@ -92,7 +93,7 @@ impl<T> Future for SendFut<'_, T> {
         if self.0.is_terminated() {
             return Poll::Ready(Ok(()));
         }
-        self.0.poll_or(cx.waker(), SendError)
+        self.0.poll_as(false, cx, SendError)
     }
 }
 
@@ -118,7 +119,7 @@ impl<T> Future for RecvFut<'_, T> {
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         self.0
-            .poll_as(Caller::Future, false, cx.waker())
+            .poll_as(Caller::Future, false, cx)
             .map_err(RecvError::of)
     }
 }
@@ -146,7 +147,7 @@ impl<T> Stream for RecvStream<'_, T> {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        self.0.poll_as(false, cx.waker())
+        self.0.poll_as(false, cx)
     }
 }
 
@@ -221,7 +222,7 @@ impl<T> Sink<T> for SendSink<'_, T> {
             ready!(
                 handle
                     .0
-                    .poll_send(waiter, message, Caller::Handle, cx.waker())
+                    .poll_send(waiter, message, Caller::Handle, Miss::Unusual, cx.waker())
             );
         }
         Poll::Ready(hand_back(message, SendError))

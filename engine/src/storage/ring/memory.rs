@@ -11,6 +11,7 @@ const BLOCK: usize = 128;
 
 /// Whether the slots may share a cache line with other allocations.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u16)]
 pub(crate) enum Padding {
     None,
     ToCacheLines,
@@ -19,7 +20,8 @@ pub(crate) enum Padding {
 /// Where the slots lie in their allocation.
 #[derive(Clone, Copy)]
 pub(super) struct Placement {
-    /// Has spare values for an enclosing enum's tag, which then lies among the read-only words of `Entries`.
+    /// No field of a channel has more spare values. So the enums around a ring keep their tags here,
+    /// among the read-only words of `Entries`, and one comparison tells a ring from all else.
     padding: Padding,
     /// The bytes before the first slot.
     offset: u8,

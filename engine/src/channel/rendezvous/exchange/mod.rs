@@ -266,15 +266,16 @@ impl Exchange {
         !was_closed
     }
 
-    /// Follows the drop of the last handle of `side`.
-    pub(in crate::channel) fn disconnect(&self, side: Side) {
-        self.close();
+    /// Follows the drop of the last handle of `side`. Returns whether this call closed it.
+    pub(in crate::channel) fn disconnect(&self, side: Side) -> bool {
+        let is_first = self.close();
         match side {
             Side::Recv => self.receivers.drop_kept_waker(),
             Side::Send => [&self.reservers, &self.send_arms]
                 .into_iter()
                 .for_each(WaitList::drop_kept_waker),
         }
+        is_first
     }
 
     pub(in crate::channel) fn is_closed(&self) -> bool {

@@ -12,6 +12,7 @@ use super::error::TryRecvError;
 use crate::Watcher;
 use crate::channel::{Buffered, Caller, Channel, Wait};
 use crate::handle::opaque_debug;
+use crate::waiting::budget;
 
 /// A receive whose wait belongs to the receiver, as in tokio.
 struct Receiving<'a, T>(&'a mut Watcher<T>);
@@ -22,11 +23,12 @@ impl<T> Future for Receiving<'_, T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
         let Wait { handle, waiter } = &mut self.get_mut().0.wait;
-        let unit = ready!(coop::poll_proceed(cx));
+        if !budget::has_units_left() {
+            return budget::wait_for_units(cx);
+        }
         let poll = handle.poll_recv(waiter, Caller::Handle, cx.waker());
         if poll.is_ready() {
-            // Its destructor gives the unit back.
-            std::mem::forget(unit);
+            budget::spend_a_unit(cx);
         }
         poll.map(Result::ok)
     }

@@ -6,13 +6,12 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use ::tokio::task::coop;
-
 use super::error::{SendError, SendTimeoutError, TrySendError};
 use super::{check_that_blocking_is_allowed, poll_acquire};
 use crate::channel::{Buffered, Caller, Channel, Reservation, Side, ToChannel, Wait};
 use crate::compat::wrap::{cloneable, conversions};
 use crate::handle::{hand_back, opaque_debug};
+use crate::storage::Miss;
 use crate::waiting::budget;
 
 /// The sending end of [`channel`](super::channel).
@@ -103,12 +102,24 @@ impl<'a, T> Sending<'a, T> {
     }
 
     #[cold]
-    fn poll_beyond_the_budget(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        if self.wait.handle.channel().rendezvous().is_some() {
+    #[inline(never)]
+    fn poll_slowly(&mut self, miss: Miss, cx: &mut Context<'_>) -> Poll<()> {
+        let Wait { handle, waiter } = &mut self.wait;
+        if !handle.holds_room() && budget::has_units_left() {
+            ready!((handle.sender).poll_send(
+                waiter,
+                &mut self.message,
+                Caller::Future,
+                miss,
+                cx.waker()
+            ));
+            if self.message.is_none() {
+                budget::spend_a_unit(cx);
+            }
+        } else if handle.channel().rendezvous().is_some() {
             // A send at capacity 0 reserves nothing, so it only waits for the budget.
-            return coop::poll_proceed(cx).map(|_| unreachable!("the budget is spent"));
-        }
-        if ready!(poll_acquire(&mut self.wait, 1, cx)).is_ok() {
+            return budget::wait_for_units(cx);
+        } else if ready!(poll_acquire(&mut self.wait, 1, cx)).is_ok() {
             self.wait.handle.commit(&mut self.message);
         }
         Poll::Ready(())
@@ -121,19 +132,18 @@ impl<T> Future for Sending<'_, T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
-        let Wait { handle, waiter } = &mut this.wait;
-        if handle.places() == 0 && budget::has_units_left() {
-            ready!((handle.sender).poll_send(
-                waiter,
-                &mut this.message,
-                Caller::Future,
-                cx.waker()
-            ));
-            if this.message.is_none() {
-                budget::spend_a_unit();
-            }
+        let Wait { handle, waiter } = &this.wait;
+        let is_plain = waiter.is_idle() && !handle.holds_room() && budget::has_units_left();
+        match if is_plain {
+            handle.sender.reserve_in_place()
         } else {
-            ready!(this.poll_beyond_the_budget(cx));
+            Err(Miss::Unusual)
+        } {
+            Ok((channel, writing)) => {
+                channel.commit_in_place_from(writing, &mut this.message);
+                budget::spend_a_unit(cx);
+            }
+            Err(miss) => ready!(this.poll_slowly(miss, cx)),
         }
         Poll::Ready(hand_back(&mut this.message, SendError))
     }
