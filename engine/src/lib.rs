@@ -40,7 +40,8 @@
 //!    CPU use while parked.
 //! 9. **An idle handle holds up nobody.** A stream or sink that is kept but not polled uses up no
 //!    wake-up. Room is held only by a permit, a selected operation, a sink that has said it is
-//!    ready, or a call that is running.
+//!    ready, or a call that is running. On a channel made by the tokio facade, as in tokio, a sender
+//!    that has been woken holds room too.
 //! 10. **No hidden waits.** At capacity 1 or more, a try-call never pauses on purpose. One poll
 //!     spins at most once, for 4 microseconds, and pauses for 1 if it has lost a race. No Cargo
 //!     feature turns a working program into one that hangs.
@@ -53,7 +54,10 @@
 //! - With a capacity of 1 or more, room is kept for a sleeping thread that has lost 64 times, so it
 //!   cannot starve. A thread that [spins](WaitStrategy::Spin) never sleeps, and gets no such help.
 //! - None is kept for a future, which may never be polled again. So busier senders can starve one.
-//!   On the flume and tokio facades, a new async send lets those go first who are waiting.
+//!   On a channel made by the flume facade, a new async send yields once to those who are waiting.
+//!   On one made by the tokio facade, every sender is served in turn.
+//! - A future that has been woken, and is then neither polled nor dropped, keeps that wake-up. Drop it,
+//!   or wait with a stream or a sink. All of those are woken each time, so a crowd should use futures.
 //! - Receivers get no hand-over, because a message handed to a future would be lost if it were
 //!   dropped. A busy receiver may keep a waiting one idle.
 //! - At capacity 0, plain sends are served in order. Permits, sinks and the send arms of selects may
@@ -62,7 +66,8 @@
 //! # Features
 //!
 //! `tokio` makes async operations spend tokio's cooperative budget, so that a task with a busy
-//! channel still lets others run: see [`source::Budget`]. It also adds `compat::tokio`.
+//! channel still lets others run: see [`source::Budget`] and [`Builder::cooperative`]. It also adds
+//! `compat::tokio`. The other facades ignore the budget, as their originals do.
 
 #![deny(unsafe_code)]
 
