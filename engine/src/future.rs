@@ -127,7 +127,10 @@ impl<'a, T> SendFuture<'a, T> {
         error: impl FnOnce(T) -> E,
     ) -> Poll<Result<(), E>> {
         let mut miss = Miss::Unusual;
-        if let Some((channel, unit)) = fast_path(&self.wait, Side::Send, is_cooperative) {
+        if let (Some(_), Some((channel, unit))) = (
+            &self.message,
+            fast_path(&self.wait, Side::Send, is_cooperative),
+        ) {
             match channel.reserve_in_place() {
                 Ok(writing) => {
                     channel.commit_in_place_from(writing, &mut self.message);

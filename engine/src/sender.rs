@@ -232,6 +232,10 @@ impl<T> Sender<T> {
         miss: Miss,
         waker: &Waker,
     ) -> Poll<()> {
+        assert!(
+            message.is_some() || !waiter.is_idle(),
+            "a send was polled after it had completed"
+        );
         match &self.channel.flavor {
             Flavor::Buffered(channel) => channel.poll_send(waiter, message, caller, miss, waker),
             Flavor::Rendezvous(channel) => channel.poll_send(waiter, message, waker),

@@ -86,6 +86,16 @@ impl<T> Storage<T> {
         }
     }
 
+    /// Completes `miss`, which is what a fast path has found. A list has none, and a call there has
+    /// lost a race if it finds the lock of its side taken.
+    #[inline(always)]
+    pub(crate) fn explain(&self, miss: Miss, side: Side) -> Miss {
+        match self {
+            Self::List(list) if list.looks_locked(side) => Miss::Contended,
+            _ => miss,
+        }
+    }
+
     /// Takes room for one message.
     #[inline]
     pub(crate) fn reserve(&self) -> Result<Room, TrySendError<()>> {

@@ -92,7 +92,8 @@ impl<T> SpinLock<T> {
         }
     }
 
-    fn looks_free(&self) -> bool {
+    #[inline(always)]
+    pub(crate) fn looks_free(&self) -> bool {
         // Ordering: only advice; `try_lock` decides.
         !self.taken.load(Relaxed)
     }

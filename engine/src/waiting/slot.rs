@@ -21,7 +21,7 @@ use std::task::Waker;
 
 use crossbeam_utils::CachePadded;
 
-use super::{Role, contain};
+use super::{Role, WaitList, contain};
 use crate::sync::{AtomicU64, AtomicUsize, UnsafeCell, store_unrivalled};
 
 const ARMED: u64 = 0b001;
@@ -188,7 +188,11 @@ impl Slot {
     #[inline(always)]
     pub(super) fn sleeper(&self) -> Option<Sleeper<'_>> {
         let state = self.state();
-        (state & ARMED != 0).then_some(Sleeper { slot: self, state })
+        (state & ARMED != 0).then_some(Sleeper {
+            slot: self,
+            state,
+            list: None,
+        })
     }
 }
 
@@ -196,9 +200,17 @@ impl Slot {
 pub(crate) struct Sleeper<'a> {
     slot: &'a Slot,
     state: u64,
+    /// The list that counts it as asleep, if one does.
+    list: Option<&'a WaitList>,
 }
 
-impl Sleeper<'_> {
+impl<'a> Sleeper<'a> {
+    #[inline(always)]
+    pub(super) fn counted_in(self, list: &'a WaitList) -> Self {
+        let list = Some(list);
+        Self { list, ..self }
+    }
+
     #[inline(always)]
     pub(super) fn tag(&self) -> u32 {
         (self.state >> TAG_SHIFT) as u32
@@ -247,6 +259,7 @@ impl Sleeper<'_> {
             }
             state = newer;
         }
+        self.list.inspect(|list| list.uncount_sleeper());
         let is_woken = slot.waker.with(|cell| {
             // SAFETY: the state counts us, so the owner does not write the cell.
             let waker = unsafe { &*cell };

@@ -30,14 +30,11 @@ use crossbeam_utils::CachePadded;
 use super::contain;
 use super::queue::{Next, Queue, Segment};
 use super::slot::{Owner, Sleeper, Slot};
-use crate::sync::{AtomicU64, OnceBox};
+use crate::sync::{AtomicU32, OnceBox};
 
 /// An observer gives up its place if this many more tickets have been drawn since its own than
 /// there are waiters. A notifier would otherwise have to pass them all, at each notification.
 const LONGEST_GAP_BEHIND_AN_OBSERVER: u64 = 32;
-
-/// Both counts are in one word, so that a notifier that finds nobody waiting reads no third.
-const ELSEWHERE: u64 = 1 << 32;
 
 /// What a waiter will do with a notification.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -92,9 +89,11 @@ impl Registration {
 pub(crate) struct WaitList {
     /// Its waiter is older than all in the queues.
     inline: Slot,
-    /// How many have a slot in the queues, notified or not. Above that, in units of [`ELSEWHERE`], how
-    /// many wait for the same event in another list.
-    counts: AtomicU64,
+    /// No fewer than the slots in the queues that are armed. One that has been notified may not run
+    /// for a long time, and must not slow every notifier meanwhile.
+    asleep: AtomicU32,
+    /// How many have a slot in the queues, notified or not.
+    queued: AtomicU32,
     /// One for each role.
     queues: OnceBox<CachePadded<[Queue; 2]>>,
 }
@@ -105,7 +104,8 @@ impl WaitList {
     pub(crate) fn new() -> Self {
         Self {
             inline: Slot::new(),
-            counts: AtomicU64::new(0),
+            asleep: AtomicU32::new(0),
+            queued: AtomicU32::new(0),
             queues: OnceBox::new(),
         }
     }
@@ -126,9 +126,15 @@ impl WaitList {
     #[inline(never)]
     fn join_queue(&self, role: Role, wanted: usize) -> Owner {
         let queues = (self.queues).get_or_init(|| CachePadded::new([Queue::new(), Queue::new()]));
-        // Ordering: part of the waiter's half of the handshake; its partner is `counts`.
-        self.counts.fetch_add(1, SeqCst);
+        // Ordering: see `queued`.
+        self.queued.fetch_add(1, Relaxed);
         queues[role as usize].join(wanted)
+    }
+
+    #[inline(always)]
+    fn queued(&self) -> u32 {
+        // Ordering: it decides only the order of waiters. Two that race have none.
+        self.queued.load(Relaxed)
     }
 
     /// Makes sure that a notification wakes `waker`. Returns false if that was so already.
@@ -138,7 +144,7 @@ impl WaitList {
         if registration.stage == Stage::Armed {
             if slot.will_wake(&registration.owner, waker) && slot.is_armed() {
                 return false;
-            } else if !slot.disarm(&mut registration.owner) {
+            } else if !self.disarm(segment, slot, &mut registration.owner) {
                 // It was notified just now. Arming again would hide that from its next attempt.
                 contain(|| waker.wake_by_ref());
                 return true;
@@ -158,6 +164,7 @@ impl WaitList {
             slot.arm(owner, *role, slot.tag().wrapping_add(1));
             return true;
         };
+        self.count_sleeper();
         slot.arm(owner, *role, slot.ticket() as u32);
         match is_new {
             true => segment.include_newcomer(slot.ticket()),
@@ -172,9 +179,20 @@ impl WaitList {
         self.arm(registration, waker)
     }
 
+    /// Returns false if a notifier has got there first.
+    #[inline(always)]
+    fn disarm(&self, segment: Option<&Segment>, slot: &Slot, owner: &mut Owner) -> bool {
+        let was_armed = slot.disarm(owner);
+        if was_armed && segment.is_some() {
+            self.uncount_sleeper();
+        }
+        was_armed
+    }
+
     fn has_fallen_behind(&self, waiter: &Registration, segment: &Segment, slot: &Slot) -> bool {
         (waiter.role, waiter.stage) == (Role::Observer, Stage::Answered)
-            && segment.tail() - slot.ticket() > self.queued() + LONGEST_GAP_BEHIND_AN_OBSERVER
+            && segment.tail() - slot.ticket()
+                > u64::from(self.queued()) + LONGEST_GAP_BEHIND_AN_OBSERVER
     }
 
     /// Also for a waiter that cannot store its waker, since a notifier is still calling the last one.
@@ -206,8 +224,8 @@ impl WaitList {
     #[inline]
     pub(crate) fn leave(&self, mut registration: Registration, ending: Ending) {
         let (segment, slot) = self.find(&registration);
-        let unanswered =
-            registration.stage == Stage::Armed && !slot.disarm(&mut registration.owner);
+        let unanswered = registration.stage == Stage::Armed
+            && !self.disarm(segment, slot, &mut registration.owner);
         self.vacate(segment, slot, registration.owner, ending);
         if unanswered && registration.role == Role::Exclusive {
             self.notify(1);
@@ -218,8 +236,8 @@ impl WaitList {
     #[inline]
     pub(crate) fn leave_with_grant(&self, mut registration: Registration, ending: Ending) -> usize {
         let (segment, slot) = self.find(&registration);
-        let is_notified =
-            registration.stage == Stage::Armed && !slot.disarm(&mut registration.owner);
+        let is_notified = registration.stage == Stage::Armed
+            && !self.disarm(segment, slot, &mut registration.owner);
         let granted = if is_notified && slot.is_granted() {
             slot.wanted()
         } else {
@@ -236,20 +254,22 @@ impl WaitList {
         }
         slot.release(owner);
         if segment.is_some() {
-            // Ordering: a count that is seen too high costs a search, and nothing else.
-            self.counts.fetch_sub(1, Relaxed);
+            // Ordering: see `queued`.
+            self.queued.fetch_sub(1, Relaxed);
         }
     }
 
-    /// Makes [`WaitList::has_waiters`] true for one that waits in another list.
-    pub(crate) fn add_waiter_elsewhere(&self) {
-        // Ordering: part of that waiter's half of the handshake; its partner is `counts`.
-        self.counts.fetch_add(ELSEWHERE, SeqCst);
+    /// Makes [`WaitList::has_waiters`] true. Also for one that waits for the same event in another list.
+    #[inline]
+    pub(crate) fn count_sleeper(&self) {
+        // Ordering: part of the waiter's half of the handshake; its partner is `asleep`.
+        self.asleep.fetch_add(1, SeqCst);
     }
 
-    pub(crate) fn remove_waiter_elsewhere(&self) {
-        // Ordering: as in `vacate`.
-        self.counts.fetch_sub(ELSEWHERE, Relaxed);
+    #[inline]
+    pub(crate) fn uncount_sleeper(&self) {
+        // Ordering: a count that is seen too high costs a search, and nothing else.
+        self.asleep.fetch_sub(1, Relaxed);
     }
 
     /// Drops the waker that the inline slot has kept, so that its task can be freed.
@@ -284,31 +304,15 @@ impl WaitList {
 /// The notifier's side.
 impl WaitList {
     #[inline(always)]
-    fn counts(&self) -> u64 {
-        // Ordering: part of the notifier's half of the handshake; its partners are in `join_queue` and
-        // `add_waiter_elsewhere`.
-        self.counts.load(SeqCst)
+    fn asleep(&self) -> u32 {
+        // Ordering: part of the notifier's half of the handshake; its partner is `count_sleeper`.
+        self.asleep.load(SeqCst)
     }
 
-    #[inline(always)]
-    fn queued(&self) -> u64 {
-        self.counts() % ELSEWHERE
-    }
-
-    #[inline]
-    pub(crate) fn has_waiters_elsewhere(&self) -> bool {
-        self.counts() >= ELSEWHERE
-    }
-
-    #[inline]
-    pub(crate) fn has_waiters_here(&self) -> bool {
-        self.inline.is_armed() || self.queued() != 0
-    }
-
-    /// False only if nobody is asleep, here or elsewhere.
+    /// False only if nobody is asleep.
     #[inline(always)]
     pub(crate) fn has_waiters(&self) -> bool {
-        self.inline.is_armed() | (self.counts() != 0)
+        self.inline.is_armed() | (self.asleep() != 0)
     }
 
     /// Wakes up to `count` exclusive waiters and then, unless that is none, every observer.
@@ -357,12 +361,11 @@ impl WaitList {
             .sleeper()
             .filter(|sleeper| sleeper.role() == role);
         match first.map_or(Next::Continue, &mut visit) {
-            Next::Continue if self.queued() != 0 => {
-                let queues = self
-                    .queues
-                    .get()
-                    .expect("they are made before anyone is counted");
-                queues[role as usize].for_each_sleeper(&mut visit)
+            Next::Continue if self.asleep() != 0 => {
+                self.queues.get().map_or(Next::Continue, |queues| {
+                    queues[role as usize]
+                        .for_each_sleeper(&mut |sleeper| visit(sleeper.counted_in(self)))
+                })
             }
             last => last,
         }

@@ -109,8 +109,7 @@ impl<T> Buffered<T> {
     /// False only if the line has no say in a send.
     #[inline(always)]
     pub(super) fn is_line_in_use(&self) -> bool {
-        self.sending.slow_path.is_needed()
-            && (self.line()).is_some_and(|line| line.senders.has_waiters() || line.is_draining())
+        (self.line()).is_some_and(|line| line.senders.has_waiters() || line.is_draining())
     }
 
     pub(super) fn has_a_sender_in_line(&self) -> bool {
@@ -122,7 +121,7 @@ impl<T> Buffered<T> {
     /// Whether a sender that is not in line may take room that it finds.
     #[inline(always)]
     pub(super) fn admit(&self) -> Result<(), TrySendError<()>> {
-        if self.is_line_in_use() {
+        if self.sending.slow_path.is_needed() && self.is_line_in_use() {
             self.hand_off(0)
         } else {
             Ok(())
@@ -157,7 +156,7 @@ impl<T> Buffered<T> {
                 _ => {}
             }
         }
-        if freed > 0 && self.receiving.senders.has_waiters_here() {
+        if freed > 0 && self.receiving.senders.has_waiters() {
             (self.receiving.senders).notify(freed.min(self.storage.room()));
         }
         Ok(())
@@ -221,14 +220,14 @@ impl<T> Buffered<T> {
         let registration = waiter.take_registration().expect("it is in line");
         let granted = (self.rare().line.senders).leave_with_grant(registration, ending);
         self.sending.slow_path.remove();
-        self.receiving.senders.remove_waiter_elsewhere();
+        self.receiving.senders.uncount_sleeper();
         granted
     }
 
     /// Makes every send and every receive look at the line.
     fn bring_both_sides_to_the_line(&self) {
         self.sending.slow_path.add();
-        self.receiving.senders.add_waiter_elsewhere();
+        self.receiving.senders.count_sleeper();
     }
 
     /// Refuses new sends, and closes as soon as no message or reservation takes up any room.

@@ -45,7 +45,7 @@ struct SendSide {
 /// What every receive reads, and no send does until it waits.
 #[repr(C)]
 struct RecvSide {
-    /// It also counts the senders in line, and a channel that is draining.
+    /// It also counts as sleepers the senders in line, and a channel that is draining.
     senders: WaitList,
     /// Cells that selected receives hold.
     selected: AtomicU32,
@@ -121,7 +121,7 @@ impl<T> Buffered<T> {
     #[cold]
     #[inline(never)]
     fn notify_senders_slowly(&self, places: usize) {
-        match self.receiving.senders.has_waiters_elsewhere() && places > 0 {
+        match self.is_line_in_use() && places > 0 {
             true => _ = self.hand_off(places),
             false => self.receiving.senders.notify(places),
         }

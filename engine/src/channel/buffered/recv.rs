@@ -91,7 +91,11 @@ impl<T> Buffered<T> {
             caller: Caller::Thread,
             attempt,
         };
-        wait::block(&mut operation, miss, deadline)
+        wait::block(
+            &mut operation,
+            self.storage.explain(miss, Side::Recv),
+            deadline,
+        )
     }
 
     /// One poll of a task's wait for `attempt` to end.

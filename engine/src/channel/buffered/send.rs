@@ -199,7 +199,11 @@ impl<T> Buffered<T> {
     ) -> Tried {
         let Wait { waiter, .. } = &mut Wait::new(self);
         let mut operation = WaitForRoom::new(self, waiter, 1, Caller::Thread, attempt);
-        wait::block(&mut operation, miss, deadline);
+        wait::block(
+            &mut operation,
+            self.storage.explain(miss, Side::Send),
+            deadline,
+        );
         operation.outcome
     }
 

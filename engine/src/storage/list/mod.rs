@@ -11,6 +11,7 @@ mod chain;
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
+use super::Side;
 use crate::error::{SendError, TryRecvError, TrySendError};
 use crate::sync::{AtomicBool, AtomicU64, Gap, MODELLED, SpinGuard, SpinLock};
 use chain::{Reader, Writer, chain};
@@ -241,6 +242,14 @@ impl<T> List<T> {
     #[inline]
     pub(crate) fn received(&self) -> u64 {
         self.received.get()
+    }
+
+    #[inline(always)]
+    pub(crate) fn looks_locked(&self, side: Side) -> bool {
+        match side {
+            Side::Send => !self.senders.looks_free(),
+            Side::Recv => !self.receivers.looks_free(),
+        }
     }
 
     pub(crate) fn synchronise_with_senders(&self) {

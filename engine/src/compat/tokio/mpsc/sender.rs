@@ -133,7 +133,10 @@ impl<T> Future for Sending<'_, T> {
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
         let Wait { handle, waiter } = &this.wait;
-        let is_plain = waiter.is_idle() && !handle.holds_room() && budget::has_units_left();
+        let is_plain = this.message.is_some()
+            && waiter.is_idle()
+            && !handle.holds_room()
+            && budget::has_units_left();
         match if is_plain {
             handle.sender.reserve_in_place()
         } else {
