@@ -109,13 +109,18 @@ pub(crate) fn poll(operation: &mut impl Operation, miss: Miss, waker: &Waker) ->
 
 #[inline(always)]
 fn first_try(operation: &mut impl Operation, miss: Miss) -> bool {
-    match miss {
-        // The first look was the try. Another at once would only disturb the other side.
-        Miss::Blocked => return false,
-        Miss::Contended => Backoff::pause_after_a_lost_race(operation.backoff()),
-        Miss::Unusual => {}
+    is_worth_a_try(miss, || operation.backoff()) && operation.attempt()
+}
+
+/// Whether a call whose first look has found `miss` should try again at once. If it has lost a race,
+/// this pauses first.
+#[inline(always)]
+pub(crate) fn is_worth_a_try(miss: Miss, backoff: impl FnOnce() -> Option<Backoff>) -> bool {
+    if miss == Miss::Contended {
+        Backoff::pause_after_a_lost_race(backoff());
     }
-    operation.attempt()
+    // Another look at a channel that is full or empty would only disturb the other side.
+    miss != Miss::Blocked
 }
 
 #[inline(always)]

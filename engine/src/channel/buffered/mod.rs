@@ -18,9 +18,9 @@ use hand_off::{Line, SlowPath};
 
 use super::waiter::Awaited;
 use super::{Caller, Settings, Side, Waiter};
-use crate::storage::Storage;
+use crate::storage::{Miss, Storage};
 use crate::sync::{AtomicU32, AtomicU64, OnceBox, RwLock};
-use crate::waiting::{Backoff, Ending, WaitList, Waitable};
+use crate::waiting::{Backoff, Ending, WaitList, Waitable, wait};
 
 /// Each side's part lies beside its end of the ring. Both sides may read `rare` in every call, so it
 /// lies far from the ends.
@@ -201,6 +201,15 @@ impl<T> Buffered<T> {
         }
     }
 
+    /// Whether a thread whose fast path has found `miss` should try again before it waits.
+    #[inline(always)]
+    fn is_worth_a_try(&self, miss: Miss, side: Side) -> bool {
+        wait::is_worth_a_try(self.storage.explain(miss, side), || {
+            self.backoff(side, Caller::Thread)
+        })
+    }
+
+    #[inline(never)]
     fn backoff(&self, side: Side, caller: Caller) -> Option<Backoff> {
         caller.may_spin().then(|| Backoff {
             limit: self.settings(side).spin_limit,

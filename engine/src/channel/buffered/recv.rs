@@ -48,12 +48,18 @@ impl<T> Buffered<T> {
         miss: Miss,
         deadline: &dyn Fn() -> Option<Instant>,
     ) -> bool {
-        self.wait_for_message(
-            miss,
-            deadline,
-            #[cfg_attr(not(debug_assertions), inline(always))]
-            || self.try_recv_into(message),
-        )
+        self.is_worth_a_try(miss, Side::Recv)
+            && self.try_recv_into(message) != Err(TryRecvError::Empty)
+            || self.wait_to_recv(message, deadline)
+    }
+
+    #[inline(never)]
+    fn wait_to_recv(
+        &self,
+        message: &mut Option<T>,
+        deadline: &dyn Fn() -> Option<Instant>,
+    ) -> bool {
+        self.wait_for_message(Miss::Blocked, deadline, || self.try_recv_into(message))
     }
 
     /// One poll of the same.
@@ -91,11 +97,7 @@ impl<T> Buffered<T> {
             caller: Caller::Thread,
             attempt,
         };
-        wait::block(
-            &mut operation,
-            self.storage.explain(miss, Side::Recv),
-            deadline,
-        )
+        wait::block(&mut operation, miss, deadline)
     }
 
     /// One poll of a task's wait for `attempt` to end.

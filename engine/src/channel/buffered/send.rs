@@ -76,12 +76,24 @@ impl<T> Buffered<T> {
         miss: Miss,
         deadline: &dyn Fn() -> Option<Instant>,
     ) -> Tried {
-        self.wait_for_room(
-            miss,
-            deadline,
+        match self.is_worth_a_try(miss, Side::Send).then(
             #[cfg_attr(not(debug_assertions), inline(always))]
-            |granted| self.push(granted, message),
-        )
+            || self.try_send(message),
+        ) {
+            None | Some(Err(TrySendError::Full(()))) => self.wait_to_send(message, deadline),
+            Some(tried) => tried,
+        }
+    }
+
+    #[inline(never)]
+    fn wait_to_send(
+        &self,
+        message: &mut Option<T>,
+        deadline: &dyn Fn() -> Option<Instant>,
+    ) -> Tried {
+        self.wait_for_room(Miss::Blocked, deadline, |granted| {
+            self.push(granted, message)
+        })
     }
 
     /// One poll of the same, which ends with the message still in `message` if the channel is closed.
@@ -199,11 +211,7 @@ impl<T> Buffered<T> {
     ) -> Tried {
         let Wait { waiter, .. } = &mut Wait::new(self);
         let mut operation = WaitForRoom::new(self, waiter, 1, Caller::Thread, attempt);
-        wait::block(
-            &mut operation,
-            self.storage.explain(miss, Side::Send),
-            deadline,
-        );
+        wait::block(&mut operation, miss, deadline);
         operation.outcome
     }
 

@@ -88,7 +88,11 @@ impl Entries {
     fn claiming_frontier(&self, publishing: Frontier) -> Frontier {
         if publishing.ready {
             let last = (self.geometry).last_covered(publishing.entry, publishing.position);
-            self.frontier(Phase::Free, self.geometry.advance(last, 1))
+            self.frontier(
+                Phase::Free,
+                self.behind_places_set_aside()
+                    .unwrap_or(self.geometry.advance(last, 1)),
+            )
         } else {
             let ready = self
                 .geometry
@@ -99,6 +103,19 @@ impl Entries {
                 ..publishing
             }
         }
+    }
+
+    /// A position just before the frontier of claiming, if each place is set aside as soon as it is
+    /// freed. A search from the frontier of publishing would have to pass them all.
+    #[inline]
+    fn behind_places_set_aside(&self) -> Option<Position> {
+        self.set_aside.get()?;
+        let position = (self.geometry).advance(self.head.get(), self.capacity().checked_sub(2)?);
+        (self
+            .geometry
+            .progress(self.at(position).get(), position, Phase::Free)
+            > 0)
+        .then_some(position)
     }
 
     #[inline(never)]
