@@ -180,8 +180,9 @@ impl Slot {
     pub(super) fn disarm(&self, owner: &mut Owner) -> bool {
         assert!(owner.owns(self));
         // Ordering: if a notifier has got there first, this acquires its change to the channel from
-        // the swap in `Sleeper::disarm_and_wake`.
-        self.is_armed() && self.state.fetch_and(!ARMED, Acquire) & ARMED != 0
+        // the swap in `Sleeper::disarm_and_wake`. A sender that leaves the line then looks for room and
+        // for waiters, and whoever adds either then looks at `state`. So this is half of a handshake too.
+        self.is_armed() && self.state.fetch_and(!ARMED, SeqCst) & ARMED != 0
     }
 
     /// The waiter here, unless it has been notified.
