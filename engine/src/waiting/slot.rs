@@ -231,6 +231,12 @@ impl<'a> Sleeper<'a> {
         self.slot.wanted()
     }
 
+    /// Whether it has neither left nor been notified since it was found.
+    #[inline]
+    pub(crate) fn is_still_asleep(&self) -> bool {
+        (self.slot.state() ^ self.state) & !NOTIFIERS == 0
+    }
+
     /// Returns whether this has woken it. A waker that panics has woken nobody.
     #[inline(always)]
     pub(super) fn wake(self) -> bool {

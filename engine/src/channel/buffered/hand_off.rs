@@ -137,11 +137,13 @@ impl<T> Buffered<T> {
                 self.close_if_idle();
                 return Err(TrySendError::Disconnected(()));
             }
-            let (mut outcome, mut returned) = (Ok(()), 0);
+            let (mut refusal, mut returned) = (None, 0);
             let next = line.senders.for_each_sleeper(Role::Exclusive, |oldest| {
                 let wanted = oldest.wanted();
-                outcome = self.storage.set_aside(wanted, &mut returned);
-                if outcome.is_err() {
+                if let Err(why) = self.storage.set_aside(wanted, &mut returned) {
+                    // Look again if we have held room in vain, since another thread may have given up
+                    // for want of it. And if this sender has gone, the next may want less.
+                    refusal = (returned == 0 && oldest.is_still_asleep()).then_some(why);
                     return Next::StopBefore;
                 } else if !oldest.wake_with_grant() {
                     returned += self.storage.give_back(Room::SetAside(wanted));
@@ -149,11 +151,9 @@ impl<T> Buffered<T> {
                 Next::Stop
             });
             freed = freed.saturating_add(returned);
-            match next {
-                Next::Continue => break,
-                // If we have held room in vain, another thread may have given up for want of it.
-                Next::StopBefore if returned == 0 => return outcome,
-                _ => {}
+            refusal.map_or(Ok(()), Err)?;
+            if next == Next::Continue {
+                break;
             }
         }
         if freed > 0 && self.receiving.senders.has_waiters() {
