@@ -128,8 +128,8 @@ impl<T> Buffered<T> {
         }
     }
 
-    /// Serves the line. If that empties it, other senders are notified of up to `freed` places that
-    /// are left. Otherwise this fails as a new send would.
+    /// Serves the line. If that empties it, other senders are notified of the room that is left. If it
+    /// was empty, they are notified of up to `freed` places. Otherwise this fails as a new send would.
     #[inline(never)]
     pub(super) fn hand_off(&self, mut freed: usize) -> Result<(), TrySendError<()>> {
         while let Some(line) = self.line() {
@@ -137,24 +137,25 @@ impl<T> Buffered<T> {
                 self.close_if_idle();
                 return Err(TrySendError::Disconnected(()));
             }
-            let (mut refusal, mut returned) = (None, 0);
+            let mut refusal = None;
             let next = line.senders.for_each_sleeper(Role::Exclusive, |oldest| {
-                let wanted = oldest.wanted();
+                let (wanted, mut returned) = (oldest.wanted(), 0);
                 if let Err(why) = self.storage.set_aside(wanted, &mut returned) {
                     // Look again if we have held room in vain, since another thread may have given up
                     // for want of it. And if this sender has gone, the next may want less.
                     refusal = (returned == 0 && oldest.is_still_asleep()).then_some(why);
                     return Next::StopBefore;
                 } else if !oldest.wake_with_grant() {
-                    returned += self.storage.give_back(Room::SetAside(wanted));
+                    self.storage.give_back(Room::SetAside(wanted));
                 }
                 Next::Stop
             });
-            freed = freed.saturating_add(returned);
             refusal.map_or(Ok(()), Err)?;
             if next == Next::Continue {
                 break;
             }
+            // Others may have freed places meanwhile, and left them because there was a line.
+            freed = usize::MAX;
         }
         if freed > 0 && self.receiving.senders.has_waiters() {
             (self.receiving.senders).notify(freed.min(self.storage.room()));
