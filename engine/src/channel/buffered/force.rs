@@ -78,7 +78,7 @@ impl<T> Buffered<T> {
     /// Exchanges `message` for the oldest, unless there is room or none to take.
     fn displace(&self, ring: &Ring<T>, message: &mut Option<T>) -> Result<bool, SendError<()>> {
         let displacing = (self.rare().displacing.read()).unwrap_or_else(PoisonError::into_inner);
-        if ring.is_closed() {
+        if self.is_closed() {
             return Err(SendError(()));
         }
         let Displaced::Oldest(oldest, vacant) = ring.displace() else {

@@ -234,10 +234,14 @@ impl<T> Buffered<T> {
     /// Refuses new sends, and closes as soon as no message or reservation takes up any room.
     #[cfg(feature = "tokio")]
     pub(in crate::channel) fn start_draining(&self) {
+        // `close_if_idle` runs in try-calls, and must not wait for this lock. So no displacement is under
+        // way or starts after this. The lock also makes a second close wait until the first has effect.
+        let displacing = self.keep_out_displacements();
         // Ordering: partner of `Line::is_draining`.
         if self.rare().line.draining.swap(1, SeqCst) == 0 {
             self.bring_both_sides_to_the_line();
         }
+        drop(displacing);
         self.storage.synchronise_with(crate::channel::Side::Recv);
         self.notify_every_sender();
         self.close_if_idle();

@@ -155,11 +155,16 @@ impl<T> Buffered<T> {
 
     /// Returns whether this call closed it.
     pub(super) fn close(&self) -> bool {
-        let displacing = (self.rare().displacing.write()).unwrap_or_else(PoisonError::into_inner);
+        let displacing = self.keep_out_displacements();
         let is_first = self.storage.close();
         drop(displacing);
         self.notify_everyone();
         is_first
+    }
+
+    /// Waits for any `force_send` that has removed a message, and holds up the next until it is dropped.
+    fn keep_out_displacements(&self) -> impl Sized {
+        (self.rare().displacing.write()).unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Follows the drop of the last handle of `side`. Returns whether this call closed it.
