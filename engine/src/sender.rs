@@ -40,7 +40,9 @@ impl<T> Sender<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
         match self.reserve_in_place() {
-            Ok((channel, writing)) => Ok(channel.commit_in_place(writing, message)?),
+            Ok((channel, writing)) => {
+                channel.commit_in_place(writing, message, TrySendError::Disconnected)
+            }
             Err(Miss::Blocked) => Err(TrySendError::Full(message)),
             Err(_) => self.try_send_slowly(message),
         }
@@ -193,9 +195,9 @@ impl<T> Sender<T> {
         timed_out: impl FnOnce(T) -> E,
     ) -> Result<(), E> {
         match self.reserve_in_place() {
-            Ok((channel, writing)) => channel
-                .commit_in_place(writing, message)
-                .map_err(Into::into),
+            Ok((channel, writing)) => {
+                channel.commit_in_place(writing, message, |unsent| SendError(unsent).into())
+            }
             Err(miss) => self.send_slowly(message, miss, &deadline, timed_out),
         }
     }

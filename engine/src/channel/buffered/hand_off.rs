@@ -137,7 +137,7 @@ impl<T> Buffered<T> {
                 self.close_if_idle();
                 return Err(TrySendError::Disconnected(()));
             }
-            let mut refusal = None;
+            let (mut refusal, mut granted) = (None, 0);
             let next = line.senders.for_each_sleeper(Role::Exclusive, |oldest| {
                 let (wanted, mut returned) = (oldest.wanted(), 0);
                 if let Err(why) = self.storage.set_aside(wanted, &mut returned) {
@@ -145,7 +145,9 @@ impl<T> Buffered<T> {
                     // for want of it. And if this sender has gone, the next may want less.
                     refusal = (returned == 0 && oldest.is_still_asleep()).then_some(why);
                     return Next::StopBefore;
-                } else if !oldest.wake_with_grant() {
+                } else if oldest.wake_with_grant() {
+                    granted = wanted;
+                } else {
                     self.storage.give_back(Room::SetAside(wanted));
                 }
                 Next::Stop
@@ -153,6 +155,9 @@ impl<T> Buffered<T> {
             refusal.map_or(Ok(()), Err)?;
             if next == Next::Continue {
                 break;
+            } else if (freed, granted) == (1, 1) {
+                // A sender that wants one place leaves none over, so any other has a caller to see to it.
+                return Ok(());
             }
             // Others may have freed places meanwhile, and left them because there was a line.
             freed = usize::MAX;

@@ -33,14 +33,18 @@ impl<T> Buffered<T> {
 
     /// The second half.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn commit_in_place(
+    pub(crate) fn commit_in_place<E>(
         &self,
         writing: Writing<'_, T>,
         message: T,
-    ) -> Result<(), SendError<T>> {
-        writing.fill(message)?;
-        self.notify_receivers(1);
-        Ok(())
+        closed: impl FnOnce(T) -> E,
+    ) -> Result<(), E> {
+        // In a debug build, `?` would put three more copies of the message on the stack.
+        let sent = writing.fill(message, closed);
+        if sent.is_ok() {
+            self.notify_receivers(1);
+        }
+        sent
     }
 
     /// The same, with the message in `message`. If the channel is closed it stays there.
@@ -226,7 +230,13 @@ impl<T> Buffered<T> {
         waker: &Waker,
         attempt: impl FnMut(Option<Room>) -> Tried,
     ) -> Poll<Tried> {
-        if self.fairness() == Fairness::YieldOnce {
+        if self.fairness() == Fairness::HandOff
+            && waiter.is_idle()
+            && self.is_line_in_use()
+            && caller.role() == Role::Exclusive
+        {
+            miss = Miss::Blocked;
+        } else if self.fairness() == Fairness::YieldOnce {
             if waiter.is_idle() && self.has_room_only_for_those_waiting() {
                 *waiter = Waiter::Yielded;
                 contain(|| waker.wake_by_ref());

@@ -148,7 +148,7 @@ impl<T> Ring<T> {
 impl<T> Writing<'_, T> {
     /// Step 2.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn fill(self, message: T) -> Result<(), SendError<T>> {
+    pub(crate) fn fill<E>(self, message: T, closed: impl FnOnce(T) -> E) -> Result<(), E> {
         let place = self.0;
         // SAFETY: `self` is the ownership of this cell.
         (place.slot.cell).with_mut(|cell| unsafe { cell.cast::<T>().write(message) });
@@ -160,7 +160,7 @@ impl<T> Writing<'_, T> {
             return Ok(());
         }
         // SAFETY: the cell was written and not published, so it is ours as before.
-        Err(SendError(unsafe { place.ring.move_out(place.cell()) }))
+        Err(closed(unsafe { place.ring.move_out(place.cell()) }))
     }
 
     /// The same, with the message in `message`. If the ring is closed it stays there.
@@ -169,13 +169,10 @@ impl<T> Writing<'_, T> {
         let Some(taken) = message.take() else {
             unreachable!("a send has its message until it ends");
         };
-        match self.fill(taken) {
-            Ok(()) => Ok(()),
-            Err(SendError(unsent)) => {
-                *message = Some(unsent);
-                Err(SendError(()))
-            }
-        }
+        self.fill(taken, |unsent| {
+            *message = Some(unsent);
+            SendError(())
+        })
     }
 
     #[inline(always)]
