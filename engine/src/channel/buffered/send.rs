@@ -39,12 +39,12 @@ impl<T> Buffered<T> {
         message: T,
         closed: impl FnOnce(T) -> E,
     ) -> Result<(), E> {
-        // In a debug build, `?` would put three more copies of the message on the stack.
-        let sent = writing.fill(message, closed);
-        if sent.is_ok() {
-            self.notify_receivers(1);
+        // In a debug build, `?` would put more copies of the message on the stack.
+        match writing.fill(message, closed) {
+            Ok(()) => self.notify_receivers(1),
+            refused => return refused,
         }
-        sent
+        Ok(())
     }
 
     /// The same, with the message in `message`. If the channel is closed it stays there.
