@@ -24,6 +24,11 @@ use crate::paths::{self, Load, MESSAGES, Work};
 #[bench::select_2_hot(args = (paths::select(2, Load::Hot)), config = at_most(123))]
 #[bench::select_4096_turns(args = (paths::select(4096, Load::Turns)), config = at_most(520))]
 #[bench::select_4096_hot(args = (paths::select(4096, Load::Hot)), config = at_most(123))]
+// A cost must not outlast its cause, or grow faster than it: each pair has about the same limit.
+#[bench::two_streams(args = (paths::shared_by_streams(0)), config = at_most(2200))]
+#[bench::two_streams_after_2000(args = (paths::shared_by_streams(2000)), config = at_most(2800))]
+#[bench::send_arms_250(args = (paths::send_arms(250)), config = at_most(4300))]
+#[bench::send_arms_4000(args = (paths::send_arms(4000)), config = at_most(4600))]
 fn thousand_messages(mut work: Work) -> Work {
     work();
     // Handing it back leaves the channels' drop out of the count.

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 
-use ringway::{Builder, bounded};
+use futures::{Stream, StreamExt};
+use ringway::{Builder, Select, WaitStrategy, bounded};
 use ringway_combinators::merge;
 
 pub const MESSAGES: u64 = 1000;
@@ -111,6 +112,43 @@ pub fn woken_receive() -> Work {
 pub fn woken_receive_on_tachyonix() -> Work {
     let ((tx, mut rx), task) = (tachyonix::channel(1024), new_task());
     one_by_one(move |value| sleep_and_wake(rx.recv(), || _ = tx.try_send(value), &task)?.ok())
+}
+
+/// Two streams are woken for each message, after `crowd` other streams have waited and gone.
+pub fn shared_by_streams(crowd: usize) -> Work {
+    let ((tx, rx), (_, waker)) = (bounded(1024), new_task());
+    let mut streams = [(); 2].map(|()| rx.clone().into_stream());
+    let poll = move |stream: &mut (dyn Stream<Item = u64> + Unpin)| {
+        stream.poll_next_unpin(&mut Context::from_waker(&waker))
+    };
+    let mut others: Vec<_> = (0..crowd).map(|_| rx.clone().into_stream()).collect();
+    for stream in streams.iter_mut().chain(&mut others) {
+        assert!(poll(stream).is_pending());
+    }
+    drop(others);
+    one_by_one(move |value| {
+        tx.try_send(value).ok()?;
+        let Poll::Ready(received) = poll(&mut streams[0]) else {
+            return None;
+        };
+        let are_asleep = streams.iter_mut().all(|stream| poll(stream).is_pending());
+        received.filter(|_| are_asleep)
+    })
+}
+
+/// Selects that wait in vain to send at capacity 0. Four arms count as one message.
+pub fn send_arms(arms: usize) -> Work {
+    let (tx, rx) = Builder::new().wait(WaitStrategy::Park).bounded::<u64>(0);
+    let (_, waker) = new_task();
+    warmed(move || {
+        for _ in 0..4 * MESSAGES as usize / arms {
+            let mut select = Select::new();
+            (0..arms).for_each(|_| _ = select.send(&tx));
+            let wait = pin!(select.select_async());
+            assert!(wait.poll(&mut Context::from_waker(&waker)).is_pending());
+        }
+        black_box(&rx);
+    })
 }
 
 /// At capacity 1, with one answer of Full and one of Empty for each message.

@@ -47,3 +47,29 @@ fn it_gives_up_once_on_a_selected_receive_that_is_never_completed() {
     });
     assert_eq!((refused.unwrap(), selected.recv(&rx)), (true, Ok(0)));
 }
+
+/// A yield gives no core to a thread of lower real-time priority. Only a sleep does, and Linux counts
+/// that as a voluntary context switch.
+#[test]
+#[cfg(target_os = "linux")]
+#[cfg_attr(miri, ignore = "it reads /proc")]
+fn it_sleeps_while_a_stopped_receiver_holds_the_only_cell() {
+    fn sleeps() -> u64 {
+        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
+        let count = (status.lines()).find_map(|it| it.strip_prefix("voluntary_ctxt_switches:"));
+        count.unwrap().trim().parse().unwrap()
+    }
+    let _case = Case::begin("stopped");
+    let (tx, rx) = Flavor::Ring(1).full();
+    let selected = stalled_receive(&rx).unwrap();
+    let slept = thread::scope(|scope| {
+        let sender = scope.spawn(|| {
+            let before = sleeps();
+            assert_eq!(tx.force_send(7), Ok(Some(7)));
+            sleeps() - before
+        });
+        sender.join().unwrap()
+    });
+    assert!(slept >= 3, "it slept {slept} times in a second");
+    assert_eq!(selected.recv(&rx), Ok(0));
+}
