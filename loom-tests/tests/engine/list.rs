@@ -176,9 +176,10 @@ fn batches_cross_chunks_in_order() {
     });
 }
 
+/// A batch gives up the lock after every two messages, and lets in a call that has waited for it.
 #[test]
 fn a_batch_against_a_single_receiver() {
-    explore(3, [None, Some(1)], || {
+    explore(3, [None, Some(1), Some(3)], || {
         let channel = holding(3);
         let rival = channel.spawn(look_and_receive);
         let mut batch = Vec::new();
@@ -186,6 +187,21 @@ fn a_batch_against_a_single_receiver() {
         let single = rival.join();
         assert!(batch.into_iter().eq((1..=3).filter(|&n| Some(n) != single)));
         single
+    });
+}
+
+#[test]
+fn a_batch_against_a_single_sender() {
+    explore(3, [0, 2, 3], || {
+        let channel = holding(0);
+        let rival = channel.spawn(|it| it.tx.try_send(9).unwrap());
+        assert_eq!(channel.tx.try_send_many(&mut vec![1, 2, 3]), Ok(3));
+        rival.join();
+        let mut received = channel.drain();
+        let place = received.iter().position(|&it| it == 9).unwrap();
+        received.remove(place);
+        assert_eq!(received, [1, 2, 3]);
+        place
     });
 }
 
@@ -202,7 +218,7 @@ fn a_batch_of_room_wakes_a_batch() {
 
 #[test]
 fn a_batch_that_meets_a_close_keeps_what_it_did_not_send() {
-    explore(3, [0, 3], || {
+    explore(3, [0, 2, 3], || {
         let channel = Channel::new(None);
         let closer = channel.spawn(|it| it.rx.close());
         let mut unsent = vec![1, 2, 3];

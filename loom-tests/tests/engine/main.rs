@@ -1,24 +1,24 @@
 //! Models of the engine's shipped source, through its public API alone.
 
 mod batch;
-mod budget;
 mod cancel;
 mod close;
-mod draining;
+mod flume;
 mod force;
+mod hand_off;
 mod idle;
-mod line;
 mod list;
 mod litmus;
-mod ordered;
 mod permit;
-mod queue;
 mod rendezvous;
 mod reserve_many;
 mod ring;
 mod runs;
 mod select;
+mod slot;
 mod source;
-mod starved;
+mod starvation;
 mod support;
+mod tokio_close;
+mod wait_queue;
 mod wake;

@@ -15,9 +15,14 @@ pub use ringway_loom_tests::explore;
 /// The outcomes of a model that reports which side of one race it saw.
 pub const BOTH: [bool; 2] = [false, true];
 
+/// The tokio facade's channel, on a ring and on a list.
+pub const HAND_OFF: [fn(usize) -> Channel; 2] = [Channel::tokio, Channel::tokio_list];
+
 pub struct Ends {
     pub tx: Sender<u8>,
     pub rx: Receiver<u8>,
+    /// The part of the capacity that the model can use.
+    places: Option<usize>,
 }
 
 /// Both ends of a channel. Threads share them, because a handle's drop could close the channel,
@@ -44,19 +49,78 @@ impl Channel {
         Self::of(Builder::new().preallocate_up_to(0).bounded(limit))
     }
 
-    /// The ordered channel under the flume facade.
+    /// The channel under the flume facade, where a new send yields to waiting ones.
     pub fn flume(capacity: usize) -> Self {
         Self::of(flume::bounded(capacity))
     }
 
-    /// The ordered channel under the tokio facade.
+    /// The channel under the tokio facade, where every waiting sender is handed its room.
     pub fn tokio(capacity: usize) -> Self {
         Self::of(mpsc::channel(capacity))
     }
 
+    /// The same on a list. Only a large channel has one, so all its other places stay reserved.
+    pub fn tokio_list(places: usize) -> Self {
+        const LARGE: usize = 1 << 20;
+        let (tx, rx) = mpsc::channel(LARGE);
+        std::mem::forget(tx.try_reserve_many(LARGE - places).unwrap());
+        let (tx, rx, places) = (Sender::from(tx), rx.into(), Some(places));
+        assert!(!tx.is_lock_free());
+        Self(Rc::new(Ends { tx, rx, places }))
+    }
+
     fn of((tx, rx): (impl Into<Sender<u8>>, impl Into<Receiver<u8>>)) -> Self {
         let (tx, rx) = (tx.into(), rx.into());
-        Self(Rc::new(Ends { tx, rx }))
+        let places = tx.capacity();
+        Self(Rc::new(Ends { tx, rx, places }))
+    }
+
+    /// More handles, so that dropping them closes nothing.
+    pub fn as_tokio(&self) -> (mpsc::Sender<u8>, mpsc::Receiver<u8>) {
+        (self.tx.clone().into(), self.rx.clone().into())
+    }
+
+    /// A send that can move to another thread. It must succeed.
+    pub fn send(&self, message: u8) -> impl Future<Output = ()> + use<> {
+        let channel = self.clone();
+        async move { channel.tx.send_async(message).await.unwrap() }
+    }
+
+    /// The same with tokio's `reserve_many`, and a permit for each of `messages`.
+    pub fn send_all(&self, messages: &'static [u8]) -> impl Future<Output = ()> + use<> {
+        let tx = mpsc::Sender::from(self.tx.clone());
+        async move {
+            let permits = tx.reserve_many(messages.len()).await.unwrap();
+            (permits.zip(messages)).for_each(|(permit, &message)| permit.send(message));
+        }
+    }
+
+    /// Frees places one at a time.
+    pub fn receive(&self, count: usize) {
+        (0..count).for_each(|_| _ = self.rx.try_recv().unwrap());
+    }
+
+    /// Polls senders as an executor would, and receives whenever all sleep. None may sleep while there
+    /// are `wanted` places. Returns every message, and checks the room as `settle` does.
+    pub fn serve_senders<'a>(
+        &self,
+        wanted: usize,
+        senders: impl IntoIterator<Item = Option<Task<'a, ()>>>,
+    ) -> Vec<u8> {
+        let mut senders: Vec<_> = senders.into_iter().flatten().collect();
+        let mut received = Vec::new();
+        unexplored(|| {
+            while !senders.is_empty() {
+                if senders.iter().any(Task::is_woken) {
+                    senders.retain_mut(|sender| sender.run().is_none());
+                } else {
+                    let room = self.places.unwrap() - self.rx.len();
+                    assert!(room < wanted, "a sender sleeps beside room");
+                    received.push(self.rx.try_recv().unwrap());
+                }
+            }
+        });
+        [received, self.settle()].concat()
     }
 
     /// A full ring that holds 1, 2, and so on.
@@ -66,7 +130,7 @@ impl Channel {
 
     /// Sends 1, 2, and so on until the channel is full.
     pub fn filled(self) -> Self {
-        let capacity = self.tx.capacity().unwrap() as u8;
+        let capacity = self.places.unwrap() as u8;
         (1..=capacity).for_each(|message| self.tx.try_send(message).unwrap());
         self
     }
@@ -97,7 +161,7 @@ impl Channel {
         // Every thread has been joined, so no race is left to explore.
         loom::stop_exploring();
         let left = self.drain();
-        let lap: Vec<u8> = (100..).take(self.tx.capacity().unwrap()).collect();
+        let lap: Vec<u8> = (100..).take(self.places.unwrap()).collect();
         for &message in &lap {
             // Unlike `try_send`, this is held up by every count that a waiter could leave behind.
             assert_eq!(Task::new(self.tx.send_async(message)).poll(), Some(Ok(())));
@@ -131,7 +195,7 @@ pub fn unexplored<R>(set_up: impl FnOnce() -> R) -> R {
 
 /// Records a wake-up where loom does not see it, so that it adds no ordering of its own.
 #[derive(Default)]
-struct Flag(AtomicBool);
+pub struct Flag(AtomicBool);
 
 impl Wake for Flag {
     fn wake(self: Arc<Self>) {
@@ -139,7 +203,7 @@ impl Wake for Flag {
     }
 }
 
-/// A future that is polled by hand, with a new waker each time.
+/// A future that is polled by hand. Each `poll` has a new waker.
 pub struct Task<'a, R> {
     future: Pin<Box<dyn Future<Output = R> + 'a>>,
     flag: Arc<Flag>,
@@ -160,8 +224,23 @@ impl<'a, R> Task<'a, R> {
         task
     }
 
+    /// A task that has been polled once, unless that has ended it.
+    pub fn started(future: impl Future<Output = R> + 'a) -> Option<Self> {
+        Self::new(future).polled()
+    }
+
+    /// The task after one more poll, unless that has ended it.
+    pub fn polled(mut self) -> Option<Self> {
+        self.poll().is_none().then_some(self)
+    }
+
     pub fn poll(&mut self) -> Option<R> {
         self.flag = Arc::default();
+        self.poll_with_the_same_waker()
+    }
+
+    pub fn poll_with_the_same_waker(&mut self) -> Option<R> {
+        self.flag.0.store(false, Relaxed);
         let waker = Waker::from(Arc::clone(&self.flag));
         match self.future.as_mut().poll(&mut Context::from_waker(&waker)) {
             Poll::Ready(output) => Some(output),

@@ -160,7 +160,7 @@ fn the_latest_waker_is_woken() {
 }
 
 #[test]
-fn the_inline_slot_is_reused_while_it_is_being_emptied() {
+fn a_receive_is_dropped_and_another_starts_against_a_send() {
     explore(3, BOTH, || {
         let channel = Channel::new(1);
         let first = Task::waiting(channel.rx.recv_async());

@@ -1,6 +1,7 @@
 //! The queue of a wait list. In a model its first segment has two slots and the next has four, and
 //! a lag of four tickets counts as long.
 
+use futures::StreamExt;
 use ringway::RecvError;
 
 use crate::support::{BOTH, Channel, Task, explore, queued, race, sorted, unexplored};
@@ -64,8 +65,8 @@ fn a_waiter_arms_again_while_a_notifier_walks_past_it() {
     });
 }
 
-/// The notifier has yet to move the head on. If it is still emptying the slot, the waiter takes
-/// another, and only then loses its place.
+/// The notifier has yet to move the head on. If it is still calling the old waker, the waiter takes
+/// another slot, and only then loses its place.
 #[test]
 fn a_waiter_arms_again_before_its_notifier_has_finished() {
     explore(2, [vec![0], vec![0, 1], vec![1, 0]], || {
@@ -121,7 +122,7 @@ fn a_newcomer_draws_a_ticket_whose_slot_is_in_use() {
 }
 
 #[test]
-fn a_newcomer_draws_a_slot_that_is_still_being_emptied() {
+fn a_newcomer_draws_a_slot_whose_waker_is_still_being_called() {
     explore(2, BOTH, || {
         let channel = Channel::new(1);
         let [leaving, staying] = queued(|| channel.rx.recv_async());
@@ -218,12 +219,11 @@ fn a_waiter_far_behind_the_rest_arms_again() {
 
 /// A new receive, unless its first poll has ended it.
 fn arrive(channel: &Channel) -> Option<Receive<'static>> {
-    let mut task = Task::new(channel.rx.clone().into_recv_async());
-    task.poll().is_none().then_some(task)
+    Task::started(channel.rx.clone().into_recv_async())
 }
 
-/// `N` waiters that have been notified in vain. The queue is drained, and the flag is still set.
-fn drained<const N: usize>(channel: &Channel) -> [Receive<'static>; N] {
+/// `N` waiters that have been notified in vain. They keep their slots, but none is armed.
+fn notified<const N: usize>(channel: &Channel) -> [Receive<'static>; N] {
     unexplored(|| {
         let waiters = queued(|| channel.rx.clone().into_recv_async());
         (0..N).for_each(|_| assert!(notify_in_vain(channel)));
@@ -236,12 +236,12 @@ fn is_served(channel: &Channel, waiter: Option<Receive<'_>>) -> bool {
     unexplored(|| serve(channel, waiter) == [0])
 }
 
-/// The last waiter clears the flag as it leaves.
+/// The count of those in the queue falls to zero, or nearly does.
 #[test]
-fn the_flag_is_cleared_against_a_newcomer() {
+fn the_last_waiter_leaves_as_a_newcomer_joins() {
     explore(3, [true], || {
         let channel = Channel::new(1);
-        let [last] = drained(&channel);
+        let [last] = notified(&channel);
         let rival = channel.spawn(arrive);
         drop(last);
         is_served(&channel, rival.join())
@@ -249,33 +249,67 @@ fn the_flag_is_cleared_against_a_newcomer() {
 }
 
 #[test]
-fn the_flag_is_cleared_against_a_waiter_that_arms_again() {
+fn a_waiter_leaves_as_the_only_other_arms_again() {
     explore(3, [true], || {
         let channel = Channel::new(1);
-        let [mut first, last] = drained(&channel);
-        let rival = channel.spawn(|_| first.poll().is_none().then_some(first));
+        let [first, last] = notified(&channel);
+        let rival = channel.spawn(|_| first.polled());
         drop(last);
         is_served(&channel, rival.join())
     });
 }
 
-/// One clears it as it is cancelled, and the other as it leaves with a message.
+/// The inline slot is taken, so the notifier has only the count to go by.
 #[test]
-fn two_clear_the_flag_against_a_waiter_that_arms_again() {
-    explore(1, [true], || {
+fn a_notifier_finds_the_only_waiter_in_a_queue_that_was_empty() {
+    explore(2, BOTH, || {
         let channel = Channel::new(1);
-        let [mut first, last] = drained(&channel);
-        let first_clearer = channel.spawn(|_| drop(last));
-        loom::thread::yield_now();
-        let mut passing = unexplored(|| {
-            let passing = arrive(&channel).unwrap();
-            channel.tx.try_send(1).unwrap();
-            passing
+        let _neglected = unexplored(|| {
+            let neglected = arrive(&channel);
+            come_and_go(&channel, 1);
+            assert!(notify_in_vain(&channel));
+            neglected
         });
-        let waiter = channel.spawn(|_| first.poll().is_none().then_some(first));
-        let passing = passing.poll().is_none().then_some(passing);
-        let (first, ()) = (waiter.join(), first_clearer.join());
-        is_served(&channel, passing.xor(first))
+        let sender = channel.spawn(|it| it.tx.try_send(2).unwrap());
+        let (waited, received) = race(channel.rx.recv_async(), sender);
+        assert_eq!(received, Ok(2));
+        waited
+    });
+}
+
+/// The inline slot is free, but whoever has it is served first.
+#[test]
+fn a_newcomer_stays_behind_the_queue_while_a_waiter_leaves_it() {
+    explore(2, [vec![0, 1]], || {
+        let channel = Channel::new(1);
+        let [leaving, staying] = unexplored(|| queued(|| channel.rx.clone().into_recv_async()));
+        let rival = channel.spawn(arrive);
+        drop(leaving);
+        let newcomer = rival.join().unwrap();
+        unexplored(|| serve(&channel, [staying, newcomer]))
+    });
+}
+
+/// An observer moves to the back when it waits again, if many have come and gone behind it.
+#[test]
+fn a_stream_that_has_fallen_behind_moves_against_a_notifier() {
+    explore(2, BOTH, || {
+        let channel = Channel::new(1);
+        let next = || {
+            let mut stream = channel.rx.stream();
+            async move { stream.next().await }
+        };
+        let mut stream = unexplored(|| {
+            let [stream] = queued(next);
+            (0..34).for_each(|_| drop(Task::waiting(next())));
+            assert!(notify_in_vain(&channel));
+            stream
+        });
+        let sender = channel.spawn(|it| it.tx.try_send(2).unwrap());
+        let early = stream.poll();
+        sender.join();
+        assert_eq!(early.unwrap_or_else(|| stream.finish()), Some(2));
+        early.is_some()
     });
 }
 
@@ -284,7 +318,7 @@ fn two_clear_the_flag_against_a_waiter_that_arms_again() {
 fn a_search_passes_a_newcomer_that_has_drawn() {
     explore(2, BOTH, || {
         let channel = Channel::new(1);
-        let [_neglected] = drained(&channel);
+        let [_neglected] = notified(&channel);
         let notifier = channel.spawn(notify_in_vain);
         let newcomer = arrive(&channel);
         assert_eq!(notifier.join(), newcomer.is_some());
@@ -292,7 +326,7 @@ fn a_search_passes_a_newcomer_that_has_drawn() {
     });
 }
 
-/// One notifier has read the head, or has taken the waker there, when the other wakes the same
+/// One notifier has read the head, or is calling the waker there, when the other wakes the same
 /// waiter or the next, and the first waiter arms again.
 #[test]
 fn two_notifiers_at_the_head_against_a_waiter_that_arms_again() {

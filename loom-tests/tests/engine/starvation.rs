@@ -1,4 +1,5 @@
-//! Room that is owed to a thread which keeps losing it. In a model, one loss is enough.
+//! A blocked thread that keeps losing its room joins the line, and is handed a place. In a model, one
+//! loss is enough.
 
 use std::time::Instant;
 
@@ -7,7 +8,7 @@ use ringway::{Select, SendError, select};
 
 use crate::support::{BOTH, Channel, Task, Thread, explore, race, sorted, unexplored};
 
-/// Starts `send` on a full channel, and makes it lose once. It then sleeps, and is owed room. The
+/// Starts `send` on a full channel, and makes it lose once. It then sleeps in line. The
 /// channel holds 2, 3, and so on.
 fn starve<R: 'static>(channel: &Channel, send: impl FnOnce(&Channel) -> R + 'static) -> Thread<R> {
     let starved = channel.spawn_until_asleep(send);
@@ -19,6 +20,8 @@ fn starve<R: 'static>(channel: &Channel, send: impl FnOnce(&Channel) -> R + 'sta
     starved
 }
 
+const STORAGE: [fn(usize) -> Channel; 2] = [Channel::new, Channel::list];
+
 const SENDS: [fn(&Channel); 4] = [
     |it| it.tx.send(9).unwrap(),
     |it| it.tx.reserve().unwrap().send(9).unwrap(),
@@ -27,7 +30,7 @@ const SENDS: [fn(&Channel); 4] = [
 ];
 
 #[test]
-fn try_send_leaves_the_room_that_is_owed() {
+fn try_send_cannot_take_the_threads_place() {
     for send in SENDS {
         explore(2, [vec![9]], move || {
             let channel = Channel::full(1);
@@ -41,15 +44,15 @@ fn try_send_leaves_the_room_that_is_owed() {
 }
 
 #[test]
-fn a_timed_send_and_a_select_leave_the_room_that_is_owed() {
-    for make in [Channel::new, Channel::list] {
+fn a_timed_send_and_a_select_cannot_take_the_threads_place() {
+    for make in STORAGE {
         explore(2, [vec![9]], move || {
             let channel = make(1).filled();
             let starved = starve(&channel, SENDS[0]);
             assert_eq!(channel.rx.try_recv(), Ok(2));
             channel.tx.send_deadline(3, Instant::now()).unwrap_err();
             select! {
-                send(channel.tx, 4) -> _ => panic!("the room was owed"),
+                send(channel.tx, 4) -> _ => panic!("the place was the thread's"),
                 default => {}
             }
             starved.join();
@@ -76,28 +79,32 @@ fn the_starved_thread_is_woken_before_an_older_waiter() {
     });
 }
 
-/// The task may be refused the second place when the thread has used the first, and is still owed it.
 #[test]
-fn a_task_that_was_refused_gets_the_room_that_is_left() {
-    explore(2, BOTH, || {
-        let channel = Channel::full(2);
-        let starved = starve(&channel, SENDS[0]);
-        assert_eq!(unexplored(|| channel.drain()), [2, 3]);
-        let (waited, sent) = race(channel.tx.send_async(4), starved);
-        assert_eq!((sent, sorted(channel.settle())), (Ok(()), vec![4, 9]));
-        waited
-    });
+fn a_task_gets_the_room_that_is_left() {
+    for make in STORAGE {
+        explore(1, BOTH, move || {
+            let channel = make(2).filled();
+            let starved = starve(&channel, SENDS[0]);
+            let receiver = channel.spawn(|it| it.receive(2));
+            let (waited, ()) = race(channel.send(4), receiver);
+            starved.join();
+            assert_eq!(sorted(channel.settle()), [4, 9]);
+            waited
+        });
+    }
 }
 
 #[test]
 fn ready_is_told_of_the_room_that_is_left() {
-    explore(2, BOTH, || {
+    explore(1, BOTH, || {
         let channel = Channel::full(2);
         let starved = starve(&channel, SENDS[0]);
-        assert_eq!(unexplored(|| channel.drain()), [2, 3]);
+        let receiver = channel.spawn(|it| it.receive(2));
         let mut select = Select::new();
         select.send(&channel.tx);
-        race(select.ready_async(), starved).0
+        let (waited, _) = race(select.ready_async(), receiver);
+        starved.join();
+        waited
     });
 }
 
@@ -123,7 +130,7 @@ fn a_starved_select_that_leaves_by_another_arm_gives_up_its_room() {
 }
 
 #[test]
-fn a_close_against_the_room_that_is_owed() {
+fn a_close_against_the_thread_that_was_handed_a_place() {
     explore(2, BOTH, || {
         let channel = Channel::full(1);
         let starved = starve(&channel, |it| it.tx.send(9));
@@ -138,7 +145,7 @@ fn a_close_against_the_room_that_is_owed() {
 
 #[test]
 fn a_close_wakes_a_task_that_is_refused_the_room() {
-    for make in [Channel::new, Channel::list] {
+    for make in STORAGE {
         explore(1, BOTH, move || {
             let channel = make(1).filled();
             let starved = starve(&channel, |it| it.tx.send(9));
@@ -149,6 +156,70 @@ fn a_close_wakes_a_task_that_is_refused_the_room() {
             assert_eq!(starved.join(), Err(SendError(9)));
             assert_eq!(early.unwrap_or_else(|| task.finish()), Err(SendError(3)));
             early.is_none()
+        });
+    }
+}
+
+/// Lets a blocked thread lose once. It has been woken, and has yet to find the channel full.
+fn about_to_join_the_line(channel: &Channel) -> Thread<()> {
+    let thread = channel.spawn_until_asleep(SENDS[0]);
+    unexplored(|| {
+        channel.receive(1);
+        channel.tx.try_send(channel.tx.len() as u8 + 2).unwrap();
+    });
+    thread
+}
+
+#[test]
+fn a_thread_joins_the_line_against_a_receive() {
+    for make in STORAGE {
+        explore(2, [vec![9]], move || {
+            let channel = make(1).filled();
+            let thread = about_to_join_the_line(&channel);
+            channel.receive(1);
+            thread.join();
+            channel.settle()
+        });
+    }
+}
+
+/// A notification that finds the thread in its old list, or between the two, is not lost to the task.
+#[test]
+fn a_thread_joins_the_line_against_room_for_it_and_a_task() {
+    for make in STORAGE {
+        explore(2, [vec![4, 9]], move || {
+            let channel = make(2).filled();
+            let thread = about_to_join_the_line(&channel);
+            let task = unexplored(|| Task::waiting(channel.send(4)));
+            channel.receive(2);
+            thread.join();
+            sorted(channel.serve_senders(1, [Some(task)]))
+        });
+    }
+}
+
+/// The thread is about to use the only place, so `force_send` waits for its message.
+#[test]
+fn a_forced_send_against_a_thread_that_was_handed_the_only_place() {
+    explore(2, [(Some(9), vec![3])], || {
+        let channel = Channel::full(1);
+        let starved = starve(&channel, SENDS[0]);
+        unexplored(|| channel.receive(1));
+        let displaced = channel.tx.force_send(3).unwrap();
+        starved.join();
+        (displaced, channel.settle())
+    });
+}
+
+#[test]
+fn a_close_wakes_a_thread_that_is_joining_the_line() {
+    for make in STORAGE {
+        explore(2, [Err(9)], move || {
+            let channel = make(1).filled();
+            let thread = channel.spawn_until_asleep(|it| it.tx.send(9).map_err(|it| it.0));
+            unexplored(|| (channel.receive(1), channel.tx.try_send(2).unwrap()));
+            channel.rx.close();
+            thread.join()
         });
     }
 }
