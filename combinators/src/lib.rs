@@ -59,7 +59,7 @@
 //!
 //! # Features
 //!
-//! - `tokio`: the `Tokio` spawner, a share in tokio's cooperative budget, and pipelines that follow
+//! - `tokio`: the `Tokio` spawner, a share in tokio's cooperative budget, and timers that follow
 //!   its paused clock. It turns on the feature of that name in `ringway`.
 //! - `tracing`: pipelines report to the `tracing` crate.
 
@@ -67,6 +67,7 @@
 
 mod bus;
 mod cancel;
+mod clock;
 mod contract;
 mod cooperate;
 mod flow;
@@ -81,6 +82,8 @@ mod sync;
 
 pub use bus::{Bus, Subscription};
 pub use cancel::*;
+#[cfg(feature = "tokio")]
+pub use clock::ClockGuard;
 pub use contract::{TaskError, TaskGroup};
 pub use flow::*;
 pub use keyed_lock::{KeyGuard, KeyedLock};

@@ -99,6 +99,35 @@ impl Tokio {
     pub fn current() -> Self {
         Self(tokio::runtime::Handle::current())
     }
+
+    /// Puts this crate's timers on the runtime's clock, which a test can pause.
+    ///
+    /// It applies to the tokens and the [`batches_within`](crate::Flow::batches_within) steps that
+    /// are made, and the pipelines that are run, on this thread while the guard lives. They keep
+    /// that clock wherever they go afterwards. A call that blocks a thread, such as `recv_timeout`
+    /// or a stage's sync function, is still timed by the real clock.
+    ///
+    /// ```
+    /// use ringway_combinators::{CancelToken, Cancelled, Tokio};
+    /// use std::time::Duration;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() {
+    /// tokio::time::pause();
+    /// let _clock = Tokio::current().enter_clock();
+    ///
+    /// let token = CancelToken::with_timeout(Duration::from_secs(3600));
+    /// assert_eq!(token.cancelled().await, Cancelled::DeadlineExceeded); // at once
+    /// # }
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If the runtime was built without timers.
+    #[track_caller]
+    pub fn enter_clock(&self) -> crate::ClockGuard {
+        crate::ClockGuard::enter(&self.0)
+    }
 }
 
 #[cfg(feature = "tokio")]

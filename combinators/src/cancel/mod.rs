@@ -1,5 +1,6 @@
 //! Cancellation: a token in the manner of Go's `context`, and a way to run any future until a signal.
 
+mod alarm;
 mod operations;
 mod reason;
 mod token;

@@ -6,7 +6,7 @@ use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::task::Poll;
 
-use ringway::{Receiver, Sender};
+use ringway::{Receiver, SendError, Sender};
 
 use super::{CancelToken, Cancelled};
 
@@ -66,7 +66,12 @@ impl CancelToken {
     ) -> Result<(), SendCancelError<T>> {
         let mut send = sender.send_async(message);
         match self.run(&mut send).await {
-            Ok(sent) => sent.map_err(|error| SendCancelError::Disconnected(error.0)),
+            Ok(Ok(())) => Ok(()),
+            // The receivers may have left because of the cancellation.
+            Ok(Err(SendError(message))) => Err(match self.reason() {
+                Some(reason) => SendCancelError::Cancelled(message, reason),
+                None => SendCancelError::Disconnected(message),
+            }),
             Err(reason) => match send.cancel() {
                 Some(message) => Err(SendCancelError::Cancelled(message, reason)),
                 // At capacity 0, a receiver took it before the cancellation was seen.
@@ -88,7 +93,12 @@ impl CancelToken {
     /// Neither cancelling the token nor dropping this future takes a message.
     pub async fn recv_async<T>(&self, receiver: &Receiver<T>) -> Result<T, RecvCancelError> {
         match self.run(receiver.recv_async()).await {
-            Ok(received) => received.map_err(|_| RecvCancelError::Disconnected),
+            Ok(Ok(message)) => Ok(message),
+            // The senders may have left because of the cancellation.
+            Ok(Err(_)) => {
+                Err((self.reason())
+                    .map_or(RecvCancelError::Disconnected, RecvCancelError::Cancelled))
+            }
             Err(reason) => Err(RecvCancelError::Cancelled(reason)),
         }
     }

@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 use std::error::Error;
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -12,6 +13,7 @@ use ringway::{Receiver, Watcher};
 
 use super::Cancelled;
 use super::tree::Node;
+use crate::clock::Clock;
 
 /// A signal that tells threads and tasks to stop, like Go's `context.Context`.
 ///
@@ -32,48 +34,72 @@ use super::tree::Node;
 #[derive(Clone)]
 pub struct CancelToken {
     node: Arc<Node>,
+    _membership: Arc<Membership>,
+}
+
+// A runtime's handle, which a deadline may hold, is only used to read the time and to set an alarm.
+impl UnwindSafe for CancelToken {}
+impl RefUnwindSafe for CancelToken {}
+
+/// Tells the tree when the last clone of a token has been dropped.
+struct Membership(Arc<Node>);
+
+impl Drop for Membership {
+    fn drop(&mut self) {
+        self.0.release();
+    }
 }
 
 impl CancelToken {
     /// A token with no parent and no deadline.
     pub fn new() -> Self {
-        Self::build(None, None)
+        Self::build(None, None, Clock::Real)
     }
 
     /// A token that cancels itself at `deadline`, whether or not anyone is waiting for it.
     pub fn with_deadline(deadline: Instant) -> Self {
-        Self::build(None, Some(deadline))
+        Self::build(None, Some(deadline), Clock::current())
     }
 
     /// A token that cancels itself after `timeout`. One too long for the clock never expires.
     pub fn with_timeout(timeout: Duration) -> Self {
-        Self::build(None, Instant::now().checked_add(timeout))
+        let clock = Clock::current();
+        Self::build(None, clock.after(timeout), clock)
     }
 
     /// A token that is cancelled with this one, and can also be cancelled alone.
     ///
     /// A child that has been dropped costs its parent nothing.
     pub fn child(&self) -> Self {
-        Self::build(Some(self), None)
+        Self::build(Some(self), None, Clock::Real)
     }
 
     /// A child that cancels itself at `deadline`, or at its parent's if that is earlier.
     pub fn child_with_deadline(&self, deadline: Instant) -> Self {
-        Self::build(Some(self), Some(deadline))
+        Self::build(Some(self), Some(deadline), Clock::current())
     }
 
     /// A child that cancels itself after `timeout`, or at its parent's deadline if that is earlier.
     pub fn child_with_timeout(&self, timeout: Duration) -> Self {
-        Self::build(Some(self), Instant::now().checked_add(timeout))
+        let clock = Clock::current();
+        Self::build(Some(self), clock.after(timeout), clock)
     }
 
-    fn build(parent: Option<&Self>, deadline: Option<Instant>) -> Self {
-        Self {
-            node: Node::new(parent.map(|parent| &parent.node), deadline),
-        }
+    pub(crate) fn build(parent: Option<&Self>, deadline: Option<Instant>, clock: Clock) -> Self {
+        let deadline = deadline.filter(|&at| clock.can_reach(at));
+        let parent = parent.map(|parent| &*parent.node);
+        let node = Node::new(parent, deadline.map(|at| (at, clock)));
+        let token = Self {
+            _membership: Arc::new(Membership(Arc::clone(&node))),
+            node,
+        };
+        token.node.watch_deadline();
+        token
     }
 
     /// Cancels this token and all its descendants, and wakes everyone who waits for them.
+    ///
+    /// They are cancelled together: whoever sees one of them cancelled then sees all of them so.
     ///
     /// Returns `false` if the token already had a reason, which it then keeps.
     pub fn cancel(&self) -> bool {
@@ -97,20 +123,14 @@ impl CancelToken {
         self.node.cancel(reason)
     }
 
-    /// Like `is_cancelled`, but first completes a cancellation that has reached only an ancestor.
-    #[cfg(not(ringway_loom))]
-    pub(crate) fn is_cancelled_from_above(&self) -> bool {
-        self.node.follow_ancestors();
-        self.is_cancelled()
-    }
-
     /// Whether the token has been cancelled. Reads the clock if the token has a deadline.
     #[inline]
     pub fn is_cancelled(&self) -> bool {
-        self.is_flagged() || self.node.expire_if_due()
+        self.node.is_cancelled()
     }
 
-    /// Like `is_cancelled`, but leaves a deadline to the timer.
+    /// Like `is_cancelled`, but leaves a deadline to the timer, and says nothing of descendants.
+    #[cfg(not(ringway_loom))]
     #[inline]
     pub(crate) fn is_flagged(&self) -> bool {
         self.node.is_flagged()
@@ -128,7 +148,7 @@ impl CancelToken {
 
     /// The earliest deadline of this token and its ancestors.
     pub fn deadline(&self) -> Option<Instant> {
-        self.node.deadline
+        self.node.deadline.as_ref().map(|deadline| deadline.at)
     }
 
     /// A channel that carries no message and disconnects on cancellation: the token as a select arm.
@@ -147,6 +167,10 @@ impl CancelToken {
     /// assert_eq!(select.ready(), stop);
     /// ```
     pub fn done(&self) -> &Receiver<Infallible> {
+        // A cancellation that is under way may not have reached this channel yet.
+        if self.node.is_flagged() {
+            self.node.await_cancellation();
+        }
         &self.node.done
     }
 
@@ -219,9 +243,9 @@ impl Future for WaitForCancel {
     type Output = Cancelled;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Cancelled> {
-        // The flag is up before the channel closes, and a deadline passes before its alarm rings.
-        if self.token.is_cancelled() && !self.token.done().is_closed() {
-            self.token.node.cancel(self.token.node.reason());
+        // A deadline passes before its alarm rings.
+        if self.token.is_cancelled() {
+            return Poll::Ready(self.token.node.reason());
         }
         let closed = self.watcher.poll_recv(cx);
         closed.map(|_| self.token.node.reason())

@@ -1,119 +1,179 @@
 //! The tree of tokens.
 //!
-//! Cancelling takes two passes over the subtree, parents first. The first gives each node its
-//! reason and raises its flag, under that node's lock; a child joins its parent under the same
-//! lock, so it is either found by that pass or sees the reason. The second closes each node's
-//! `done` channel with no lock held, which leaves all waiting and waking to the engine. Whoever
-//! sees a raised flag or a closed channel therefore finds a reason. A canceller that loses the race
-//! walks the subtree all the same, so that when any `cancel` returns every descendant is cancelled.
+//! One lock guards a whole tree. Cancelling gives every node of the subtree its reason and raises
+//! its flag in one critical section, and whoever finds a flag up takes the lock before saying so.
+//! So nobody can see one token cancelled and then another of the same cancellation not. The `done`
+//! channels are closed afterwards with no lock held, which leaves all waiting and waking to the
+//! engine.
 //!
-//! A child keeps its parent alive, which lets a cancellation pass through a dropped token. A
-//! parent knows its children only weakly, and each removes itself when it is dropped.
+//! A node whose token has been dropped stays only while it joins two or more children, keeps the
+//! deadline of its child, or has a clone of its `done` receiver about. Otherwise its child takes its
+//! place. So a tree's size follows its live tokens, and leaving it costs O(log n).
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
-use std::sync::{Arc, Weak};
-use std::task::{Context, Wake, Waker};
+use std::sync::Arc;
 use std::time::Instant;
 
-use ringway::{Receiver, Sender, Watcher};
+use ringway::{Receiver, Sender};
 
 use super::Cancelled;
+use super::alarm::Alarm;
+use crate::clock::Clock;
 use crate::sync::atomic::{AtomicBool, Ordering};
 use crate::sync::{Mutex, lock};
 
+/// Numbers the nodes of one tree in the order of their birth.
+type Id = u64;
+
+/// The part of a node that is read without the lock.
 pub(super) struct Node {
+    id: Id,
     /// Whether there is a reason: one load, for loops that ask between items.
     flag: AtomicBool,
     pub(super) done: Receiver<Infallible>,
     _keeps_done_open: Sender<Infallible>,
-    /// The earliest deadline of this node and its ancestors.
-    pub(super) deadline: Option<Instant>,
-    /// The parent, and this node's key among its children.
-    parent: Option<(Arc<Node>, u64)>,
-    state: Mutex<State>,
+    pub(super) deadline: Option<Deadline>,
+    tree: Arc<Mutex<Tree>>,
+}
+
+/// The earliest deadline of a node and its ancestors.
+#[derive(Clone)]
+pub(super) struct Deadline {
+    pub(super) at: Instant,
+    pub(super) clock: Clock,
+    /// The node that was given this deadline, and has the alarm.
+    owner: Id,
 }
 
 #[derive(Default)]
-struct State {
+struct Tree {
+    /// Boxed, because even a map of one has room for many.
+    entries: BTreeMap<Id, Box<Entry>>,
+    next_id: Id,
+}
+
+struct Entry {
+    node: Arc<Node>,
+    parent: Option<Id>,
+    children: BTreeSet<Id>,
     reason: Option<Cancelled>,
-    children: BTreeMap<u64, Weak<Node>>,
-    next_child_key: u64,
-    /// The registration with the engine's timer. Dropping it withdraws the alarm.
-    alarm: Option<Watcher<Instant>>,
-    times_armed: u64,
+    has_token: bool,
+    alarm: Option<Alarm>,
 }
 
 impl Node {
-    pub(super) fn new(parent: Option<&Arc<Self>>, own_deadline: Option<Instant>) -> Arc<Self> {
-        let inherited = parent.and_then(|parent| parent.deadline);
-        let deadline = own_deadline.into_iter().chain(inherited).min();
+    /// Makes a node, which must be [released](Self::release) when its token is dropped.
+    pub(super) fn new(parent: Option<&Self>, own_deadline: Option<(Instant, Clock)>) -> Arc<Self> {
+        let shared = parent.map_or_else(Arc::default, |parent| Arc::clone(&parent.tree));
+        let inherited = parent.and_then(|parent| parent.deadline.clone());
+        let own_deadline = own_deadline.filter(|(at, clock)| {
+            !(inherited.as_ref()).is_some_and(|first| first.clock.is_same(clock) && first.at <= *at)
+        });
         let (sender, done) = ringway::bounded(1);
-        let build = |parent| Self {
-            flag: AtomicBool::new(false),
+
+        let mut tree = lock(&shared);
+        let id = tree.next_id;
+        tree.next_id += 1;
+        let reason = parent.and_then(|parent| {
+            let family = tree.entry(parent.id);
+            family.children.insert(id);
+            family.reason.clone()
+        });
+        let is_born_cancelled = reason.is_some();
+        let owner = id;
+        let node = Arc::new(Self {
+            id,
+            flag: AtomicBool::new(is_born_cancelled),
             done,
             _keeps_done_open: sender,
-            deadline,
-            parent,
-            state: Mutex::new(State::default()),
+            deadline: (own_deadline.map(|(at, clock)| Deadline { at, clock, owner })).or(inherited),
+            tree: Arc::clone(&shared),
+        });
+        let entry = Entry {
+            node: Arc::clone(&node),
+            parent: parent.map(|parent| parent.id),
+            children: BTreeSet::new(),
+            reason,
+            has_token: true,
+            alarm: None,
         };
+        tree.entries.insert(id, Box::new(entry));
+        drop(tree);
 
-        let (node, inherited_reason) = match parent {
-            None => (Arc::new(build(None)), None),
-            Some(parent) => {
-                let mut family = lock(&parent.state);
-                let key = family.next_child_key;
-                family.next_child_key += 1;
-                let node = Arc::new(build(Some((Arc::clone(parent), key))));
-                family.children.insert(key, Arc::downgrade(&node));
-                (node, family.reason.clone())
-            }
-        };
-        if let Some(reason) = inherited_reason {
-            node.cancel(reason);
-        } else if deadline != inherited {
-            node.watch_deadline();
+        if is_born_cancelled {
+            node.done.close();
         }
         node
     }
 
-    /// Cancels this node and its descendants. Returns whether `reason` became this node's reason.
-    pub(super) fn cancel(self: &Arc<Self>, reason: Cancelled) -> bool {
-        // A queue and not recursion, so that a long chain of tokens cannot overflow the stack.
-        let mut subtree = vec![(Arc::clone(self), reason)];
-        let mut was_first = false;
-        let mut visited = 0;
-        while let Some((node, offered)) = subtree.get(visited).cloned() {
-            let mut state = lock(&node.state);
-            was_first |= visited == 0 && state.reason.is_none();
-            let reason = state.reason.get_or_insert_with(|| offered.clone()).clone();
-            // Ordering: Release, for the Acquire in `is_flagged`.
-            node.flag.store(true, Ordering::Release);
-            let children = state.children.values().filter_map(Weak::upgrade);
-            subtree.extend(children.map(|child| (child, reason.clone())));
-            let alarm = state.alarm.take();
-            drop(state);
-            drop(alarm);
-            visited += 1;
+    /// Sets the alarm of a new node, if its deadline is its own.
+    pub(super) fn watch_deadline(self: &Arc<Self>) {
+        let Some(deadline) = self.own_deadline().filter(|_| !self.is_cancelled()) else {
+            return;
+        };
+        let mut alarm = Some(Alarm::set(self, deadline));
+        let mut tree = lock(&self.tree);
+        let entry = tree.entry(self.id);
+        if entry.reason.is_none() {
+            entry.alarm = alarm.take();
         }
+    }
 
-        for (node, _) in &subtree {
-            node.done.close();
+    fn own_deadline(&self) -> Option<&Deadline> {
+        (self.deadline.as_ref()).filter(|deadline| deadline.owner == self.id)
+    }
+
+    /// Cancels this node and its descendants. Returns whether `reason` became this node's reason.
+    pub(super) fn cancel(&self, reason: Cancelled) -> bool {
+        let was_first = self.cancel_from(self.id, &reason);
+        if !was_first {
+            // The winner may not have got this far yet.
+            self.done.close();
         }
         was_first
     }
 
+    fn cancel_from(&self, top: Id, reason: &Cancelled) -> bool {
+        let cancelled = lock(&self.tree).cancel(top, reason);
+        // Children first, so that whoever is woken by a channel finds those below it closed too.
+        for (node, _alarm) in cancelled.iter().rev() {
+            node.done.close();
+        }
+        !cancelled.is_empty()
+    }
+
+    /// Whether this node has been cancelled. Its descendants may not have been yet.
     #[inline]
     pub(super) fn is_flagged(&self) -> bool {
-        // Ordering: Acquire, from the Release in `cancel`, so that the caller sees all that came
-        // before the cancellation, the flags of the ancestors included.
+        // Ordering: Acquire, from the Release in `Tree::cancel`, so that the caller sees all that
+        // came before the cancellation, the flags of the ancestors included.
         self.flag.load(Ordering::Acquire)
     }
 
-    /// The reason of a node that has been seen flagged or closed.
-    pub(super) fn reason(self: &Arc<Self>) -> Cancelled {
+    /// If so, the whole cancellation can be seen, and this node's channel is closed.
+    #[inline]
+    pub(super) fn is_cancelled(&self) -> bool {
+        let is_cancelled = self.is_flagged() || self.expire_if_due();
+        if is_cancelled {
+            self.await_cancellation();
+        }
+        is_cancelled
+    }
+
+    /// Follows a raised flag: waits for the canceller to leave the lock, and closes the channel.
+    #[cold]
+    pub(super) fn await_cancellation(&self) {
+        if !self.done.is_closed() {
+            drop(lock(&self.tree));
+            self.done.close();
+        }
+    }
+
+    /// The reason of a node that has been seen cancelled or closed.
+    pub(super) fn reason(&self) -> Cancelled {
         loop {
-            if let Some(reason) = &lock(&self.state).reason {
+            if let Some(reason) = &lock(&self.tree).entry(self.id).reason {
                 return reason.clone();
             }
             // Someone called `close` on the channel itself. Take that as a request.
@@ -121,113 +181,84 @@ impl Node {
         }
     }
 
-    /// Helps along the cancellation of the nearest ancestor whose flag is up.
-    #[cfg(not(ringway_loom))]
-    pub(super) fn follow_ancestors(self: &Arc<Self>) {
-        let mut line = std::iter::successors(Some(self), |node| Some(&node.parent.as_ref()?.0));
-        if let Some(flagged) = line.find(|node| node.is_flagged()) {
-            flagged.cancel(flagged.reason());
-        }
-    }
-
     /// Cancels the node if its deadline has passed, and returns whether it has.
-    pub(super) fn expire_if_due(self: &Arc<Self>) -> bool {
-        let is_due = self.deadline.is_some_and(|at| Instant::now() >= at);
-        if is_due {
-            // From the ancestor whose deadline it is, so that parents still come first.
-            let mut owner = self;
-            while let Some((parent, _)) = &owner.parent {
-                if parent.deadline != self.deadline {
-                    break;
-                }
-                owner = parent;
+    pub(super) fn expire_if_due(&self) -> bool {
+        let due = (self.deadline.as_ref()).filter(|deadline| deadline.clock.now() >= deadline.at);
+        if let Some(deadline) = due {
+            self.cancel_from(deadline.owner, &Cancelled::DeadlineExceeded);
+        }
+        due.is_some()
+    }
+
+    /// Notes that the last clone of the node's token has been dropped.
+    pub(super) fn release(&self) {
+        let removed = lock(&self.tree).release(self.id);
+        // Outside the lock: this wakes receivers, and drops the user's causes.
+        drop(removed);
+    }
+}
+
+impl Tree {
+    fn entry(&mut self, id: Id) -> &mut Entry {
+        self.entries.get_mut(&id).expect("the node is in the tree")
+    }
+
+    /// Returns the nodes that had no reason yet, parents first, with their alarms.
+    fn cancel(&mut self, top: Id, reason: &Cancelled) -> Vec<(Arc<Node>, Option<Alarm>)> {
+        let mut cancelled = Vec::new();
+        // A list and not recursion, so that a long chain of tokens cannot overflow the stack.
+        let mut unvisited = vec![top];
+        while let Some(id) = unvisited.pop() {
+            // An alarm can ring for a node that has just left.
+            let entry = self.entries.get_mut(&id);
+            // Below a node that has a reason, every node has one.
+            let Some(entry) = entry.filter(|entry| entry.reason.is_none()) else {
+                continue;
+            };
+            entry.reason = Some(reason.clone());
+            // Ordering: Release, for the Acquire in `is_flagged`.
+            entry.node.flag.store(true, Ordering::Release);
+            unvisited.extend(&entry.children);
+            cancelled.push((Arc::clone(&entry.node), entry.alarm.take()));
+        }
+        cancelled
+    }
+
+    /// Returns the entries that are no longer needed: that of `id`, and those of its ancestors.
+    fn release(&mut self, id: Id) -> Vec<Entry> {
+        self.entry(id).has_token = false;
+        let mut removed = Vec::new();
+        let mut next = Some(id);
+        while let Some(id) = next.filter(|&id| !self.is_needed(id)) {
+            let entry = *self.entries.remove(&id).expect("the node is in the tree");
+            let heir = entry.children.first().copied();
+            if let Some(heir) = heir {
+                self.entry(heir).parent = entry.parent;
             }
-            owner.cancel(Cancelled::DeadlineExceeded);
+            if let Some(parent) = entry.parent {
+                let siblings = &mut self.entry(parent).children;
+                siblings.remove(&id);
+                siblings.extend(heir);
+            }
+            next = entry.parent;
+            removed.push(entry);
         }
-        is_due
+        removed
     }
 
-    /// Has the engine's timer call back at the deadline, so that no task or thread need wait for it.
-    fn watch_deadline(self: &Arc<Self>) {
-        let Some(deadline) = self.deadline else {
-            return;
+    fn is_needed(&self, id: Id) -> bool {
+        let entry = &self.entries[&id];
+        let Some(child) = entry.children.first() else {
+            return entry.has_token;
         };
-        if self.expire_if_due() {
-            return;
-        }
-        let turn = {
-            let mut state = lock(&self.state);
-            state.times_armed += 1;
-            state.times_armed
-        };
-        let waker = Waker::from(Arc::new(Alarm(Arc::downgrade(self))));
-        let mut watcher = Watcher::new(ringway::at(deadline));
-        let rang = watcher.poll_recv(&mut Context::from_waker(&waker));
-        if rang.is_ready() {
-            self.cancel(Cancelled::DeadlineExceeded);
-            return;
-        }
-        let mut alarm = Some(watcher);
-        let mut state = lock(&self.state);
-        // An early wake-up may have armed a newer alarm meanwhile, and then this one is spent.
-        if state.times_armed == turn && state.reason.is_none() {
-            std::mem::swap(&mut state.alarm, &mut alarm);
-        }
-        drop(state);
-    }
-
-    fn leave_parent(&mut self) -> Option<Self> {
-        let (parent, key) = self.parent.take()?;
-        lock(&parent.state).children.remove(&key);
-        Arc::into_inner(parent)
-    }
-}
-
-impl Drop for Node {
-    fn drop(&mut self) {
-        // Frees the ancestors that only this node kept alive, again without recursion.
-        let mut ancestor = self.leave_parent();
-        while let Some(mut node) = ancestor {
-            ancestor = node.leave_parent();
-        }
-    }
-}
-
-struct Alarm(Weak<Node>);
-
-impl Wake for Alarm {
-    fn wake(self: Arc<Self>) {
-        if let Some(node) = self.0.upgrade() {
-            node.watch_deadline();
-        }
-    }
-}
-
-#[cfg(all(test, not(ringway_loom)))]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn dropped_children_leave_their_parent() {
-        let parent = Node::new(None, None);
-        let kept = Node::new(Some(&parent), None);
-        for _ in 0..10_000 {
-            let child = Node::new(Some(&parent), None);
-            let _grandchild = Node::new(Some(&child), None);
-        }
-        assert_eq!(lock(&parent.state).children.len(), 1);
-        drop(kept);
-        assert!(lock(&parent.state).children.is_empty());
-        assert_eq!(Arc::strong_count(&parent), 1);
-    }
-
-    #[test]
-    fn an_early_wake_up_arms_the_alarm_again() {
-        let far = Instant::now() + std::time::Duration::from_secs(3600);
-        let node = Node::new(None, Some(far));
-        Arc::new(Alarm(Arc::downgrade(&node))).wake();
-        assert!(!node.is_flagged());
-        let state = lock(&node.state);
-        assert_eq!((state.times_armed, state.alarm.is_some()), (2, true));
+        // A child that has an earlier deadline of its own never waits for this one.
+        let keeps_the_deadline = entry.node.own_deadline().is_some_and(|ours| {
+            let theirs = self.entries[child].node.own_deadline();
+            !theirs.is_some_and(|theirs| theirs.clock.is_same(&ours.clock) && theirs.at <= ours.at)
+        });
+        entry.has_token
+            || entry.children.len() > 1
+            || keeps_the_deadline
+            || entry.node.done.receiver_count() > 1
     }
 }

@@ -6,6 +6,7 @@ use std::task::{Poll, ready};
 use std::time::Duration;
 
 use super::Flow;
+use crate::clock::Clock;
 use crate::contract::{Signal, Timer};
 
 /// The most messages that join a batch after its time is up. Without a limit, a source that is
@@ -72,7 +73,7 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
     pub fn batches_within(mut self, size: usize, max_wait: Duration) -> Flow<'a, Vec<T>> {
         assert!(size > 0, "the batch size must be at least 1");
         let mut batch = Vec::new();
-        let mut timer = Timer::Never;
+        let (clock, mut timer) = (Clock::current(), Timer::Never);
         let mut most = size;
         Flow::from_poll(move |cx, reading| {
             // A stream that says `Pending` once may only be yielding.
@@ -81,7 +82,7 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
                 match self.poll_step(cx, reading) {
                     Poll::Ready(Some(item)) => {
                         if batch.is_empty() {
-                            timer = Timer::real(max_wait);
+                            timer = Timer::after(max_wait, clock.clone());
                         }
                         batch.push(item);
                         has_looked_again = false;

@@ -41,7 +41,7 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
                     .await?
                     != Intake::End
                 {
-                    let mut timer = max_wait.map_or(Timer::Never, Timer::after);
+                    let mut timer = tally.stage.timer(max_wait);
                     while let room @ 1.. = size - batch.len() {
                         if timer.has_passed() {
                             inlet.top_up(&mut batch, room).await?;

@@ -199,7 +199,7 @@ async fn should_retry<I>(
     match policy.decide(&error, 0, used).1 {
         Decision::RetryAfter(delay) => {
             stage.emit(Event::StageFailed(&error));
-            back_off(delay).await;
+            back_off(stage, delay).await;
             checkpoint.pass().await.map(|()| true)
         }
         Decision::Skip => {

@@ -104,7 +104,7 @@ impl<I> Recovery<I> {
                     return Ok(false);
                 }
                 Decision::RetryAfter(delay) => {
-                    back_off(delay).await;
+                    back_off(&stage, delay).await;
                     return Ok(true);
                 }
                 Decision::DeadLetter(letterbox) => (letterbox, false),

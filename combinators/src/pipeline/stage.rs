@@ -2,10 +2,12 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use super::hooks::Hook;
 use super::{Cause, Error, Event, ItemInfo, StageError, StageInfo};
-use crate::contract::{Requests, SharedSignal, panic_message};
+use crate::clock::Clock;
+use crate::contract::{Requests, SharedSignal, Timer, panic_message};
 use crate::sync::{Mutex, lock};
 use crate::{CancelToken, Cancelled};
 
@@ -20,6 +22,7 @@ pub(super) struct Shared {
     /// Whether the caller gave any.
     pub(super) has_signals: bool,
     pub(super) log: Mutex<ErrorLog>,
+    clock: Clock,
     /// The first reason that the pipeline gave itself to stop. Any other came from outside, even
     /// if it looks the same, as when one pipeline runs inside another.
     own_reason: OnceLock<Cancelled>,
@@ -37,6 +40,7 @@ impl Shared {
             signal,
             has_signals,
             log: Mutex::new(log),
+            clock: Clock::current(),
             own_reason: OnceLock::new(),
         };
         (Arc::new(shared), requests)
@@ -141,6 +145,14 @@ impl Stage {
         } else {
             Ok(())
         }
+    }
+
+    /// A timer on the pipeline's clock, if there is a `wait`.
+    #[inline]
+    pub(super) fn timer(&self, wait: Option<Duration>) -> Timer {
+        wait.map_or(Timer::Never, |wait| {
+            Timer::after(wait, self.shared.clock.or_paused())
+        })
     }
 
     /// Whether anyone listens to the events of items that succeed.

@@ -8,6 +8,7 @@ use super::options::Kind;
 use super::step::{AsyncStep, Fold, Limits, Outcome, Step, SyncStep};
 use super::{BoxError, Pipeline, worker};
 use crate::CancelToken;
+use crate::clock::Clock;
 
 /// Stages. An error or a panic in a function goes to the stage's [policy](Self::on_error).
 ///
@@ -45,10 +46,7 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         F: Fn(T, &CancelToken) -> Result<U, BoxError> + Send + Sync + 'static,
     {
         self.sync_stage(name, Kind::Transform, move |item, results, limits| {
-            let token = match limits.deadline {
-                Some(deadline) => limits.stop.child_with_deadline(deadline),
-                None => limits.stop.child(),
-            };
+            let token = CancelToken::build(Some(limits.stop), limits.deadline, Clock::Real);
             results.push(function(item, &token)?);
             Ok(())
         })

@@ -115,7 +115,7 @@ impl Checkpoint {
         if self.stage.shared.has_signals || self.stage.shared.signal.may_have_fired() {
             let _ = poll_fn(|cx| self.poll_answer(cx)).await;
         }
-        self.stage.stop.is_cancelled_from_above()
+        self.stage.stop.is_cancelled()
     }
 
     #[cold]
@@ -149,10 +149,10 @@ pub(super) async fn before<F: Future + Unpin>(timer: &mut Timer, mut work: F) ->
 }
 
 /// Waits before a retry. With no delay it yields, for whatever the call needs may be another task's.
-pub(super) async fn back_off(delay: Duration) {
+pub(super) async fn back_off(stage: &Stage, delay: Duration) {
     if delay.is_zero() {
         return yield_now().await;
     }
-    let mut timer = Timer::after(delay);
+    let mut timer = stage.timer(Some(delay));
     poll_fn(|cx| timer.poll(cx)).await;
 }

@@ -14,7 +14,7 @@ use super::step::{Limits, Outcome, Step};
 use super::task::{Checkpoint, before};
 use super::wiring::{Input, Site};
 use super::{Cause, Event, ItemInfo, ordered};
-use crate::contract::{Timer, catch_panic};
+use crate::contract::catch_panic;
 
 pub(super) fn wire<I: Send + 'static, S: Step<I>>(
     mut site: Site<'_, S::Output>,
@@ -187,7 +187,7 @@ impl<I: Send + 'static, S: Step<I>> Worker<I, S> {
         // A sync call is timed by the real clock: a paused one cannot move while it runs.
         let deadline = (self.timeout.filter(|_| S::IS_SYNC))
             .and_then(|limit| Instant::now().checked_add(limit));
-        let mut timer = (self.timeout.filter(|_| !S::IS_SYNC)).map_or(Timer::Never, Timer::after);
+        let mut timer = (self.tally.stage).timer(self.timeout.filter(|_| !S::IS_SYNC));
         let limits = Limits {
             stop: &self.tally.stage.stop,
             deadline,
