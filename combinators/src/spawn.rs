@@ -3,9 +3,7 @@
 use std::error::Error;
 use std::fmt;
 use std::pin::Pin;
-use std::sync::Arc;
 
-use crate::contract::Endings;
 use crate::sync::thread;
 
 /// A background task, as a [`Spawner`] is given it.
@@ -31,12 +29,6 @@ pub trait Spawner {
     ///
     /// If the task could not be started. It has then been dropped.
     fn spawn(&self, task: Task) -> Result<(), SpawnError>;
-
-    /// Where a task reports an ending that a `TaskGroup` cannot see from outside. Not part of the API.
-    #[doc(hidden)]
-    fn group_endings(&self) -> Option<Arc<Endings>> {
-        None
-    }
 }
 
 impl<F: Fn(Task)> Spawner for F {

@@ -1,14 +1,18 @@
-//! Starting the tasks of one combinator.
+//! Starting the tasks of one combinator, and reporting how they ended.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ringway::{Receiver, Sender};
 
+use super::membership::{Membership, enclosing_groups, outside};
 use super::{Endings, TaskError};
 use crate::spawn::{SpawnError, Spawner, Task, Threads};
+use crate::sync::{Mutex, lock};
 
 /// Tasks that begin together once all have been spawned, so that a failure to start takes nothing.
+///
+/// A group that runs one of them waits for them all, those on threads of their own included.
 pub(crate) struct Crew {
     /// Each task, and whether it needs a thread of its own.
     tasks: Vec<(Task, bool)>,
@@ -17,16 +21,49 @@ pub(crate) struct Crew {
     shared: Arc<Shared>,
 }
 
+/// It is dropped with the last task, and then reports to the groups.
 struct Shared {
     has_lost_a_task: AtomicBool,
-    endings: Option<Arc<Endings>>,
+    endings: Arc<Endings>,
+    groups: Mutex<Vec<Membership>>,
 }
 
-/// Notices a task that is dropped before it has begun.
+impl Shared {
+    fn join_enclosing_groups(&self) {
+        for group in enclosing_groups() {
+            let mut groups = lock(&self.groups);
+            if !(groups.iter()).any(|known| Arc::ptr_eq(&known.endings, &group.endings)) {
+                groups.push(Membership::clone(&group));
+            }
+        }
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        let ending = self.endings.gravest();
+        for group in lock(&self.groups).iter() {
+            group.endings.record(ending.clone());
+        }
+    }
+}
+
+/// A task's place in its crew. It notices a task that is dropped before it has begun.
 struct Place {
     shared: Arc<Shared>,
     /// `None` once the task is past it.
     gate: Option<Receiver<()>>,
+}
+
+impl Place {
+    /// Waits until spawning is over, and returns whether the task may begin.
+    async fn pass_gate(&mut self) -> bool {
+        self.shared.join_enclosing_groups();
+        if let Some(gate) = &self.gate {
+            gate.closed().await;
+        }
+        self.gate.take().is_some_and(|gate| !gate.is_empty())
+    }
 }
 
 impl Drop for Place {
@@ -34,20 +71,28 @@ impl Drop for Place {
         if self.gate.is_some() {
             // Ordering: Relaxed. `launch` relies only on a drop inside its own call of `spawn`.
             self.shared.has_lost_a_task.store(true, Relaxed);
+            self.shared.join_enclosing_groups();
         }
     }
 }
 
 impl Crew {
-    pub(crate) fn new(spawner: &(impl Spawner + ?Sized)) -> Self {
+    pub(crate) fn new() -> Self {
         Self {
             tasks: Vec::new(),
             gate: ringway::bounded(1),
             shared: Arc::new(Shared {
                 has_lost_a_task: AtomicBool::new(false),
-                endings: spawner.group_endings(),
+                endings: Arc::default(),
+                groups: Mutex::default(),
             }),
         }
+    }
+
+    /// Where to report a failure that is not the result of a task.
+    #[cfg(not(ringway_loom))]
+    pub(crate) fn endings(&self) -> Arc<Endings> {
+        Arc::clone(&self.shared.endings)
     }
 
     /// Starts a crew of one.
@@ -55,7 +100,7 @@ impl Crew {
         spawner: &(impl Spawner + ?Sized),
         body: impl Future<Output = Result<(), TaskError>> + Send + 'static,
     ) -> Result<(), SpawnError> {
-        let mut crew = Self::new(spawner);
+        let mut crew = Self::new();
         crew.add(false, body);
         crew.launch(spawner, || ())
     }
@@ -69,25 +114,30 @@ impl Crew {
             shared: Arc::clone(&self.shared),
             gate: Some(self.gate.1.clone()),
         };
-        let body = Box::pin(body);
+        // A tuple, so that the body is dropped before its place however the task ends.
+        let parts = (Box::pin(body), place);
         let task = async move {
-            let mut place = place;
-            if let Some(gate) = &place.gate {
-                gate.closed().await;
-            }
-            let ending = match place.gate.take().is_some_and(|gate| !gate.is_empty()) {
+            let mut parts = parts;
+            let (body, place) = &mut parts;
+            let ending = match place.pass_gate().await {
                 true => body.await,
                 false => Err(TaskError::NeverStarted),
             };
-            if let Some(endings) = &place.shared.endings {
-                endings.record(ending);
-            }
+            place.shared.endings.record(ending);
         };
         self.tasks.push((Box::pin(task), own_thread));
     }
 
     /// Spawns every task, calls `before_start`, and lets them begin.
     pub(crate) fn launch(
+        self,
+        spawner: &(impl Spawner + ?Sized),
+        before_start: impl FnOnce(),
+    ) -> Result<(), SpawnError> {
+        outside(|| self.spawn_all(spawner, before_start))
+    }
+
+    fn spawn_all(
         self,
         spawner: &(impl Spawner + ?Sized),
         before_start: impl FnOnce(),

@@ -3,11 +3,14 @@
 use std::convert::Infallible;
 use std::error::Error;
 use std::fmt;
+use std::future::poll_fn;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
-use ringway::{Receiver, Sender};
+use ringway::Receiver;
 
 use super::catch_panic;
+use super::membership::{Membership, enclosing_groups, inside};
 use crate::spawn::{SpawnError, Spawner, Task};
 use crate::sync::{Mutex, lock};
 
@@ -15,6 +18,9 @@ use crate::sync::{Mutex, lock};
 ///
 /// A channel that a task fills ends in the same way whether the task finished or panicked. Pass a
 /// group in place of the spawner, read the output, and then [`join`](Self::join) to learn which.
+///
+/// The group may stand behind other spawners, such as a closure that calls its `spawn`. It also
+/// waits for the threads that a pipeline starts for itself.
 ///
 /// ```
 /// use ringway_combinators::{Flow, TaskError, TaskGroup, Threads};
@@ -30,18 +36,22 @@ use crate::sync::{Mutex, lock};
 #[must_use = "only `join` tells how the tasks ended"]
 pub struct TaskGroup<S> {
     spawner: S,
-    endings: Arc<Endings>,
-    /// Each task holds a clone of the sender, so the channel closes when the last one has ended.
-    alive: (Sender<Infallible>, Receiver<Infallible>),
+    membership: Membership,
+    alive: Receiver<Infallible>,
 }
 
 impl<S: Spawner> TaskGroup<S> {
     /// A group whose tasks run on `spawner`.
     pub fn new(spawner: S) -> Self {
+        let (sender, alive) = ringway::bounded(1);
+        let membership = Membership {
+            endings: Arc::default(),
+            alive: sender,
+        };
         Self {
             spawner,
-            endings: Arc::new(Endings(Mutex::new(None))),
-            alive: ringway::bounded(1),
+            membership,
+            alive,
         }
     }
 
@@ -62,62 +72,74 @@ impl<S: Spawner> TaskGroup<S> {
     ///
     /// Dropping the future leaves the tasks running, and their outcome is lost.
     pub async fn join_async(self) -> Result<(), TaskError> {
-        let (own, alive) = self.alive;
-        drop(own);
-        alive.closed().await;
-        lock(&self.endings.0).take().map_or(Ok(()), Err)
+        let Membership { endings, alive } = self.membership;
+        drop(alive);
+        self.alive.closed().await;
+        endings.gravest()
     }
 }
 
 impl<S: Spawner> Spawner for TaskGroup<S> {
     fn spawn(&self, task: Task) -> Result<(), SpawnError> {
         let member = Member {
-            task,
+            task: Some(task),
             ending: Err(TaskError::NeverStarted),
-            endings: Arc::clone(&self.endings),
-            _alive: self.alive.0.clone(),
+            group: Arc::new(self.membership.clone()),
         };
-        self.spawner.spawn(Box::pin(async move {
-            let mut member = member;
-            member.ending = Err(TaskError::Dropped);
-            let outcome = catch_panic(&mut member.task).await;
-            member.ending = outcome.map_err(TaskError::Panicked);
-        }))
-    }
-
-    fn group_endings(&self) -> Option<Arc<Endings>> {
-        Some(Arc::clone(&self.endings))
+        self.spawner.spawn(Box::pin(member.run()))
     }
 }
 
 impl<S> fmt::Debug for TaskGroup<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("TaskGroup")
-            .field("running", &(self.alive.0.sender_count() - 1))
+            .field("is_running", &(self.alive.sender_count() > 1))
             .finish_non_exhaustive()
     }
 }
 
-/// A task of a group. `_alive` comes last, so that `join` returns only after the task is dropped.
+/// A task of a group.
 struct Member {
-    task: Task,
+    /// `None` only in the destructor.
+    task: Option<Task>,
     /// How the task ends if it is dropped now.
     ending: Result<(), TaskError>,
-    endings: Arc<Endings>,
-    _alive: Sender<Infallible>,
+    group: Arc<Membership>,
+}
+
+impl Member {
+    async fn run(mut self) {
+        self.ending = Err(TaskError::Dropped);
+        let outcome = catch_panic(poll_fn(|cx| self.poll_task(cx))).await;
+        self.ending = outcome.map_err(TaskError::Panicked);
+        // A group that runs this one's tasks cannot see a panic that has been caught here.
+        for outer in enclosing_groups() {
+            outer.endings.record(self.ending.clone());
+        }
+    }
+
+    fn poll_task(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let task = self.task.as_mut().expect("it has not been dropped");
+        inside(&self.group, || task.as_mut().poll(cx))
+    }
 }
 
 impl Drop for Member {
     fn drop(&mut self) {
-        (self.endings).record(std::mem::replace(&mut self.ending, Ok(())));
+        self.group.endings.record(self.ending.clone());
+        inside(&self.group, || self.task = None);
     }
 }
 
-/// The gravest ending in a group so far. It is `pub` for `Spawner`'s sake, and has no public name.
-#[derive(Debug)]
-pub struct Endings(Mutex<Option<TaskError>>);
+/// The gravest of some tasks' endings so far.
+#[derive(Default)]
+pub(crate) struct Endings(Mutex<Option<TaskError>>);
 
 impl Endings {
+    pub(super) fn gravest(&self) -> Result<(), TaskError> {
+        lock(&self.0).clone().map_or(Ok(()), Err)
+    }
+
     pub(crate) fn record(&self, ending: Result<(), TaskError>) {
         let Err(error) = ending else { return };
         let mut gravest = lock(&self.0);

@@ -13,6 +13,7 @@
 
 mod crew;
 mod group;
+mod membership;
 mod outbox;
 mod pacer;
 mod panic;
@@ -32,6 +33,6 @@ pub(crate) use panic::catch_panic;
 #[cfg(not(ringway_loom))]
 pub(crate) use panic::panic_message;
 #[cfg(not(ringway_loom))]
-pub(crate) use shared_signal::{Answer, Requests, SharedSignal};
+pub(crate) use shared_signal::{Answer, Requests, Scope, SharedSignal};
 pub(crate) use signal::{Signal, without_budget};
 pub(crate) use timer::Timer;

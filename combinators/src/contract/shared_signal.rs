@@ -1,8 +1,8 @@
 //! Signals that one task polls, and that must stop many.
 //!
 //! The others cannot poll a signal themselves: it may need its runtime. Nor can they go on until
-//! its owner happens to run, which on one thread is hundreds of calls later. So the signals' waker
-//! counts each wake-up, and the owner takes it off the count only after it has polled them again and
+//! its owner happens to run, which on one thread is hundreds of calls later. So the signals' wakers
+//! count each wake-up, and the owner takes it off the count only after it has polled them again and
 //! found that none has fired. A task that finds the count above zero asks the owner, and waits for the
 //! answer.
 
@@ -15,11 +15,21 @@ use crate::sync::atomic::{AtomicUsize, Ordering};
 
 /// Why the owner should poll the signals.
 enum Request {
-    Woken,
-    Asked(Sender<()>),
+    /// The signal with this index has used its waker.
+    Woken(usize),
+    Asked(Scope, Sender<()>),
 }
 
-/// The side of the tasks that obey the signals. It is also the signals' waker.
+/// The signals that an answer covers.
+#[derive(Clone, Copy)]
+pub(crate) enum Scope {
+    /// Those that have used their wakers.
+    Woken,
+    /// All. A signal can be seen to have fired a moment before it wakes anyone.
+    All,
+}
+
+/// The side of the tasks that obey the signals.
 pub(crate) struct SharedSignal {
     unseen_wakes: AtomicUsize,
     requests: Sender<Request>,
@@ -49,15 +59,21 @@ impl SharedSignal {
 
     /// Has the owner poll the signals once more.
     #[cold]
-    pub(crate) fn ask(&self) -> Answer {
+    pub(crate) fn ask(&self, scope: Scope) -> Answer {
         let (answer, answered) = ringway::bounded(1);
         // If the owner has gone, the refused request is dropped, which is an answer too.
-        let _ = self.requests.try_send(Request::Asked(answer));
+        let _ = self.requests.try_send(Request::Asked(scope, answer));
         Answer(Watcher::new(answered))
     }
 }
 
-impl Wake for SharedSignal {
+/// One signal's waker.
+struct SignalWaker {
+    shared: Arc<SharedSignal>,
+    index: usize,
+}
+
+impl Wake for SignalWaker {
     fn wake(self: Arc<Self>) {
         self.wake_by_ref();
     }
@@ -65,8 +81,8 @@ impl Wake for SharedSignal {
     fn wake_by_ref(self: &Arc<Self>) {
         // Ordering: Relaxed. Whoever knows that the signal has fired is ordered after this call by
         // the means by which it knows, and the send orders it before the owner's subtraction.
-        self.unseen_wakes.fetch_add(1, Ordering::Relaxed);
-        let _ = self.requests.try_send(Request::Woken);
+        self.shared.unseen_wakes.fetch_add(1, Ordering::Relaxed);
+        let _ = self.shared.requests.try_send(Request::Woken(self.index));
     }
 }
 
@@ -88,9 +104,10 @@ pub(crate) struct Requests {
 }
 
 impl Requests {
-    /// The waker to poll the signals with.
-    pub(crate) fn waker(&self) -> Waker {
-        Waker::from(Arc::clone(&self.shared))
+    /// The waker to poll one signal with.
+    pub(crate) fn waker(&self, index: usize) -> Waker {
+        let shared = Arc::clone(&self.shared);
+        Waker::from(Arc::new(SignalWaker { shared, index }))
     }
 
     /// Waits for a reason to poll the signals.
@@ -99,13 +116,31 @@ impl Requests {
         let _ = self.queue.recv_many_async(&mut self.taken, 1024).await;
     }
 
+    /// Which of the first `signals` must be polled before `answer`, in order.
+    pub(crate) fn suspects(&self, signals: usize) -> Vec<usize> {
+        let mut suspects = Vec::new();
+        for request in &self.taken {
+            match *request {
+                Request::Woken(index) if index < signals => suspects.push(index),
+                Request::Asked(Scope::All, _) => return Vec::from_iter(0..signals),
+                Request::Woken(_) | Request::Asked(Scope::Woken, _) => {}
+            }
+        }
+        suspects.sort_unstable();
+        suspects.dedup();
+        suspects
+    }
+
     /// No signal had fired when they were polled, which was after `next`.
     pub(crate) fn answer(&mut self) {
-        let wakes = self.taken.iter().filter(|it| matches!(it, Request::Woken));
+        let wakes = self
+            .taken
+            .iter()
+            .filter(|it| matches!(it, Request::Woken(_)));
         // Ordering: Relaxed, as in `wake_by_ref`.
         (self.shared.unseen_wakes).fetch_sub(wakes.count(), Ordering::Relaxed);
         for request in self.taken.drain(..) {
-            if let Request::Asked(answer) = request {
+            if let Request::Asked(_, answer) = request {
                 // It fails only if the task has gone.
                 let _ = answer.try_send(());
             }

@@ -4,6 +4,7 @@ mod fan_in;
 mod fan_out;
 mod forward;
 mod gather;
+mod generate;
 mod pump;
 mod reading;
 mod set;
@@ -17,7 +18,7 @@ pub use fan_in::{
 pub use fan_out::{Routes, broadcast, partition, route, split, tee, unzip};
 pub use forward::{forward, forward_results, forward_to_all, send_all};
 pub use gather::{collect, collect_by_source, drain, try_collect};
-pub use source::generate;
+pub use generate::generate;
 pub use stop::{Cause, ForwardError, Stopped, all_closed, any_closed};
 
 use std::fmt;

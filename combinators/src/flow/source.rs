@@ -1,4 +1,4 @@
-//! Channels that background tasks fill.
+//! A channel that a background task fills from a flow.
 
 use std::pin::pin;
 
@@ -6,9 +6,8 @@ use ringway::{Receiver, Sender};
 
 use super::Flow;
 use super::pump::Pump;
-use crate::contract::{Crew, Outbox, TaskError};
+use crate::contract::{Crew, Outbox};
 use crate::spawn::{SpawnError, Spawner};
-use crate::until;
 
 /// The most workers or branches that one call makes. More than this is a mistake.
 const MAX_COUNT: usize = 65_536;
@@ -44,56 +43,6 @@ impl<T: Send + 'static> Flow<'static, T> {
         })?;
         Ok(receiver)
     }
-}
-
-/// Starts `workers` generators that fill one channel of `capacity`, which ends when all have.
-///
-/// `generator` is called with each worker's number and a sender. Dropping or closing the channel
-/// drops each generator where it next waits. On [`Threads`](crate::Threads) a generator may also
-/// block, and then has to return by itself when a send fails.
-///
-/// A generator that panics leaves the others running. A [`TaskGroup`](crate::TaskGroup) reports it.
-///
-/// ```
-/// use ringway_combinators::{Threads, generate};
-///
-/// let fibonacci = generate(1, 4, &Threads, |_worker, tx| async move {
-///     let (mut a, mut b) = (0u64, 1);
-///     while tx.send_async(a).await.is_ok() {
-///         (a, b) = (b, a + b);
-///     }
-/// })?;
-/// assert_eq!(Vec::from_iter(fibonacci.iter().take(7)), [0, 1, 1, 2, 3, 5, 8]);
-/// # Ok::<(), ringway_combinators::SpawnError>(())
-/// ```
-///
-/// # Errors
-///
-/// If `workers` is not from 1 to 65,536, `capacity` is too large, or a task cannot be started. No
-/// generator has run then.
-pub fn generate<T: Send + 'static, F: Future<Output = ()> + Send + 'static>(
-    workers: usize,
-    capacity: usize,
-    spawner: &(impl Spawner + ?Sized),
-    mut generator: impl FnMut(usize, Sender<T>) -> F,
-) -> Result<Receiver<T>, SpawnError> {
-    check_count("workers", workers)?;
-    let (output, receiver) = channel(capacity)?;
-    let mut crew = Crew::new(spawner);
-    for worker in 0..workers {
-        let work = Box::pin(generator(worker, output.clone()));
-        let output = output.clone();
-        crew.add(false, async move {
-            let _ = until(output.closed(), work).await;
-            // A generator also returns when one of its sends fails.
-            match output.is_closed() {
-                true => Err(TaskError::OutputDropped),
-                false => Ok(()),
-            }
-        });
-    }
-    crew.launch(spawner, || ())?;
-    Ok(receiver)
 }
 
 pub(super) fn channel<T>(capacity: usize) -> Result<(Sender<T>, Receiver<T>), SpawnError> {

@@ -63,7 +63,7 @@ pub fn try_merge_tasks<T: Send + 'static>(
     capacity: usize,
     spawner: &(impl Spawner + ?Sized),
 ) -> Result<Receiver<T>, SpawnError> {
-    let (mut plan, merged) = Plan::new(capacity, spawner)?;
+    let (mut plan, merged) = Plan::new(capacity)?;
     // At capacity 0, senders are served in order as it is.
     let turns = (capacity > 0).then(|| Arc::new(Turns::new()));
     for source in receivers {
@@ -116,7 +116,7 @@ pub fn try_merge_tree<T: Send + 'static>(
     if sources.len() < 2 {
         return try_merge_tasks(sources, capacity, spawner);
     }
-    let (mut plan, merged) = Plan::new(capacity, spawner)?;
+    let (mut plan, merged) = Plan::new(capacity)?;
     plan.join_halves(sources, None)?;
     plan.launch(spawner)?;
     Ok(merged)
@@ -142,13 +142,10 @@ fn channel<T>(capacity: usize) -> Result<(Sender<T>, Receiver<T>), SpawnError> {
 }
 
 impl<T: Send + 'static> Plan<T> {
-    fn new(
-        capacity: usize,
-        spawner: &(impl Spawner + ?Sized),
-    ) -> Result<(Self, Receiver<T>), SpawnError> {
+    fn new(capacity: usize) -> Result<(Self, Receiver<T>), SpawnError> {
         let (output, merged) = channel(capacity)?;
         let plan = Self {
-            crew: Crew::new(spawner),
+            crew: Crew::new(),
             capacity,
             output,
         };

@@ -78,7 +78,7 @@ impl<T> Inlet<T> {
         timer: &mut Timer,
     ) -> Result<Intake, Halted> {
         let mut receive = self.receiver.recv_many_async(items, max);
-        poll_fn(|cx| {
+        let intake = poll_fn(|cx| {
             ready!(self.checkpoint.poll(cx))?;
             match Pin::new(&mut receive).poll(cx) {
                 Poll::Ready(Ok(count)) => {
@@ -86,16 +86,18 @@ impl<T> Inlet<T> {
                     self.checkpoint.pacer.note(count);
                     Poll::Ready(Ok(Intake::Items))
                 }
-                Poll::Ready(Err(_)) => {
-                    Poll::Ready(self.tally.stage.keep_going().map(|()| Intake::End))
-                }
+                Poll::Ready(Err(_)) => Poll::Ready(Ok(Intake::End)),
                 Poll::Pending => {
                     self.checkpoint.pacer.end_turn(false);
                     timer.poll(cx).map(|()| Ok(Intake::TimeIsUp))
                 }
             }
         })
-        .await
+        .await?;
+        if intake == Intake::End {
+            self.checkpoint.confirm_running().await?;
+        }
+        Ok(intake)
     }
 
     /// Appends up to `max` of the items that are queued now.
@@ -142,8 +144,12 @@ impl<T> Outlet<T> {
         if self.outbox.unsent.len() > 1 {
             self.tally.stage.keep_going()?;
         }
-        let sent = self.outbox.send(&self.sender).await;
-        sent.map_err(|_| self.tally.stage.lose_output())
+        if self.outbox.send(&self.sender).await.is_ok() {
+            return Ok(());
+        }
+        // Boxed, to keep the state of the usual path small.
+        Box::pin(Checkpoint::new(&self.tally.stage).confirm_running()).await?;
+        Err(self.tally.stage.lose_output())
     }
 }
 

@@ -27,9 +27,9 @@
 //
 // Each stage has a token, the child of the next stage's, so cancelling one stops that stage and
 // all before it. The last stage's token is the root and stops everything. A task keeps its stage's
-// output open until it has reported any failure, so a stage that finds its input closed and its
-// token not cancelled knows that it has seen the whole input. One more task, the overseer, watches
-// the signals and the output.
+// output open until it has reported any failure, so a stage that finds its input closed, and then no
+// token cancelled and no signal fired, knows that it has seen the whole input. One more task, the
+// overseer, watches the signals and the output.
 
 mod batch;
 mod builder;

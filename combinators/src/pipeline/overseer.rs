@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 
@@ -13,16 +13,16 @@ use super::stage::Shared;
 use super::{Cause, Error, StageError, StageInfo};
 use crate::contract::{Requests, panic_message, without_budget};
 use crate::cooperate::yield_now;
-use crate::{Cancelled, TaskError, until};
+use crate::{Cancelled, Task, TaskError, until};
 
 pub(super) struct Overseer<T> {
     shared: Arc<Shared>,
     /// Stands for the pipeline in a failure that belongs to no stage.
     last_stage: Arc<StageInfo>,
     output: Sender<T>,
-    output_closed: Pin<Box<dyn Future<Output = ()> + Send>>,
-    signals: Vec<Signal>,
-    waker: Waker,
+    /// Keeps a waker registered for the output's closing.
+    _output_closed: Task,
+    signals: Vec<(Signal, Waker)>,
     requests: Requests,
     verdict: Sender<Cancelled>,
     has_finished: bool,
@@ -37,23 +37,22 @@ impl<T: Send + 'static> Overseer<T> {
         requests: Requests,
         verdict: Sender<Cancelled>,
     ) -> Self {
-        let (waker, watched) = (requests.waker(), output.clone());
+        let (waker, watched) = (requests.waker(signals.len()), output.clone());
         let mut output_closed = Box::pin(async move { watched.closed().await });
         // Registered here, so that the workers notice a drop before this task has ever run.
         let mut cx = Context::from_waker(&waker);
         let first_poll = without_budget(|| output_closed.as_mut().poll(&mut cx));
         assert!(first_poll.is_pending(), "the output is new");
         // The caller's signals may need their runtime, so the workers wait for their first poll.
-        if !signals.is_empty() {
-            waker.wake_by_ref();
-        }
+        let wakers = (0..).map(|index| requests.waker(index));
+        let signals = Vec::from_iter(signals.into_iter().zip(wakers));
+        signals.iter().for_each(|(_, waker)| waker.wake_by_ref());
         Self {
             shared,
             last_stage,
             output,
-            output_closed,
+            _output_closed: output_closed,
             signals,
-            waker,
             requests,
             verdict,
             has_finished: false,
@@ -80,29 +79,34 @@ impl<T: Send + 'static> Overseer<T> {
         match root.reason().map(|reason| self.shared.error_for(reason)) {
             None => Ok(()),
             Some(Error::OutputDropped) => Err(TaskError::OutputDropped),
-            Some(Error::Aborted(error)) => Err(match error.cause {
-                Cause::Panic(message) => TaskError::Panicked(message),
-                Cause::TaskDropped => TaskError::Dropped,
-                _ => TaskError::Failed(error.to_string()),
-            }),
+            Some(Error::Aborted(StageError {
+                cause: Cause::TaskDropped,
+                ..
+            })) => Err(TaskError::Dropped),
+            // Any other abort has been reported where it happened.
+            Some(Error::Aborted(_)) => Ok(()),
             Some(_) => Err(TaskError::Cancelled),
         }
     }
 
     fn stop_if_signalled(&mut self) -> bool {
-        let mut cx = Context::from_waker(&self.waker);
+        // Read first, because the output may have been dropped on account of a signal.
+        let is_output_closed = self.output.is_closed();
+        let suspects = match is_output_closed {
+            true => Vec::from_iter(0..self.signals.len()),
+            false => self.requests.suspects(self.signals.len()),
+        };
+        let poll = |index: usize| {
+            let (signal, waker) = &mut self.signals[index];
+            signal.as_mut().poll(&mut Context::from_waker(waker))
+        };
         let fired = catch_unwind(AssertUnwindSafe(|| {
-            let mut polls = (self.signals.iter_mut()).map(|signal| signal.as_mut().poll(&mut cx));
-            polls.find(Poll::is_ready)
+            suspects.into_iter().map(poll).find(Poll::is_ready)
         }));
         match fired {
             Ok(Some(Poll::Ready(reason))) => _ = self.shared.root.cancel_for(reason),
             Err(panic) => self.abort(Cause::Panic(panic_message(&*panic))),
-            _ if self.output.is_closed()
-                || self.output_closed.as_mut().poll(&mut cx).is_ready() =>
-            {
-                self.shared.stop_with(Error::OutputDropped);
-            }
+            _ if is_output_closed => self.shared.stop_with(Error::OutputDropped),
             _ => return false,
         }
         true

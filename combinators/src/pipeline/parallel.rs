@@ -101,7 +101,7 @@ fn run<I: IntoIterator<IntoIter: Send>, S: Default + Send>(
         stage: name.to_owned(),
         problem,
     })?;
-    let (shared, _) = Shared::new(CancelToken::new(), false, 0);
+    let (shared, _) = Shared::new(CancelToken::new(), false, 0, Arc::default());
     let [source, stage] = [(0, "source"), (1, name)].map(|(index, name)| {
         let info = StageInfo {
             index,

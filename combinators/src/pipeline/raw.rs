@@ -175,6 +175,8 @@ where
             }
             tally.counts.retries += 1;
         }
+        // The function may have returned because it saw a signal fire.
+        checkpoint.confirm_running().await?;
         function_output.close();
         upstream_stop.cancel();
         Ok(())
@@ -187,15 +189,10 @@ async fn should_retry<I>(
     used: &mut RetriesUsed,
     checkpoint: &mut Checkpoint,
 ) -> Result<bool, Halted> {
-    let is_stopping = checkpoint.is_stopping().await;
-    if is_stopping && cause.may_come_of_a_stop() {
-        return Err(Halted);
-    }
+    let error = checkpoint.stage.error(None, cause);
+    // The failure is the stage's, and no item's.
+    let error = checkpoint.screen(error, &mut 0).await?;
     let stage = &checkpoint.stage;
-    let error = stage.error(None, cause);
-    if is_stopping {
-        return Err(stage.abort(error));
-    }
     match policy.decide(&error, 0, used).1 {
         Decision::RetryAfter(delay) => {
             stage.emit(Event::StageFailed(&error));

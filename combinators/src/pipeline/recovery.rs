@@ -77,17 +77,16 @@ impl<I> Recovery<I> {
         checkpoint: &mut Checkpoint,
     ) -> Result<bool, Halted> {
         let (stage, policy) = (Arc::clone(&self.tally.stage), Arc::clone(&self.policy));
-        let is_stopping = checkpoint.is_stopping().await;
-        if is_stopping && cause.may_come_of_a_stop() {
-            return Err(Halted);
-        }
+        let failed = &mut self.tally.counts.failed;
+        let error = checkpoint
+            .screen(stage.error(Some(info), cause), failed)
+            .await?;
         // A call that ran out of time may have changed the total, and nothing can undo that.
-        let spoils_total = self.kind == Kind::Reduce && matches!(cause, Cause::TimedOut(_));
-        let error = stage.error(Some(info), cause);
+        let spoils_total = self.kind == Kind::Reduce && error.is_timeout();
         stage.emit(Event::ItemFailed(&error));
         let mut first_rule = 0;
         loop {
-            let (rule, decision) = match is_stopping || spoils_total {
+            let (rule, decision) = match spoils_total {
                 true => (0, Decision::Abort),
                 false => policy.decide(&error, first_rule, used),
             };

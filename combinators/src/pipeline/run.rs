@@ -33,12 +33,14 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         };
         let root = (whole.parent.as_ref()).map_or_else(CancelToken::new, CancelToken::child);
         let has_signals = !whole.signals.is_empty();
-        let (shared, requests) = Shared::new(root.clone(), has_signals, whole.error_limit);
+        let crew = Crew::new();
+        let (shared, requests) =
+            Shared::new(root.clone(), has_signals, whole.error_limit, crew.endings());
         let (alive, workers) = ringway::bounded(1);
         let mut wiring = Wiring {
             shared: Arc::clone(&shared),
             stages: Vec::new(),
-            crew: Crew::new(spawner),
+            crew,
             alive,
         };
         let output = upstream(&mut wiring, root)?;

@@ -64,7 +64,7 @@ impl<T: Send + 'static> Pipeline<T> {
                     while poll_fn(|cx| source.poll_fill(cx, &mut poll_next)).await? {
                         source.outlet.flush().await?;
                     }
-                    Ok(())
+                    source.checkpoint.confirm_running().await
                 });
                 Ok(link)
             })

@@ -7,9 +7,9 @@ use std::time::Duration;
 use super::hooks::Hook;
 use super::{Cause, Error, Event, ItemInfo, StageError, StageInfo};
 use crate::clock::Clock;
-use crate::contract::{Requests, SharedSignal, Timer, panic_message};
+use crate::contract::{Endings, Requests, SharedSignal, Timer, panic_message};
 use crate::sync::{Mutex, lock};
-use crate::{CancelToken, Cancelled};
+use crate::{CancelToken, Cancelled, TaskError};
 
 /// A task is ending early, for a reason that a token already holds.
 pub(super) struct Halted;
@@ -23,13 +23,20 @@ pub(super) struct Shared {
     pub(super) has_signals: bool,
     pub(super) log: Mutex<ErrorLog>,
     clock: Clock,
+    /// What a `TaskGroup` will be told.
+    endings: Arc<Endings>,
     /// The first reason that the pipeline gave itself to stop. Any other came from outside, even
     /// if it looks the same, as when one pipeline runs inside another.
     own_reason: OnceLock<Cancelled>,
 }
 
 impl Shared {
-    pub(super) fn new(root: CancelToken, has_signals: bool, limit: usize) -> (Arc<Self>, Requests) {
+    pub(super) fn new(
+        root: CancelToken,
+        has_signals: bool,
+        limit: usize,
+        endings: Arc<Endings>,
+    ) -> (Arc<Self>, Requests) {
         let (signal, requests) = SharedSignal::new();
         let log = ErrorLog {
             limit,
@@ -41,6 +48,7 @@ impl Shared {
             has_signals,
             log: Mutex::new(log),
             clock: Clock::current(),
+            endings,
             own_reason: OnceLock::new(),
         };
         (Arc::new(shared), requests)
@@ -57,7 +65,12 @@ impl Shared {
 
     pub(super) fn abort(&self, error: StageError) {
         self.record(&error);
+        let ending = ending_of(&error);
         self.stop_with(error);
+        // Of two failures that are equally grave, a group reports the one that the handle does.
+        let first = self.own_reason.get().and_then(Cancelled::downcast_ref);
+        self.endings.record(first.map_or(Ok(()), ending_of));
+        self.endings.record(ending);
     }
 
     pub(super) fn stop_with(&self, cause: impl std::error::Error + Send + Sync + 'static) {
@@ -72,6 +85,15 @@ impl Shared {
             Some(error) => Error::Aborted(error.clone()),
             None => Error::OutputDropped,
         }
+    }
+}
+
+fn ending_of(error: &StageError) -> Result<(), TaskError> {
+    match &error.cause {
+        Cause::Panic(message) => Err(TaskError::Panicked(message.clone())),
+        // Whether the task had started is known to its group, and to the overseer if that has.
+        Cause::TaskDropped => Ok(()),
+        _ => Err(TaskError::Failed(error.to_string())),
     }
 }
 
@@ -175,7 +197,7 @@ impl Stage {
     }
 
     /// Emits an event from a place that a hook's panic must not unwind through.
-    fn emit_guarded(&self, event: Event<'_>) {
+    pub(super) fn emit_guarded(&self, event: Event<'_>) {
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| self.emit(event))) {
             (self.shared).abort(self.error(None, Cause::Panic(panic_message(&*panic))));
         }

@@ -9,10 +9,10 @@ use std::time::Duration;
 
 use ringway::Sender;
 
-use super::Cause;
 use super::stage::{Halted, Stage};
+use super::{Cause, Event, StageError};
 use crate::TaskError;
-use crate::contract::{Answer, Pacer, Timer, catch_panic};
+use crate::contract::{Answer, Pacer, Scope, Timer, catch_panic};
 use crate::cooperate::yield_now;
 
 /// Aborts the pipeline if its task is dropped unfinished. The fields go in the order that others
@@ -90,7 +90,7 @@ impl Checkpoint {
             }
             self.stage.keep_going()?;
         }
-        self.poll_answer(cx)
+        self.poll_answer(cx, Scope::Woken)
     }
 
     /// Like `poll`, for a tight loop that spends none of tokio's budget itself.
@@ -109,20 +109,54 @@ impl Checkpoint {
         Ok(())
     }
 
-    /// Whether the stage is stopped, for a task whose call has failed. The call may have seen a
-    /// token or a signal fire before the news has reached the stage, so this goes and looks.
-    pub(super) async fn is_stopping(&mut self) -> bool {
+    /// Looks at every token and signal, for a task that has met an end: of its input, of its output
+    /// or of a call. That end may come of a stop whose news has not reached the stage yet.
+    pub(super) async fn confirm_running(&mut self) -> Result<(), Halted> {
         if self.stage.shared.has_signals || self.stage.shared.signal.may_have_fired() {
-            let _ = poll_fn(|cx| self.poll_answer(cx)).await;
+            poll_fn(|cx| self.poll_answer(cx, Scope::All)).await?;
         }
-        self.stage.stop.is_cancelled()
+        match self.stage.stop.is_cancelled() {
+            true => Err(Halted),
+            false => Ok(()),
+        }
+    }
+
+    /// Hands a failure back for the policy to decide, unless the stage is stopping. Then one that may
+    /// come of the stop is forgotten, and any other is reported and counted in `failed`.
+    pub(super) async fn screen(
+        &mut self,
+        error: StageError,
+        failed: &mut u64,
+    ) -> Result<StageError, Halted> {
+        /// A stop drops the task wherever it waits, which must not lose a panic.
+        struct Unreported<'a>(Option<StageError>, Arc<Stage>, &'a mut u64);
+
+        impl Drop for Unreported<'_> {
+            fn drop(&mut self) {
+                if let Some(error) = self.0.take().filter(|it| !it.cause.may_come_of_a_stop()) {
+                    *self.2 += 1;
+                    if error.item.is_some() {
+                        self.1.emit_guarded(Event::ItemFailed(&error));
+                    }
+                    self.1.abort(error);
+                }
+            }
+        }
+
+        let mut unreported = Unreported(Some(error), Arc::clone(&self.stage), failed);
+        self.confirm_running().await?;
+        unreported.0.take().ok_or(Halted)
     }
 
     #[cold]
-    fn poll_answer(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Halted>> {
+    fn poll_answer(&mut self, cx: &mut Context<'_>, scope: Scope) -> Poll<Result<(), Halted>> {
         let signal = &self.stage.shared.signal;
         loop {
-            if !ready!(self.awaited.get_or_insert_with(|| signal.ask()).poll(cx)) {
+            if !ready!(
+                self.awaited
+                    .get_or_insert_with(|| signal.ask(scope))
+                    .poll(cx)
+            ) {
                 // The overseer has given its reason before leaving. This makes sure that we see it.
                 self.stage.shared.root.cancel();
             }
