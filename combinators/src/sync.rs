@@ -14,7 +14,7 @@ pub(crate) use {
     stand_in::AtomicWaker,
 };
 
-/// Locks `mutex`. No user code runs under this crate's locks, so poison means nothing.
+/// Locks `mutex`. No panic leaves what this crate's locks guard half changed, so poison means nothing.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex
         .lock()

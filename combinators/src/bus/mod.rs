@@ -1,11 +1,16 @@
 //! Publish and subscribe by topic prefix.
 
+mod sequencer;
+mod subscribers;
+
 use std::fmt;
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use ringway::{Receiver, Sender, TrySendError};
+use ringway::{Receiver, TrySendError};
 
+use self::sequencer::Sequencer;
+use self::subscribers::{Key, Subscriber, Subscribers};
 use crate::Flow;
 use crate::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use crate::sync::{Mutex, lock};
@@ -15,6 +20,8 @@ use crate::sync::{Mutex, lock};
 /// A subscriber whose channel is full misses a message, and that is counted: the new one, or with
 /// [`subscribe_latest`](Self::subscribe_latest) its oldest. Clones publish to the same subscribers,
 /// whose channels end when the bus is [closed](Self::close) or its last clone is dropped.
+///
+/// All subscribers get their messages in one order, however many threads publish.
 ///
 /// ```
 /// let bus = ringway_combinators::Bus::new();
@@ -32,19 +39,59 @@ pub struct Bus<T> {
 }
 
 struct Shared<T> {
-    /// Publishers work on a snapshot, so that no `clone`, waker or destructor runs under the lock.
-    /// `None` once the bus is closed.
-    subscribers: Mutex<Option<Snapshot<T>>>,
+    /// `None` once the bus is closed. No `clone`, waker or destructor runs under this lock.
+    subscribers: Mutex<Option<Subscribers<T>>>,
+    sequencer: Sequencer<Job<T>>,
     dropped: AtomicUsize,
 }
 
-type Snapshot<T> = Arc<[Arc<Subscriber<T>>]>;
+enum Job<T> {
+    Publish {
+        topic: Arc<str>,
+        /// A copy for each subscriber. Afterwards, whichever message the subscriber missed.
+        copies: Vec<(Arc<Subscriber<T>>, Option<T>)>,
+        delivered: usize,
+    },
+    Close(Subscribers<T>),
+}
 
-struct Subscriber<T> {
-    prefix: String,
-    sender: Sender<(Arc<str>, T)>,
-    keeps_latest: bool,
-    dropped: Arc<AtomicUsize>,
+impl<T> Shared<T> {
+    fn run(&self, job: Job<T>) -> Option<Job<T>> {
+        self.sequencer.run(job, |job| match job {
+            Job::Publish {
+                topic,
+                copies,
+                delivered,
+            } => {
+                for (subscriber, copy) in copies {
+                    *delivered += usize::from(self.deliver(subscriber, topic, copy));
+                }
+            }
+            Job::Close(subscribers) => subscribers.all().for_each(|it| _ = it.sender.close()),
+        })
+    }
+
+    /// Returns whether the subscriber took the `copy`, and leaves there the message that it missed.
+    fn deliver(&self, subscriber: &Subscriber<T>, topic: &Arc<str>, copy: &mut Option<T>) -> bool {
+        let message = (Arc::clone(topic), copy.take().expect("it has been cloned"));
+        let sent = match subscriber.keeps_latest {
+            true => (subscriber.sender.force_send(message)).map_err(TrySendError::from),
+            false => subscriber.sender.try_send(message).map(|()| None),
+        };
+        if let Ok(Some(_)) | Err(TrySendError::Full(_)) = sent {
+            // Ordering: these are statistics, and order nothing else.
+            subscriber.dropped.fetch_add(1, Relaxed);
+            self.dropped.fetch_add(1, Relaxed);
+        }
+        let is_delivered = sent.is_ok();
+        *copy = (sent.unwrap_or_else(|refusal| Some(refusal.into_inner()))).map(|missed| missed.1);
+        is_delivered
+    }
+
+    fn remove_if_gone(&self, key: &Key) {
+        let removed = (lock(&self.subscribers).as_mut()).and_then(|all| all.remove_if_gone(key));
+        drop(removed);
+    }
 }
 
 impl<T> Bus<T> {
@@ -52,7 +99,8 @@ impl<T> Bus<T> {
     pub fn new() -> Self {
         Self {
             shared: Arc::new(Shared {
-                subscribers: Mutex::new(Some(Arc::new([]))),
+                subscribers: Mutex::new(Some(Subscribers::new())),
+                sequencer: Sequencer::new(),
                 dropped: AtomicUsize::new(0),
             }),
         }
@@ -95,48 +143,70 @@ impl<T> Bus<T> {
     fn add(&self, prefix: String, capacity: usize, keeps_latest: bool) -> Subscription<T> {
         let (sender, receiver) = ringway::bounded(capacity);
         let dropped = Arc::new(AtomicUsize::new(0));
-        self.renew_list(Some(Arc::new(Subscriber {
-            prefix,
+        let mut guard = lock(&self.shared.subscribers);
+        let Some(subscribers) = &mut *guard else {
+            return Subscription {
+                receiver,
+                dropped,
+                _entry: None,
+            };
+        };
+        let (gone, key) = (subscribers.sweep_if_due(), subscribers.new_key(&prefix));
+        subscribers.insert(Subscriber {
             sender,
             keeps_latest,
             dropped: Arc::clone(&dropped),
-        })));
-        Subscription { receiver, dropped }
+            key: key.clone(),
+        });
+        drop(guard);
+        drop(gone);
+        let bus = Arc::downgrade(&self.shared);
+        Subscription {
+            receiver,
+            dropped,
+            _entry: Some(Entry { bus, key }),
+        }
     }
 
     /// Offers a copy of `message` to each matching subscriber, and returns how many took it.
+    ///
+    /// Publishers take turns to deliver. A call from inside a subscriber's waker cannot wait for its
+    /// turn: it may leave the delivery to the publisher that has it, and then returns how many match.
     pub fn publish(&self, topic: &str, message: T) -> usize
     where
         T: Clone,
     {
-        let Some(subscribers) = lock(&self.shared.subscribers).clone() else {
+        let mut guard = lock(&self.shared.subscribers);
+        let Some(subscribers) = &mut *guard else {
             return 0;
         };
-        let mut shared_topic: Option<Arc<str>> = None;
-        let mut delivered = 0;
-        let mut someone_left = false;
-        for subscriber in subscribers.iter().filter(|s| topic.starts_with(&s.prefix)) {
-            let topic = Arc::clone(shared_topic.get_or_insert_with(|| topic.into()));
-            let copy = (topic, message.clone());
-            let sent = match subscriber.keeps_latest {
-                true => (subscriber.sender.force_send(copy)).map_err(TrySendError::from),
-                false => subscriber.sender.try_send(copy).map(|()| None),
-            };
-            delivered += usize::from(sent.is_ok());
-            match sent {
-                Ok(None) => {}
-                Ok(Some(_)) | Err(TrySendError::Full(_)) => {
-                    // Ordering: these are statistics, and order nothing else.
-                    subscriber.dropped.fetch_add(1, Relaxed);
-                    self.shared.dropped.fetch_add(1, Relaxed);
-                }
-                Err(TrySendError::Disconnected(_)) => someone_left = true,
+        let (gone, mut copies) = (subscribers.sweep_if_due(), subscribers.matching(topic));
+        drop(guard);
+        drop(gone);
+
+        copies.retain(|(subscriber, _)| {
+            let is_gone = subscriber.sender.is_closed();
+            if is_gone {
+                self.shared.remove_if_gone(&subscriber.key);
             }
+            !is_gone
+        });
+        let matching = copies.len();
+        if matching == 0 {
+            return 0;
         }
-        if someone_left {
-            self.renew_list(None);
+        for (_, copy) in &mut copies {
+            *copy = Some(message.clone());
         }
-        delivered
+        let topic = topic.into();
+        match self.shared.run(Job::Publish {
+            topic,
+            copies,
+            delivered: 0,
+        }) {
+            Some(Job::Publish { delivered, .. }) => delivered,
+            _ => matching,
+        }
     }
 
     /// Ends every subscription after the messages that it holds, for all clones of the bus. Later
@@ -145,27 +215,14 @@ impl<T> Bus<T> {
     /// Returns `false` if the bus was closed already.
     pub fn close(&self) -> bool {
         let subscribers = lock(&self.shared.subscribers).take();
-        for subscriber in subscribers.iter().flat_map(|list| list.iter()) {
-            subscriber.sender.close();
-        }
-        subscribers.is_some()
+        // In its turn, so that a message that races with it reaches every subscriber or none.
+        (subscribers.map(|subscribers| self.shared.run(Job::Close(subscribers)))).is_some()
     }
 
     /// How many deliveries were missed for lack of room, by all subscribers past and present.
     pub fn dropped(&self) -> usize {
         // Ordering: a statistic.
         self.shared.dropped.load(Relaxed)
-    }
-
-    /// Forgets the subscribers that have left, and adds `newcomer`.
-    fn renew_list(&self, newcomer: Option<Arc<Subscriber<T>>>) {
-        let mut guard = lock(&self.shared.subscribers);
-        let Some(list) = &mut *guard else { return };
-        let present = list.iter().filter(|s| !s.sender.is_closed());
-        let renewed = present.cloned().chain(newcomer).collect();
-        let outdated = std::mem::replace(list, renewed);
-        drop(guard);
-        drop(outdated);
     }
 }
 
@@ -195,6 +252,28 @@ impl<T> fmt::Debug for Bus<T> {
 pub struct Subscription<T> {
     receiver: Receiver<(Arc<str>, T)>,
     dropped: Arc<AtomicUsize>,
+    /// After `receiver`, so that the channel is closed by the time that this is dropped.
+    _entry: Option<Entry<T>>,
+}
+
+/// Removes a subscriber from the bus when dropped, unless a receiver of its channel is left.
+struct Entry<T> {
+    bus: Weak<Shared<T>>,
+    key: Key,
+}
+
+impl<T> Drop for Entry<T> {
+    fn drop(&mut self) {
+        if let Some(bus) = self.bus.upgrade() {
+            bus.remove_if_gone(&self.key);
+        }
+    }
+}
+
+impl<T> fmt::Debug for Entry<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Entry").finish_non_exhaustive()
+    }
 }
 
 impl<T> Subscription<T> {
