@@ -1,10 +1,9 @@
 //! A read-write lock for each key.
 //!
-//! One mutex guards every key's holders and queue. Whoever leaves makes the waiters at the front of
-//! the queue holders, there and then, and wakes them afterwards. So nobody can slip in ahead of
-//! them, and a waiter is woken only once it has the key.
+//! One mutex guards a table with a [`WaitQueue`] for each key that is held. A reader takes one of
+//! the key's permits, and a writer takes them all.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::fmt;
 use std::future::poll_fn;
 use std::hash::Hash;
@@ -12,6 +11,7 @@ use std::sync::Arc;
 use std::task::{Poll, Waker};
 
 use crate::sync::{Mutex, lock};
+use crate::wait_queue::{Ticket, WaitQueue};
 
 /// A read-write lock for each key, shared by threads and async tasks. Clones share the same locks.
 ///
@@ -42,49 +42,12 @@ pub struct KeyedLock<K> {
     table: Arc<Table<K>>,
 }
 
-type Table<K> = Mutex<HashMap<Arc<K>, Entry>>;
+/// The last holder of a key to leave removes it.
+type Table<K> = Mutex<HashMap<Arc<K>, WaitQueue>>;
 
-#[derive(Clone, Copy, Default, PartialEq)]
-enum Access {
-    #[default]
-    Shared,
-    Exclusive,
-}
-
-/// A key that is held. The last holder to leave removes it.
-#[derive(Default)]
-struct Entry {
-    holders: usize,
-    /// How they hold it.
-    access: Access,
-    /// The waiters, by ticket.
-    queue: BTreeMap<u64, (Access, Waker)>,
-    next_ticket: u64,
-}
-
-impl Entry {
-    /// Adds a holder, if the present ones allow it.
-    fn admit(&mut self, access: Access) -> bool {
-        let fits = self.holders == 0 || (self.access, access) == (Access::Shared, Access::Shared);
-        if fits {
-            self.holders += 1;
-            self.access = access;
-        }
-        fits
-    }
-
-    /// Makes holders of the waiters whose turn it is.
-    fn admit_waiters(&mut self) -> Admitted {
-        let mut wakers = Vec::new();
-        while let Some((_, &(access, _))) = self.queue.first_key_value() {
-            if !self.admit(access) {
-                break;
-            }
-            wakers.extend(self.queue.pop_first().map(|(_, (_, waker))| waker));
-        }
-        Admitted(wakers.into_iter())
-    }
-}
+/// The permits that a reader and a writer take.
+const SHARED: usize = 1;
+const EXCLUSIVE: usize = usize::MAX;
 
 /// Wakes new holders. If one waker panics, the rest are still woken.
 struct Admitted(std::vec::IntoIter<Waker>);
@@ -125,7 +88,7 @@ impl<K: Eq + Hash> KeyedLock<K> {
     ///
     /// A dropped future holds nothing, and frees the key if nobody else uses it.
     pub async fn lock_async(&self, key: K) -> KeyGuard<K> {
-        self.acquire(key, Access::Exclusive).await
+        self.acquire(key, EXCLUSIVE).await
     }
 
     /// The async form of [`read`](Self::read).
@@ -134,17 +97,17 @@ impl<K: Eq + Hash> KeyedLock<K> {
     ///
     /// A dropped future holds nothing, and frees the key if nobody else uses it.
     pub async fn read_async(&self, key: K) -> KeyGuard<K> {
-        self.acquire(key, Access::Shared).await
+        self.acquire(key, SHARED).await
     }
 
     /// Takes `key` exclusively, unless someone holds it.
     pub fn try_lock(&self, key: K) -> Option<KeyGuard<K>> {
-        self.try_acquire(key, Access::Exclusive)
+        self.try_acquire(key, EXCLUSIVE)
     }
 
     /// Takes `key` as a reader, unless a writer holds it or waits for it.
     pub fn try_read(&self, key: K) -> Option<KeyGuard<K>> {
-        self.try_acquire(key, Access::Shared)
+        self.try_acquire(key, SHARED)
     }
 
     /// How many keys are held or waited for.
@@ -152,13 +115,13 @@ impl<K: Eq + Hash> KeyedLock<K> {
         lock(&self.table).len()
     }
 
-    fn try_acquire(&self, key: K, access: Access) -> Option<KeyGuard<K>> {
-        self.enter(&Arc::new(key), access, None)
+    fn try_acquire(&self, key: K, permits: usize) -> Option<KeyGuard<K>> {
+        self.enter(&Arc::new(key), permits, None)
     }
 
-    async fn acquire(&self, key: K, access: Access) -> KeyGuard<K> {
+    async fn acquire(&self, key: K, permits: usize) -> KeyGuard<K> {
         let key = Arc::new(key);
-        let entering = poll_fn(|cx| Poll::Ready(self.enter(&key, access, Some(cx.waker()))));
+        let entering = poll_fn(|cx| Poll::Ready(self.enter(&key, permits, Some(cx.waker()))));
         let mut guard = entering.await.expect("one who can wait is never refused");
         if guard.ticket.is_some() {
             poll_fn(|cx| guard.poll_turn(cx.waker())).await;
@@ -167,20 +130,19 @@ impl<K: Eq + Hash> KeyedLock<K> {
     }
 
     /// Takes the key if it is free and nobody is ahead. Otherwise joins the queue, if given a waker.
-    fn enter(&self, key: &Arc<K>, access: Access, waker: Option<&Waker>) -> Option<KeyGuard<K>> {
+    fn enter(&self, key: &Arc<K>, permits: usize, waker: Option<&Waker>) -> Option<KeyGuard<K>> {
         // Wakers are cloned and dropped outside the lock: they are the executor's code.
         let mut waker = waker.cloned();
         let mut entries = lock(&self.table);
-        let entry = entries.entry(Arc::clone(key)).or_default();
-        let mut ticket = None;
-        if !(entry.queue.is_empty() && entry.admit(access)) {
-            (entry.queue).insert(entry.next_ticket, (access, waker.take()?));
-            ticket = Some(entry.next_ticket);
-            entry.next_ticket += 1;
-        }
+        let queue = (entries.entry(Arc::clone(key))).or_insert_with(|| WaitQueue::new(EXCLUSIVE));
+        let ticket = match queue.try_acquire(permits) {
+            true => None,
+            false => Some(queue.enqueue(permits, waker.take()?)),
+        };
         Some(KeyGuard {
             table: Arc::clone(&self.table),
             key: Arc::clone(key),
+            permits,
             ticket,
         })
     }
@@ -211,8 +173,9 @@ impl<K> fmt::Debug for KeyedLock<K> {
 pub struct KeyGuard<K: Eq + Hash> {
     table: Arc<Table<K>>,
     key: Arc<K>,
+    permits: usize,
     /// Set if it had to wait. It holds the key from the moment that this leaves the queue.
-    ticket: Option<u64>,
+    ticket: Option<Ticket>,
 }
 
 impl<K: Eq + Hash> KeyGuard<K> {
@@ -225,27 +188,23 @@ impl<K: Eq + Hash> KeyGuard<K> {
         let mut waker = waker.clone();
         let mut entries = lock(&self.table);
         let place = entries.get_mut(&self.key).zip(self.ticket);
-        match place.and_then(|(entry, ticket)| entry.queue.get_mut(&ticket)) {
-            Some((_, registered)) => {
-                std::mem::swap(registered, &mut waker);
-                Poll::Pending
-            }
-            None => Poll::Ready(()),
-        }
+        place.map_or(Poll::Ready(()), |(queue, ticket)| {
+            queue.poll(ticket, &mut waker)
+        })
     }
 }
 
 impl<K: Eq + Hash> Drop for KeyGuard<K> {
     fn drop(&mut self) {
         let mut entries = lock(&self.table);
-        let Some(entry) = entries.get_mut(&self.key) else {
+        let Some(queue) = entries.get_mut(&self.key) else {
             return;
         };
-        let place = self.ticket.and_then(|ticket| entry.queue.remove(&ticket));
-        entry.holders -= usize::from(place.is_none());
-        let mut admitted = entry.admit_waiters();
+        let own_waker = queue.leave(self.ticket, self.permits);
+        let wakers = Vec::from_iter(std::iter::from_fn(|| queue.admit_next()));
+        let mut admitted = Admitted(wakers.into_iter());
         let mut removed = None;
-        if entry.holders == 0 {
+        if queue.free() == EXCLUSIVE {
             removed = entries.remove_entry(&self.key);
             // Gives back the room that a burst of keys took.
             let enough = 2 * entries.len().max(16);
@@ -256,7 +215,7 @@ impl<K: Eq + Hash> Drop for KeyGuard<K> {
         // Wakers and the key's destructor are the user's code, so they run outside the lock.
         drop(entries);
         admitted.wake();
-        drop((place, removed));
+        drop((own_waker, removed));
     }
 }
 

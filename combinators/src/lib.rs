@@ -79,6 +79,7 @@ mod ready_queue;
 mod select_set;
 mod spawn;
 mod sync;
+mod wait_queue;
 
 pub use bus::{Bus, Subscription};
 pub use cancel::*;

@@ -3,6 +3,9 @@
 
 #[path = "../../combinators/src/merge/turns.rs"]
 mod turns;
+#[allow(dead_code)]
+#[path = "../../combinators/src/wait_queue.rs"]
+mod wait_queue;
 
 mod sync {
     pub use loom::sync::{Mutex, MutexGuard};
