@@ -76,6 +76,7 @@ mod merge;
 #[cfg(not(ringway_loom))]
 pub mod pipeline;
 mod ready_queue;
+mod receiving;
 mod select_set;
 mod spawn;
 mod sync;

@@ -196,3 +196,10 @@ impl ReadyQueue {
         }
     }
 }
+
+impl Drop for ReadyQueue {
+    fn drop(&mut self) {
+        // A channel may keep a source's waker, which must not keep the consumer's task.
+        drop(self.stack.consumer.take());
+    }
+}

@@ -39,9 +39,12 @@ mod stand_in {
             drop(previous);
         }
 
+        pub(crate) fn take(&self) -> Option<Waker> {
+            self.0.lock().unwrap().take()
+        }
+
         pub(crate) fn wake(&self) {
-            let waker = self.0.lock().unwrap().take();
-            if let Some(waker) = waker {
+            if let Some(waker) = self.take() {
                 waker.wake();
             }
         }

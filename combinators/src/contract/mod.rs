@@ -28,7 +28,7 @@ pub use group::{TaskError, TaskGroup};
 pub(crate) use outbox::Outbox;
 #[cfg(not(ringway_loom))]
 pub(crate) use outbox::pop;
-pub(crate) use pacer::Pacer;
+pub(crate) use pacer::{Pacer, STEPS_PER_TURN};
 pub(crate) use panic::catch_panic;
 #[cfg(not(ringway_loom))]
 pub(crate) use panic::panic_message;

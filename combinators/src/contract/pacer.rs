@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 use crate::cooperate::give_way;
 
 /// The most steps between two yields. A step is one message, or one call of a stage function.
-const STEPS_PER_TURN: usize = 256;
+pub(crate) const STEPS_PER_TURN: usize = 256;
 
 /// Counts the steps since its task last returned `Pending`.
 #[derive(Clone, Copy, Default)]

@@ -1,7 +1,7 @@
 //! A future as a stop signal.
 
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll, Waker, ready};
 
 /// A signal that stays fired. A send at capacity 0 can turn out to have succeeded after the signal
 /// fired, and then the next step has to see the signal again.
@@ -22,6 +22,14 @@ impl<S: Future + Unpin> Signal<S> {
     #[inline]
     pub(crate) fn has_fired(&mut self, cx: &mut Context<'_>) -> bool {
         self.future.is_none() || self.poll(cx).is_ready()
+    }
+
+    /// A last look, for a job that has met the end of its input or output. That end may have come of
+    /// the signal, which can be seen to have fired a moment before it wakes anyone. It registers
+    /// nothing, and tokio's budget cannot falsify it.
+    #[cold]
+    pub(crate) fn has_fired_by_now(&mut self) -> bool {
+        without_budget(|| self.has_fired(&mut Context::from_waker(Waker::noop())))
     }
 
     /// Gives the future's output, once.

@@ -7,6 +7,8 @@ use super::set::FlowSet;
 
 /// Merges flows of any origin, in turns of one message. Idle ones cost nothing.
 ///
+/// A source that panics is dropped, so a reader that catches the panic can read on to the end.
+///
 /// For receivers alone, [`merge`](crate::merge) is faster.
 ///
 /// ```
@@ -19,8 +21,8 @@ use super::set::FlowSet;
 pub fn merge_streams<'a, T: 'a>(
     sources: impl IntoIterator<Item: Into<Flow<'a, T>>>,
 ) -> Flow<'a, T> {
-    let mut set = FlowSet::new(sources);
-    Flow::from_poll(move |cx, reading| {
+    let set = FlowSet::new(sources);
+    Flow::from_step(set, move |set, cx, reading| {
         let mut item = None;
         ready!(set.poll_message(cx, reading, &mut item));
         Poll::Ready(item)
@@ -38,8 +40,8 @@ pub fn merge_streams<'a, T: 'a>(
 pub fn merge_tagged<'a, K: Clone + Send + 'a, T: 'a>(
     sources: impl IntoIterator<Item = (K, impl Into<Flow<'a, T>>)>,
 ) -> Flow<'a, (K, T)> {
-    let (tags, mut set) = FlowSet::tagged(sources);
-    Flow::from_poll(move |cx, reading| {
+    let (tags, set) = FlowSet::tagged(sources);
+    Flow::from_step(set, move |set, cx, reading| {
         let mut item = None;
         let index = ready!(set.poll_message(cx, reading, &mut item));
         Poll::Ready(index.map(|index| tags[index].clone()).zip(item))
@@ -76,9 +78,9 @@ pub enum Progress<T, E> {
 pub fn merge_with_progress<'a, K: Clone + Send + 'a, T: 'a, E: 'a>(
     sources: impl IntoIterator<Item = (K, impl Into<Flow<'a, Result<T, E>>>)>,
 ) -> Flow<'a, (K, Progress<T, E>)> {
-    let (tags, mut set) = FlowSet::tagged(sources);
+    let (tags, set) = FlowSet::tagged(sources);
     let mut unannounced = 0..tags.len();
-    Flow::from_poll(move |cx, reading| {
+    Flow::from_step(set, move |set, cx, reading| {
         if let Some(index) = unannounced.next() {
             return Poll::Ready(Some((tags[index].clone(), Progress::Started)));
         }
@@ -114,9 +116,9 @@ pub fn merge_with_progress<'a, K: Clone + Send + 'a, T: 'a, E: 'a>(
 pub fn race<'a, K: Clone + Send + 'a, T: 'a>(
     sources: impl IntoIterator<Item = (K, impl Into<Flow<'a, T>>)>,
 ) -> Flow<'a, (K, T)> {
-    let (tags, mut set) = FlowSet::tagged(sources);
+    let (tags, set) = FlowSet::tagged(sources);
     let mut decided = false;
-    Flow::from_poll(move |cx, reading| {
+    Flow::from_step(set, move |set, cx, reading| {
         let mut item = None;
         let Some(winner) = ready!(set.poll_message(cx, reading, &mut item)) else {
             return Poll::Ready(None);
@@ -159,15 +161,14 @@ pub fn concat<'a, T: 'a, S: Into<Flow<'a, T>> + 'a>(
 pub fn bridge<'a, T: 'a, S: Into<Flow<'a, T>> + 'a>(
     sources: impl Into<Flow<'a, S>>,
 ) -> Flow<'a, T> {
-    let mut sources = sources.into();
-    let mut current = Flow::ended();
-    Flow::from_poll(move |cx, reading| {
+    let inputs = (sources.into(), Flow::ended());
+    Flow::from_step(inputs, |(sources, current), cx, reading| {
         loop {
             if let Some(item) = ready!(current.poll_step(cx, reading)) {
                 return Poll::Ready(Some(item));
             }
             match ready!(sources.poll_step(cx, reading)) {
-                Some(next) => current = next.into(),
+                Some(next) => *current = next.into(),
                 None => return Poll::Ready(None),
             }
         }

@@ -40,7 +40,7 @@ pub async fn forward<'a, T>(
     let mut outbox = Outbox::new();
     let mut pump = Pump::new(source.into(), outputs, gone, signal);
     let outcome = pump.forward(&mut outbox, destination).await;
-    report(outcome, outbox.sent as usize, outbox.unsent)
+    report(pump.verdict(outcome), outbox.sent as usize, outbox.unsent)
 }
 
 /// Like [`forward`], from an iterator. Pass `&mut iterator` to keep the items that it did not take.
@@ -84,7 +84,11 @@ pub async fn forward_results<'a, T, E>(
     .await;
     held.extend(good.unsent.into_iter().map(Ok));
     held.extend(bad.unsent.into_iter().map(Err));
-    report(outcome, (good.sent as usize, bad.sent as usize), held)
+    report(
+        pump.verdict(outcome),
+        (good.sent as usize, bad.sent as usize),
+        held,
+    )
 }
 
 fn sort_results<T, E>(held: &mut Vec<Result<T, E>>, values: &mut Vec<T>, errors: &mut Vec<E>) {
@@ -115,7 +119,7 @@ pub async fn forward_to_all<'a, T: Clone>(
     let mut outbox = Outbox::new();
     let mut pump = Pump::new(source.into(), destinations, gone, signal);
     let outcome = pump.forward_to_all(&mut outbox).await;
-    report(outcome, outbox.sent as usize, outbox.unsent)
+    report(pump.verdict(outcome), outbox.sent as usize, outbox.unsent)
 }
 
 fn report<T, C>(

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::future::poll_fn;
 use std::hash::Hash;
 use std::pin::pin;
-use std::task::{Poll, ready};
+use std::task::Poll;
 
-use super::{Cause, Flow, Progress, Stopped, merge_with_progress};
+use super::{Cause, Flow, Next, Progress, Stopped, merge_with_progress};
 use crate::contract::Signal;
+use crate::cooperate::give_way;
 
 /// Collects every message, unless `signal` fires first.
 ///
@@ -118,9 +119,12 @@ async fn gather<T, P, E>(
     let mut signal = Signal::new(signal);
     let reading = poll_fn(|cx| {
         while !signal.has_fired(cx) {
-            match ready!(source.poll_item(cx)) {
-                Some(item) => add(&mut partial, item).map_err(Cause::Failed)?,
-                None => return Poll::Ready(Ok(())),
+            match source.poll_wanted(cx, &|| true) {
+                Next::Ready(Some(item)) => add(&mut partial, item).map_err(Cause::Failed)?,
+                Next::Ready(None) if signal.has_fired_by_now() => break,
+                Next::Ready(None) => return Poll::Ready(Ok(())),
+                Next::Idle => return Poll::Pending,
+                Next::Interrupted => return give_way(cx),
             }
         }
         Poll::Ready(Err(Cause::Cancelled))

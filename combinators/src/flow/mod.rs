@@ -1,5 +1,6 @@
 //! [`Flow`], and the tools that make, join, split, shape and consume one.
 
+mod copies;
 mod fan_in;
 mod fan_out;
 mod forward;
@@ -10,6 +11,7 @@ mod reading;
 mod set;
 mod shape;
 mod source;
+mod step;
 mod stop;
 
 pub use fan_in::{
@@ -29,8 +31,11 @@ use std::task::{Context, Poll, Waker};
 use futures_core::{FusedStream, Stream};
 use ringway::{RecvError, TryRecvError};
 
-use self::reading::Reading;
+use self::reading::{Foreign, Marks, Reading};
+use self::step::{Input, Step};
 use crate::contract::{Pacer, without_budget};
+use crate::cooperate::give_way;
+use crate::receiving::{Abandon, Counted, PendingTask, receive};
 
 /// A sequence of messages that a thread can iterate over and a task can read as a [`Stream`].
 ///
@@ -62,13 +67,14 @@ use crate::contract::{Pacer, without_budget};
 #[must_use = "a flow does nothing unless it is read"]
 pub struct Flow<'a, T> {
     /// `None` once the flow has ended, which frees its sources.
-    poll: Option<Box<PollStep<'a, T>>>,
-    /// Used only while this flow is not a step of another.
+    step: Option<Box<dyn Step<T> + 'a>>,
+    marks: Marks,
+    /// This and the rest are used only while this flow is not a step of another.
     pacer: Pacer,
-    is_cancelled: bool,
+    pending: PendingTask,
+    /// How many messages it has given since it last had none.
+    streak: u64,
 }
-
-type PollStep<'a, T> = dyn FnMut(&mut Context<'_>, &mut Reading<'_>) -> Poll<Option<T>> + Send + 'a;
 
 impl<'a, T> Flow<'a, T> {
     /// Wraps any stream.
@@ -76,9 +82,9 @@ impl<'a, T> Flow<'a, T> {
     /// One that is always ready is made to yield now and then, so that it cannot starve an executor.
     pub fn new(stream: impl Stream<Item = T> + Send + 'a) -> Self {
         Self::from_origin(
-            Box::pin(stream),
-            |stream| stream.size_hint().1 == Some(0),
-            |stream, cx| stream.as_mut().poll_next(cx),
+            Foreign(Box::pin(stream)),
+            |stream| stream.0.size_hint().1 == Some(0),
+            |stream, cx, _| stream.0.as_mut().poll_next(cx),
         )
     }
 
@@ -101,9 +107,9 @@ impl<'a, T> Flow<'a, T> {
     pub fn of(items: impl IntoIterator<Item = T, IntoIter: Send + 'a>) -> Self {
         // Only `next` tells whether an iterator has ended. A job hands back what that gives.
         Self::from_origin(
-            items.into_iter(),
+            Foreign(items.into_iter()),
             |_| true,
-            |items, _| Poll::Ready(items.next()),
+            |items, _, _| Poll::Ready(items.0.next()),
         )
     }
 
@@ -120,15 +126,27 @@ impl<'a, T> Flow<'a, T> {
     /// assert_eq!(pairs.try_recv(), Ok(vec![1, 2]));
     /// ```
     pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
+        // A task whose poll is pending keeps its registrations.
+        let task = self.pending.waker().cloned();
+        let mut cx = Context::from_waker(task.as_ref().unwrap_or(Waker::noop()));
+        let is_awaited = self.marks.counted != Counted::No && self.streak == 0;
         // A stream that says `Pending` once may only be yielding, as another flow inside it does.
         let mut looks_left = 2;
         without_budget(|| {
             while looks_left > 0 {
-                match self.poll_wanted(&mut Context::from_waker(Waker::noop()), &|| true) {
-                    Next::Ready(item) => return item.ok_or(TryRecvError::Disconnected),
+                match self.read(&mut cx, &|| true, !is_awaited) {
+                    Next::Ready(item) => {
+                        self.pending.wake();
+                        self.end_receive();
+                        return item.ok_or(TryRecvError::Disconnected);
+                    }
                     Next::Idle => looks_left -= 1,
                     Next::Interrupted => {}
                 }
+            }
+            self.streak = 0;
+            if !is_awaited {
+                self.stop_waiting();
             }
             Err(TryRecvError::Empty)
         })
@@ -136,7 +154,8 @@ impl<'a, T> Flow<'a, T> {
 
     /// Waits for the next message. Fails once the flow has ended.
     pub fn recv(&mut self) -> Result<T, RecvError> {
-        ringway::block_on(self.recv_async())
+        self.pending.wake();
+        ringway::block_on(poll_fn(|cx| self.poll_as_reader(cx))).ok_or(RecvError)
     }
 
     /// Waits for the next message without blocking the thread. Fails once the flow has ended.
@@ -145,49 +164,77 @@ impl<'a, T> Flow<'a, T> {
     ///
     /// Dropping the future loses no message.
     pub fn recv_async(&mut self) -> impl Future<Output = Result<T, RecvError>> + Unpin {
-        poll_fn(|cx| self.poll_item(cx).map(|item| item.ok_or(RecvError)))
+        receive(self, |flow, cx| {
+            flow.poll_as_task(cx).map(|item| item.ok_or(RecvError))
+        })
     }
 
     /// Whether the signal of an [`until`](Self::until) has ended this flow or one of its sources.
     /// After the last message, it tells a flow that was cut short from one that is complete.
     pub fn is_cancelled(&self) -> bool {
-        self.is_cancelled
-    }
-
-    fn from_poll(
-        poll: impl FnMut(&mut Context<'_>, &mut Reading<'_>) -> Poll<Option<T>> + Send + 'a,
-    ) -> Self {
-        Self {
-            poll: Some(Box::new(poll)),
-            ..Self::ended()
-        }
+        self.marks.is_cancelled
     }
 
     fn ended() -> Self {
         Self {
-            poll: None,
+            step: None,
+            marks: Marks::default(),
             pacer: Pacer::default(),
-            is_cancelled: false,
+            pending: PendingTask::default(),
+            streak: 0,
         }
     }
 
-    /// Polls the flow as its reader.
-    fn poll_item(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
+    fn poll_as_task(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
+        let poll = self.poll_as_reader(cx);
+        self.pending.note(&poll, cx.waker());
+        poll
+    }
+
+    /// Polls the flow for a caller who may not come back for more.
+    fn poll_as_reader(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
         match self.poll_wanted(cx, &|| true) {
-            Next::Ready(item) => Poll::Ready(item),
-            Next::Idle => Poll::Pending,
-            Next::Interrupted => crate::cooperate::give_way(cx),
+            Next::Ready(item) => {
+                self.end_receive();
+                Poll::Ready(item)
+            }
+            Next::Idle => {
+                self.streak = 0;
+                Poll::Pending
+            }
+            Next::Interrupted => give_way(cx),
         }
     }
 
-    /// The same, for a reader that may lose its use for messages.
+    #[inline]
+    fn end_receive(&mut self) {
+        self.streak += 1;
+        if self.marks.counted.ends_with_a_message(self.streak) {
+            self.stop_waiting();
+        }
+    }
+
+    /// Polls the flow for a job, which reads on until it drops the flow, but may lose its use for
+    /// messages.
     #[inline]
     fn poll_wanted(&mut self, cx: &mut Context<'_>, is_wanted: &dyn Fn() -> bool) -> Next<T> {
+        self.read(cx, is_wanted, false)
+    }
+
+    #[inline]
+    fn read(
+        &mut self,
+        cx: &mut Context<'_>,
+        is_wanted: &dyn Fn() -> bool,
+        is_try: bool,
+    ) -> Next<T> {
         let mut reading = Reading {
             pacer: self.pacer,
             is_wanted,
+            is_try,
             is_interrupted: false,
-            is_cancelled: false,
+            is_panic_traced: false,
+            marks: Marks::default(),
         };
         let next = self.poll_step(cx, &mut reading);
         self.pacer = reading.pacer;
@@ -204,18 +251,21 @@ impl<'a, T> Flow<'a, T> {
     /// Polls the flow as a step of another.
     #[inline]
     fn poll_step(&mut self, cx: &mut Context<'_>, reading: &mut Reading<'_>) -> Poll<Option<T>> {
-        let Some(poll) = &mut self.poll else {
-            reading.is_cancelled |= self.is_cancelled;
+        let scope = reading.enter(&mut self.marks);
+        let Some(step) = &mut self.step else {
             return Poll::Ready(None);
         };
-        let sibling_was_cancelled = std::mem::take(&mut reading.is_cancelled);
-        let next = poll(cx, reading);
-        self.is_cancelled |= reading.is_cancelled;
-        reading.is_cancelled = self.is_cancelled || sibling_was_cancelled;
+        let next = step.poll(cx, scope.reading);
         if let Poll::Ready(None) = next {
-            self.poll = None;
+            self.step = None;
         }
         next
+    }
+}
+
+impl<T> Abandon for Flow<'_, T> {
+    fn abandon(&mut self) {
+        self.stop_waiting();
     }
 }
 
@@ -233,13 +283,13 @@ impl<T> Stream for Flow<'_, T> {
     type Item = T;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        self.get_mut().poll_item(cx)
+        self.get_mut().poll_as_task(cx)
     }
 }
 
 impl<T> FusedStream for Flow<'_, T> {
     fn is_terminated(&self) -> bool {
-        self.poll.is_none()
+        self.step.is_none()
     }
 }
 

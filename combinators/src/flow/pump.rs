@@ -1,29 +1,34 @@
 //! The two steps of every job that sends a flow on: taking a message, and sending it.
 
+use std::cell::Cell;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 
-use ringway::{SendError, SendFuture, Sender};
+use ringway::Sender;
 
+use super::copies::Copies;
 use super::{Cause, Flow, Next};
 use crate::contract::{Outbox, Signal, TaskError};
 use crate::cooperate::give_way;
 
 /// The channels that a job sends to.
 pub(super) trait Outputs {
-    /// Whether nobody is left to send to.
-    fn are_gone(&self) -> bool;
+    /// Whether nobody is left to send to. The first `closed` are known to be, and it adds to those.
+    fn are_gone(&self, closed: &Cell<usize>) -> bool;
 }
 
 impl<T> Outputs for [Sender<T>] {
-    fn are_gone(&self) -> bool {
-        self.iter().all(Sender::is_closed)
+    fn are_gone(&self, closed: &Cell<usize>) -> bool {
+        while self.get(closed.get()).is_some_and(Sender::is_closed) {
+            closed.set(closed.get() + 1);
+        }
+        closed.get() == self.len()
     }
 }
 
 impl<A, B> Outputs for (&Sender<A>, &Sender<B>) {
-    fn are_gone(&self) -> bool {
+    fn are_gone(&self, _: &Cell<usize>) -> bool {
         self.0.is_closed() && self.1.is_closed()
     }
 }
@@ -42,6 +47,8 @@ pub(super) async fn both_gone<A, B>((first, second): (&Sender<A>, &Sender<B>)) {
 pub(super) struct Pump<'a, 'p, T, O: ?Sized, G, S> {
     source: Flow<'a, T>,
     outputs: &'p O,
+    /// How many at the front of `outputs` are known to be closed.
+    closed: usize,
     /// Wakes an idle job when its outputs have gone.
     gone: Signal<Pin<&'p mut G>>,
     /// `None` in a background task, which also has nobody to hand a message back to.
@@ -53,6 +60,7 @@ impl<'a, 'p, T, O: Outputs + ?Sized, G: Future> Pump<'a, 'p, T, O, G, std::futur
         Self {
             source,
             outputs,
+            closed: 0,
             gone: Signal::new(gone),
             signal: None,
         }
@@ -78,6 +86,7 @@ impl<'a, 'p, T, O: Outputs + ?Sized, G: Future, S: Future> Pump<'a, 'p, T, O, G,
         Self {
             source,
             outputs,
+            closed: 0,
             gone: Signal::new(gone),
             signal: Some(Signal::new(signal)),
         }
@@ -87,24 +96,34 @@ impl<'a, 'p, T, O: Outputs + ?Sized, G: Future, S: Future> Pump<'a, 'p, T, O, G,
         (self.signal.as_mut()).is_some_and(|signal| signal.has_fired(cx))
     }
 
+    /// How the job ended, given how its loop did. A signal that has fired by now may be why the input
+    /// ended or the output went.
+    pub(super) fn verdict(&mut self, outcome: Result<(), Cause>) -> Result<(), Cause> {
+        match self.signal.as_mut().is_some_and(Signal::has_fired_by_now) {
+            true => Err(Cause::Cancelled),
+            false => outcome,
+        }
+    }
+
     /// Moves the next message to the end of `held`, or returns `false` at the end of the source.
     pub(super) async fn take(&mut self, held: &mut Vec<T>) -> Result<bool, Cause> {
         poll_fn(|cx| {
             if self.is_cancelled(cx) {
                 return Poll::Ready(Err(Cause::Cancelled));
             }
-            let outputs = self.outputs;
-            if self.signal.is_none() && outputs.are_gone() {
+            let (outputs, closed) = (self.outputs, Cell::from_mut(&mut self.closed));
+            let are_gone = || outputs.are_gone(closed);
+            if self.signal.is_none() && are_gone() {
                 return Poll::Ready(Err(Cause::Disconnected));
             }
             // Asked even if the outputs are gone, so that a source that has ended is a success.
-            match self.source.poll_wanted(cx, &|| !outputs.are_gone()) {
+            match self.source.poll_wanted(cx, &|| !are_gone()) {
                 Next::Ready(Some(message)) => {
                     held.push(message);
                     Poll::Ready(Ok(true))
                 }
                 Next::Ready(None) => Poll::Ready(Ok(false)),
-                _ if outputs.are_gone() => Poll::Ready(Err(Cause::Disconnected)),
+                _ if are_gone() => Poll::Ready(Err(Cause::Disconnected)),
                 Next::Interrupted => give_way(cx),
                 Next::Idle if self.gone.has_fired(cx) => Poll::Ready(Err(Cause::Disconnected)),
                 Next::Idle => Poll::Pending,
@@ -148,64 +167,23 @@ impl<'a, 'p, T, O: Outputs + ?Sized, G: Future, S: Future> Pump<'a, 'p, T, O, G,
 }
 
 impl<'p, T: Clone, G: Future, S: Future> Pump<'_, 'p, T, [Sender<T>], G, S> {
-    /// Sends a copy of every message to each output. It waits for all the sends at once, so that
-    /// their readers may come in any order.
+    /// Sends a copy of every message to each output. On failure, leaves a copy in `outbox`.
     pub(super) async fn forward_to_all(&mut self, outbox: &mut Outbox<T>) -> Result<(), Cause> {
-        let mut sends = Vec::new();
-        while self.take(&mut outbox.unsent).await? {
-            start_copies(&mut outbox.unsent, self.outputs, &mut sends);
-            let mut live = sends.len();
-            poll_fn(|cx| self.poll_copies(cx, &mut sends, &mut live, &mut outbox.unsent)).await?;
+        let (mut copies, held) = (Copies::new(self.outputs), &mut outbox.unsent);
+        while self.take(held).await? {
+            let count = copies.start(held);
+            self.source.pacer.note(count.saturating_sub(1));
+            poll_fn(|cx| match copies.poll(cx, held) {
+                Poll::Ready(true) => Poll::Ready(Ok(())),
+                Poll::Ready(false) => Poll::Ready(Err(Cause::Disconnected)),
+                Poll::Pending if !self.is_cancelled(cx) => Poll::Pending,
+                Poll::Pending if copies.withdraw(held) => Poll::Ready(Err(Cause::Cancelled)),
+                Poll::Pending => Poll::Ready(Ok(())),
+            })
+            .await?;
+            held.clear();
             outbox.sent += 1;
         }
         Ok(())
     }
-
-    /// On failure, leaves one copy in `unsent`.
-    fn poll_copies(
-        &mut self,
-        cx: &mut Context<'_>,
-        sends: &mut Vec<SendFuture<'p, T>>,
-        live: &mut usize,
-        unsent: &mut Vec<T>,
-    ) -> Poll<Result<(), Cause>> {
-        sends.retain_mut(|send| match Pin::new(send).poll(cx) {
-            Poll::Ready(Err(SendError(copy))) => {
-                *live -= 1;
-                if *live == 0 {
-                    unsent.push(copy);
-                }
-                false
-            }
-            poll => poll.is_pending(),
-        });
-        if *live == 0 {
-            return Poll::Ready(Err(Cause::Disconnected));
-        }
-        if !sends.is_empty() && !self.is_cancelled(cx) {
-            return Poll::Pending;
-        }
-        withdraw_copies(sends, unsent);
-        Poll::Ready(unsent.is_empty().then_some(()).ok_or(Cause::Cancelled))
-    }
-}
-
-fn start_copies<'p, T: Clone>(
-    held: &mut Vec<T>,
-    outputs: &'p [Sender<T>],
-    sends: &mut Vec<SendFuture<'p, T>>,
-) {
-    for _ in 1..outputs.len() {
-        held.extend_from_within(..1);
-    }
-    for (output, copy) in outputs.iter().zip(held.drain(..)) {
-        sends.push(output.send_async(copy));
-    }
-}
-
-fn withdraw_copies<T>(sends: &mut Vec<SendFuture<'_, T>>, unsent: &mut Vec<T>) {
-    while let Some(send) = sends.pop() {
-        unsent.extend(send.cancel());
-    }
-    unsent.truncate(1);
 }

@@ -2,11 +2,13 @@
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::task::{Context, Poll, ready};
 
-use super::{Flow, Reading};
+use super::{Flow, Input, Reading};
 use crate::cooperate::give_way;
 use crate::ready_queue::ReadyQueue;
+use crate::receiving::Counted;
 
 /// Flows that take turns of one message each. The one that was served longest ago goes first.
 ///
@@ -22,6 +24,8 @@ pub(super) struct FlowSet<'a, T> {
     /// Counts messages and wake-ups.
     now: u64,
     ready: ReadyQueue,
+    /// Those that a channel of capacity 0 may be counting as a receiver.
+    counted: Vec<u32>,
 }
 
 struct Member<'a, T> {
@@ -30,6 +34,8 @@ struct Member<'a, T> {
     served_at: u64,
     /// Whether it is in `busy` or `woken`.
     is_queued: bool,
+    /// Whether it is in `counted`.
+    is_counted: bool,
 }
 
 impl<'a, T> FlowSet<'a, T> {
@@ -38,6 +44,7 @@ impl<'a, T> FlowSet<'a, T> {
             flow: Some(flow.into()),
             served_at: 0,
             is_queued: true,
+            is_counted: false,
         }));
         let mut ready = ReadyQueue::new();
         Self {
@@ -47,6 +54,7 @@ impl<'a, T> FlowSet<'a, T> {
             now: 0,
             members,
             ready,
+            counted: Vec::new(),
         }
     }
 
@@ -88,7 +96,22 @@ impl<'a, T> FlowSet<'a, T> {
             };
             let mut own_cx = Context::from_waker(self.ready.waker(turn));
             let steps_before = reading.pacer.steps();
-            match store(flow.poll_step(&mut own_cx, reading), item) {
+            let poll = catch_unwind(AssertUnwindSafe(|| {
+                store(flow.poll_step(&mut own_cx, reading), item)
+            }));
+            if flow.marks.counted != Counted::No && !std::mem::replace(&mut member.is_counted, true)
+            {
+                self.counted.push(turn);
+            }
+            reading.marks.counted = reading.marks.counted.max(Counted::by(self.counted.len()));
+            let poll = match poll {
+                Ok(poll) => poll,
+                Err(panic) => {
+                    self.recover(turn, reading);
+                    resume_unwind(panic)
+                }
+            };
+            match poll {
                 Poll::Ready(()) if item.is_some() => {
                     self.now += 1;
                     member.served_at = self.now;
@@ -119,6 +142,16 @@ impl<'a, T> FlowSet<'a, T> {
         }
     }
 
+    /// Drops a flow that has panicked, since it may do so for ever. One that has a merge inside it
+    /// stays if that merge has dropped the culprit, because its other sources are sound.
+    #[cold]
+    fn recover(&mut self, turn: u32, reading: &mut Reading<'_>) {
+        match std::mem::replace(&mut reading.is_panic_traced, true) {
+            true => self.busy.push_front(turn),
+            false => self.remove(turn as usize),
+        }
+    }
+
     fn next_turn(&mut self) -> Option<u32> {
         let busy = (self.busy.front()).map(|&index| self.members[index as usize].served_at);
         match self.woken.peek() {
@@ -141,6 +174,21 @@ impl<'a, T> FlowSet<'a, T> {
             let index = ready!(self.poll_next(cx, reading, item));
             if index.is_none() || item.is_some() {
                 return Poll::Ready(index);
+            }
+        }
+    }
+}
+
+impl<T> Input for FlowSet<'_, T> {
+    fn stop_waiting(&mut self) {
+        for index in self.counted.drain(..) {
+            let member = &mut self.members[index as usize];
+            member.is_counted = false;
+            member.flow.iter_mut().for_each(Flow::stop_waiting);
+            // Nothing will wake it now, so it has to be polled again.
+            if !std::mem::replace(&mut member.is_queued, true) {
+                self.now += 1;
+                (self.woken).push(Reverse((member.served_at, self.now, index)));
             }
         }
     }

@@ -5,9 +5,12 @@ use std::error::Error;
 use std::fmt;
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::task::Poll;
+use std::task::{Context, Poll, Waker};
 
 use ringway::Receiver;
+
+use crate::cooperate::give_way;
+use crate::ready_queue::ReadyQueue;
 
 /// Completes when any of `channels` is closed, with its position. With none it never completes.
 ///
@@ -30,11 +33,26 @@ where
     let channels = Vec::from_iter(channels);
     async move {
         let mut signals: Vec<_> = channels.iter().map(Receiver::closed).collect();
+        // A job polls its signal before each message, so a poll with no news must cost O(1).
+        let mut ready = ReadyQueue::new();
+        let any = ready.add_source();
+        let mut latest: Option<Waker> = None;
         poll_fn(|cx| {
-            let mut fired = signals.iter_mut().map(|signal| Pin::new(signal).poll(cx));
-            fired
-                .position(|poll| poll.is_ready())
-                .map_or(Poll::Pending, Poll::Ready)
+            // A job's last look has a waker of its own, and must not rely on a wake-up.
+            let mut has_news = !latest.as_ref().is_some_and(|it| it.will_wake(cx.waker()));
+            ready.drain(|_| has_news = true);
+            if has_news {
+                latest = Some(cx.waker().clone());
+                let mut own_cx = Context::from_waker(ready.waker(any));
+                let mut polls = signals.iter_mut().map(|it| Pin::new(it).poll(&mut own_cx));
+                if let Some(position) = polls.position(|poll| poll.is_ready()) {
+                    return Poll::Ready(position);
+                }
+            }
+            match ready.sleep(cx.waker()) {
+                true => Poll::Pending,
+                false => give_way(cx),
+            }
         })
         .await
     }

@@ -8,6 +8,7 @@ use std::task::{Poll, Waker};
 use ringway::source::{Source, Traffic};
 use ringway::{Receiver, RecvError, TryRecvError, Watcher};
 
+use crate::receiving::PendingTask;
 use crate::select_set::{Event, SelectSet, recv_or_register_into, traffic};
 
 pub(super) struct Heads<T, K, F> {
@@ -20,6 +21,8 @@ pub(super) struct Heads<T, K, F> {
     order: BinaryHeap<Reverse<(K, usize)>>,
     key: F,
     taken: u64,
+    /// Woken when another call registers, or takes a message and so ends the wait for that source.
+    pub(super) pending: PendingTask,
 }
 
 struct Input<T> {
@@ -40,6 +43,7 @@ impl<T, K: Ord, F: FnMut(&T) -> K> Heads<T, K, F> {
             inputs,
             key,
             taken: 0,
+            pending: PendingTask::default(),
         }
     }
 
@@ -82,6 +86,7 @@ impl<T, K: Ord, F: FnMut(&T) -> K> Heads<T, K, F> {
         if look(&mut input.watcher, waker, &mut message) == Err(TryRecvError::Empty) {
             return Err(TryRecvError::Empty);
         }
+        self.pending.wake();
         match &message {
             Some(message) => least.0.0 = (self.key)(message),
             None => drop(PeekMut::pop(least)),
@@ -95,7 +100,10 @@ impl<T, K: Ord, F: FnMut(&T) -> K> Heads<T, K, F> {
         while let Some(unheard) = self.unheard.as_deref_mut() {
             let mut event = None;
             match look(unheard, waker, &mut event) {
-                Ok(()) => self.keep_first_head(&mut event),
+                Ok(()) => {
+                    self.pending.wake();
+                    self.keep_first_head(&mut event);
+                }
                 Err(TryRecvError::Disconnected) => self.unheard = None,
                 Err(TryRecvError::Empty) => return Err(TryRecvError::Empty),
             }
@@ -139,9 +147,28 @@ impl<T, K: Ord, F: FnMut(&T) -> K> Source for Heads<T, K, F> {
     }
 
     fn recv_or_register(&mut self, waker: &Waker) -> Poll<Result<usize, RecvError>> {
+        self.pending.wake();
         match self.fill(Some(waker)) {
             Err(TryRecvError::Empty) => Poll::Pending,
             outcome => Poll::Ready(outcome.map_err(|_| RecvError)),
+        }
+    }
+
+    fn stop_waiting(&mut self) {
+        // A call that never registered has left a task's wait as it was.
+        if self.pending.waker().is_some() {
+            return;
+        }
+        match (&mut self.unheard, self.order.peek()) {
+            (Some(unheard), _) => unheard.stop_waiting(),
+            (None, Some(least)) => {
+                let watcher = &mut self.inputs[least.0.1].watcher;
+                // Any other registration does no harm, and saves making the next.
+                if watcher.receiver().capacity() == Some(0) {
+                    watcher.stop_waiting();
+                }
+            }
+            (None, None) => {}
         }
     }
 

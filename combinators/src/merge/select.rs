@@ -1,6 +1,5 @@
 //! The merge that the consumer runs itself.
 
-use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
@@ -9,6 +8,7 @@ use futures_core::{FusedStream, Stream};
 use ringway::source::{Source, Traffic};
 use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
 
+use crate::receiving::{Abandon, receive};
 use crate::select_set::{Event, SelectHandle, SelectSet};
 
 /// Merges `receivers` with one dynamic select, run by the consumer: no thread, task or buffer.
@@ -79,7 +79,7 @@ impl<T> Merge<T> {
     ///
     /// Dropping the future loses no message.
     pub fn recv_async(&mut self) -> impl Future<Output = Result<T, RecvError>> + Unpin {
-        poll_fn(|cx| self.poll_recv(cx))
+        receive(self, Self::poll_recv)
     }
 
     /// Polls for a message. Only the waker of the latest call is woken.
@@ -118,12 +118,12 @@ impl<T> Merge<T> {
         buffer: &mut Vec<T>,
         max: usize,
     ) -> impl Future<Output = Result<usize, RecvError>> + Unpin {
-        poll_fn(move |cx| {
+        receive(self, move |merge, cx| {
             if max == 0 {
                 return Poll::Ready(Ok(0));
             }
-            let first = self.poll_recv(cx).map_ok(|first| buffer.push(first));
-            first.map_ok(|()| 1 + self.set.take_many(buffer, max - 1))
+            let first = merge.poll_recv(cx).map_ok(|first| buffer.push(first));
+            first.map_ok(|()| 1 + merge.set.take_many(buffer, max - 1))
         })
     }
 
@@ -156,6 +156,10 @@ impl<T> Merge<T> {
     /// Gives back the sources that are still open, with their queued messages.
     pub fn into_set(self) -> SelectSet<T> {
         self.set.reporting_closed(true)
+    }
+
+    pub(crate) fn set(&self) -> &SelectSet<T> {
+        &self.set
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -196,15 +200,25 @@ impl<T> Source for Merge<T> {
 
     #[inline]
     fn try_recv(&mut self) -> Result<T, TryRecvError> {
-        Self::try_recv(self)
+        self.next_message(SelectSet::look)
     }
 
     fn recv_or_register(&mut self, waker: &Waker) -> Poll<Result<T, RecvError>> {
         self.set.recv_or_register(waker).map_ok(message_of)
     }
 
+    fn stop_waiting(&mut self) {
+        self.set.stop_waiting();
+    }
+
     fn traffic(&self) -> Traffic {
         self.set.traffic()
+    }
+}
+
+impl<T> Abandon for Merge<T> {
+    fn abandon(&mut self) {
+        self.set.abandon();
     }
 }
 
@@ -219,7 +233,7 @@ impl<T> Stream for Merge<T> {
 
 impl<T> FusedStream for Merge<T> {
     fn is_terminated(&self) -> bool {
-        self.set.is_terminated()
+        self.set.has_reported_end()
     }
 }
 

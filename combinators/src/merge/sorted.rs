@@ -1,7 +1,6 @@
 //! The merge that keeps sorted sources in order.
 
 use std::fmt;
-use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
@@ -11,6 +10,7 @@ use ringway::source::{self, Budget, Source, Traffic};
 use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
 
 use super::heads::Heads;
+use crate::receiving::{Abandon, PendingTask, receive};
 
 /// Merges sources that are each in ascending order of `key` into one output in that order.
 ///
@@ -93,7 +93,7 @@ impl<T, K: Ord, F: FnMut(&T) -> K> SortedMerge<T, K, F> {
     ///
     /// Dropping the future loses no message: the heads that it took stay in the merge.
     pub fn recv_async(&mut self) -> impl Future<Output = Result<T, RecvError>> + Unpin {
-        poll_fn(|cx| self.poll_recv(cx))
+        receive(self, Self::poll_recv)
     }
 
     /// Polls for the next message. Only the waker of the latest call is woken.
@@ -101,9 +101,12 @@ impl<T, K: Ord, F: FnMut(&T) -> K> SortedMerge<T, K, F> {
     /// With the `tokio` feature, each message spends one unit of tokio's cooperative budget.
     #[inline]
     pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
-        (self.budget)
-            .poll(cx, |cx| source::poll_recv(&mut self.heads, cx.waker()))
-            .map_ok(|least| self.heads.take(least))
+        // This poll's waker replaces that of any earlier one.
+        let mut pending = std::mem::take(&mut self.heads.pending);
+        let poll = (self.budget).poll(cx, |cx| source::poll_recv(&mut self.heads, cx.waker()));
+        pending.note(&poll, cx.waker());
+        self.heads.pending = pending;
+        poll.map_ok(|least| self.heads.take(least))
     }
 
     /// Iterates until every source has ended, waiting for each message.
@@ -136,8 +139,19 @@ impl<T, K: Ord, F: FnMut(&T) -> K> Source for SortedMerge<T, K, F> {
         (self.heads.recv_or_register(waker)).map_ok(|least| self.heads.take(least))
     }
 
+    fn stop_waiting(&mut self) {
+        self.heads.stop_waiting();
+    }
+
     fn traffic(&self) -> Traffic {
         self.heads.traffic()
+    }
+}
+
+impl<T, K: Ord, F: FnMut(&T) -> K> Abandon for SortedMerge<T, K, F> {
+    fn abandon(&mut self) {
+        self.heads.pending = PendingTask::default();
+        self.heads.stop_waiting();
     }
 }
 

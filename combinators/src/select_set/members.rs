@@ -42,7 +42,7 @@ impl<T> Sources<T> {
         self.turns.reserve(self.slots.len(), priority);
         let slot = &mut self.slots[key.index()];
         if slot.scheduled && slot.priority != priority {
-            self.turns.remove(key.index);
+            self.turns.withdraw(key.index, slot.priority);
             slot.scheduled = false;
         }
         slot.unbuffered = receiver.capacity() == Some(0);
@@ -90,6 +90,7 @@ impl<T> Sources<T> {
             OwnedRegistry::new(slots, free, self.ready.consumer_waker())
         });
         self.may_grow = true;
+        self.has_reported_end = false;
         SelectHandle::new(registry)
     }
 

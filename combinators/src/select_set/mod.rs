@@ -6,9 +6,9 @@ mod registry;
 mod slot;
 mod sources;
 mod turns;
+mod waiter;
 
 use std::fmt;
-use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
@@ -20,6 +20,8 @@ use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
 pub use self::handle::SelectHandle;
 pub(crate) use self::slot::{recv_or_register_into, traffic};
 use self::sources::{IfEmpty, Sources};
+use self::waiter::Waiter;
+use crate::receiving::{Abandon, Counted, receive};
 
 /// The most messages that a [`SelectSet`] or a [`Merge`](crate::Merge) takes from one source in a
 /// row while another source has a message ready.
@@ -67,7 +69,8 @@ pub enum Event<T> {
 
 /// Receives from whichever of many channels is ready, blocking or async.
 ///
-/// - A message costs O(1), however many sources are idle.
+/// - A message costs O(1), however many sources are idle. A receive that gives up without one
+///   costs O(1) for each source of capacity 0, which must stop counting the set as a receiver.
 /// - Each source's order is kept. Ready sources take turns of at most [`BURST`] messages, unless
 ///   they were given [priorities](Self::insert_with_priority).
 /// - A message stays in its channel until the set returns it, so sources may have other
@@ -225,7 +228,7 @@ impl<T> SelectSet<T> {
     ///
     /// Dropping the future loses no event.
     pub fn recv_async(&mut self) -> impl Future<Output = Result<Event<T>, RecvError>> + Unpin {
-        poll_fn(|cx| self.poll_recv(cx))
+        receive(self, Self::poll_recv)
     }
 
     /// Polls for the next event. Only the waker of the latest call is woken.
@@ -246,8 +249,17 @@ impl<T> SelectSet<T> {
     }
 
     /// Whether there is neither a source nor a handle.
-    pub(crate) fn is_terminated(&self) -> bool {
+    pub(crate) fn has_ended(&self) -> bool {
         self.sources.census() == (0, false)
+    }
+
+    /// Whether a receive has said so. It is for a merge, to which only a handle adds sources.
+    pub(crate) fn has_reported_end(&self) -> bool {
+        self.sources.has_reported_end
+    }
+
+    pub(crate) fn counted(&self) -> Counted {
+        self.sources.counted()
     }
 
     /// Appends up to `max` of the messages that are there now, and returns how many.
@@ -263,7 +275,13 @@ impl<T> SelectSet<T> {
 
     #[inline]
     pub(crate) fn try_next_turn(&mut self) -> Result<Event<T>, TryRecvError> {
-        self.sources.next_turn(IfEmpty::Return)
+        self.sources.look_or_meet()
+    }
+
+    /// The same for a select or a task, which must not wait for another select.
+    #[inline]
+    pub(crate) fn look(&mut self) -> Result<Event<T>, TryRecvError> {
+        self.sources.look()
     }
 
     #[inline(never)]
@@ -271,12 +289,20 @@ impl<T> SelectSet<T> {
         &mut self,
         cx: &mut Context<'_>,
     ) -> Poll<Result<Event<T>, RecvError>> {
-        (self.budget).poll(cx, |cx| source::poll_recv(&mut self.sources, cx.waker()))
+        (self.budget).poll(cx, |cx| {
+            // This poll's waker replaces that of any earlier one.
+            self.sources.waiter = Waiter::Nobody;
+            let poll = source::poll_recv(&mut self.sources, cx.waker());
+            if poll.is_pending() {
+                self.sources.waiter = Waiter::Task;
+            }
+            poll
+        })
     }
 
     /// Reads the clock only if there is need to wait.
     pub(crate) fn wait_for(&mut self, timeout: Duration) -> Result<Event<T>, RecvTimeoutError> {
-        match self.try_next_turn() {
+        match self.sources.next_turn(IfEmpty::Return) {
             Ok(event) => Ok(event),
             Err(_) => self.wait(Instant::now().checked_add(timeout)),
         }
@@ -293,15 +319,31 @@ impl<T> Source for SelectSet<T> {
 
     #[inline]
     fn try_recv(&mut self) -> Result<Event<T>, TryRecvError> {
-        Self::try_recv(self)
+        match self.sources.continue_turn() {
+            Some(event) => Ok(event),
+            None => self.look(),
+        }
     }
 
     fn recv_or_register(&mut self, waker: &Waker) -> Poll<Result<Event<T>, RecvError>> {
         self.sources.recv_or_register(waker)
     }
 
+    fn stop_waiting(&mut self) {
+        // A select also says this to the arm that has won, and to one that it never registered.
+        if self.sources.waiter == Waiter::Call {
+            self.sources.end_wait();
+        }
+    }
+
     fn traffic(&self) -> Traffic {
         self.sources.traffic()
+    }
+}
+
+impl<T> Abandon for SelectSet<T> {
+    fn abandon(&mut self) {
+        self.sources.end_wait();
     }
 }
 

@@ -17,8 +17,10 @@ pub(super) struct Slot<T> {
     /// Empty looks until it is registered.
     pub(super) looks_left: u8,
     /// At capacity 0 it is only ever polled, for one message a turn: `try_recv` could wait there for
-    /// a select that sends, and would leave the set counted as a waiting receiver.
+    /// a select that sends.
     pub(super) unbuffered: bool,
+    /// Whether it is in the set's list of those that a channel of capacity 0 may be counting.
+    pub(super) counted: bool,
     /// Current or in `turns`. A freed slot stays there until its turn comes.
     pub(super) scheduled: bool,
 }
@@ -31,6 +33,7 @@ impl<T> Slot<T> {
         served_at: 0,
         looks_left: 0,
         unbuffered: false,
+        counted: false,
         scheduled: false,
     };
 

@@ -20,6 +20,7 @@ use ringway::{RecvError, TryRecvError};
 use super::registry::OwnedRegistry;
 use super::slot::{Slot, recv_or_register_into, traffic};
 use super::turns::Turns;
+use super::waiter::Waiter;
 use super::{BURST, Event, Key};
 use crate::ready_queue::ReadyQueue;
 
@@ -48,8 +49,15 @@ pub(super) struct Sources<T> {
     /// The index of the source that last had a turn.
     latest: u32,
     /// Messages so far. The current turn lasts while this is below `turn_ends_at`.
-    received: u64,
+    pub(super) received: u64,
     turn_ends_at: u64,
+    /// The value of `received` when the set last had no event.
+    pub(super) ran_dry_at: u64,
+    pub(super) waiter: Waiter,
+    /// The sources of capacity 0 that have been registered.
+    pub(super) counted: Vec<u32>,
+    /// Whether a receive has said that no event can come.
+    pub(super) has_reported_end: bool,
     /// Before `slots`, so that it is dropped first: handles rely on the receivers there.
     pub(super) registry: Option<OwnedRegistry<T>>,
     /// Whether a handle may yet add a source.
@@ -74,6 +82,10 @@ impl<T> Sources<T> {
             latest: 0,
             received: 0,
             turn_ends_at: 0,
+            ran_dry_at: 0,
+            waiter: Waiter::Nobody,
+            counted: Vec::new(),
+            has_reported_end: false,
             registry: None,
             may_grow: false,
             slots: Vec::new(),
@@ -149,11 +161,12 @@ impl<T> Sources<T> {
                 Some(index) => (index, LINGER_AFTER_WAKE),
                 None if unvisited > 0 => {
                     unvisited -= 1;
-                    let index = self.turns.pop_rotation().expect("counted");
+                    let Some(index) = self.turns.pop_rotation() else {
+                        continue;
+                    };
                     (index, LINGER_AFTER_LOOK)
                 }
-                None if self.has_ended() => return Err(TryRecvError::Disconnected),
-                None => return Err(TryRecvError::Empty),
+                None => return Err(self.run_dry()),
             };
             let mut outcome = self.slots[index as usize].try_recv(message);
             if outcome == Err(TryRecvError::Empty) {
@@ -168,16 +181,29 @@ impl<T> Sources<T> {
             let key = slot.key(index);
             if outcome.is_ok() {
                 self.start_turn(key, looks_earned);
+                self.end_receive();
                 return Ok(key);
             }
             slot.scheduled = false;
             if outcome == Err(TryRecvError::Disconnected) && self.release(key) {
                 self.vacate(key);
                 if self.reports_closed {
+                    self.end_receive();
                     return Ok(key);
                 }
             }
         }
+    }
+
+    /// Notes that there is no event, and says whether one can come.
+    #[inline]
+    fn run_dry(&mut self) -> TryRecvError {
+        self.ran_dry_at = self.received;
+        if self.has_ended() {
+            self.has_reported_end = true;
+            return TryRecvError::Disconnected;
+        }
+        TryRecvError::Empty
     }
 
     /// Says `Empty` only with every source registered, or with `waker` already woken.
@@ -192,6 +218,7 @@ impl<T> Sources<T> {
             if found != Err(TryRecvError::Empty) {
                 return found;
             }
+            self.begin_call();
             if self.ready.sleep(waker) && !self.has_changed() {
                 return Err(TryRecvError::Empty);
             }
@@ -241,6 +268,9 @@ impl<T> Sources<T> {
         let slot = &mut self.slots[index as usize];
         slot.looks_left = 0;
         let watcher = slot.watcher.as_mut().ok_or(TryRecvError::Empty)?;
+        if slot.unbuffered && !std::mem::replace(&mut slot.counted, true) {
+            self.counted.push(index);
+        }
         recv_or_register_into(watcher, self.ready.waker(index), message)
     }
 
@@ -263,7 +293,12 @@ impl<T> Sources<T> {
             visits_left -= 1;
             let mut first = None;
             _ = self.find_turn(IfEmpty::Return, &mut first);
-            let Some(first) = first else { break };
+            let Some(first) = first else {
+                // The caller is given messages, and not the end.
+                self.has_reported_end = false;
+                self.end_wait();
+                break;
+            };
             buffer.push(first);
             taken += 1;
         }
@@ -287,6 +322,13 @@ impl<T> Source for Sources<T> {
             Ok(key) => ready_event(key, &mut message),
             Err(TryRecvError::Disconnected) => Poll::Ready(Err(RecvError)),
             Err(TryRecvError::Empty) => Poll::Pending,
+        }
+    }
+
+    fn stop_waiting(&mut self) {
+        // A call that never registered has left a task's wait as it was.
+        if self.waiter != Waiter::Task {
+            self.end_wait();
         }
     }
 

@@ -1,5 +1,6 @@
 //! Sets and merges as arms of `select!`, `select_biased!` and `Select`.
 
+use std::future::poll_fn;
 use std::task::Poll::{Pending, Ready};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -252,7 +253,10 @@ fn two_selects_meet_through_each_others_merges() {
 fn a_merge_that_has_received_at_capacity_0_is_no_longer_waiting() {
     let (tx, rx) = bounded(0);
     let mut merged = merge([rx]);
-    assert_eq!(Probe::default().poll(merged.recv_async()), Pending);
+    assert_eq!(
+        Probe::default().poll(poll_fn(|cx| merged.poll_recv(cx))),
+        Pending
+    );
     tx.try_send(1).unwrap();
     assert_eq!(merged.try_recv(), Ok(1));
     assert!(tx.try_send(2).is_err());

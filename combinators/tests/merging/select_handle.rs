@@ -26,8 +26,9 @@ fn an_empty_set_waits_until_its_last_handle_goes() {
         assert_eq!((probe.wakes(), merged.is_terminated()), (0, false));
         drop(handle);
     }
-    assert_eq!((probe.wakes(), merged.is_terminated()), (1, true));
+    assert_eq!((probe.wakes(), merged.is_terminated()), (1, false));
     assert_eq!(probe.poll(merged.recv_async()), Ready(Err(RecvError)));
+    assert!(merged.is_terminated());
 
     let _again = merged.handle();
     assert_eq!(merged.try_recv(), Err(TryRecvError::Empty));
