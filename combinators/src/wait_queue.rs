@@ -112,5 +112,10 @@ impl WaitQueue {
             self.waiters.retain(|waiter| waiter.waker.is_some());
             self.gaps = 0;
         }
+        // Gives back the room that a burst of waiters took.
+        let enough = 2 * self.waiters.len().max(4);
+        if self.waiters.capacity() > 4 * enough {
+            self.waiters.shrink_to(enough);
+        }
     }
 }

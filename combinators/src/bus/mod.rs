@@ -151,7 +151,7 @@ impl<T> Bus<T> {
                 _entry: None,
             };
         };
-        let (gone, key) = (subscribers.sweep_if_due(), subscribers.new_key(&prefix));
+        let (gone, key) = (subscribers.sweep(), subscribers.new_key(&prefix));
         subscribers.insert(Subscriber {
             sender,
             keeps_latest,
@@ -180,7 +180,7 @@ impl<T> Bus<T> {
         let Some(subscribers) = &mut *guard else {
             return 0;
         };
-        let (gone, mut copies) = (subscribers.sweep_if_due(), subscribers.matching(topic));
+        let (gone, mut copies) = (subscribers.sweep(), subscribers.matching(topic));
         drop(guard);
         drop(gone);
 

@@ -25,7 +25,8 @@ type Group<T> = BTreeMap<u64, Arc<Subscriber<T>>>;
 pub(super) struct Subscribers<T> {
     by_prefix: BTreeMap<Arc<[u8]>, Group<T>>,
     next_number: u64,
-    calls_until_sweep: usize,
+    /// The subscriber that was last checked for having gone.
+    last_swept: Option<Key>,
 }
 
 impl<T> Subscribers<T> {
@@ -33,7 +34,7 @@ impl<T> Subscribers<T> {
         Self {
             by_prefix: BTreeMap::new(),
             next_number: 0,
-            calls_until_sweep: 0,
+            last_swept: None,
         }
     }
 
@@ -82,18 +83,29 @@ impl<T> Subscribers<T> {
         removed
     }
 
-    /// Now and then removes all that have gone, for a bare receiver cannot tell the bus that it has
-    /// left. A sweep waits for as many calls as the last one left subscribers, so a call costs O(1).
-    pub(super) fn sweep_if_due(&mut self) -> Vec<Arc<Subscriber<T>>> {
-        if let Some(fewer) = self.calls_until_sweep.checked_sub(1) {
-            self.calls_until_sweep = fewer;
-            return Vec::new();
+    /// Goes on round the subscribers, for a bare receiver cannot tell the bus that it has left. It
+    /// removes those that have gone and stops at the second that has not, so each costs O(log n).
+    pub(super) fn sweep(&mut self) -> Vec<Arc<Subscriber<T>>> {
+        let (mut gone, mut present) = (Vec::new(), 0);
+        while let Some(key) = self.next_to_sweep().filter(|_| present < 2) {
+            match self.remove_if_gone(&key) {
+                Some(subscriber) => gone.push(subscriber),
+                None => present += 1,
+            }
+            self.last_swept = Some(key);
         }
-        let gone = Vec::from_iter(self.all().filter(|it| it.sender.is_closed()).cloned());
-        for subscriber in &gone {
-            self.remove_if_gone(&subscriber.key);
-        }
-        self.calls_until_sweep = self.by_prefix.values().map(BTreeMap::len).sum();
         gone
+    }
+
+    fn next_to_sweep(&self) -> Option<Key> {
+        let later = self.last_swept.as_ref().and_then(|Key(prefix, number)| {
+            let same_prefix = self.by_prefix.get(prefix).into_iter();
+            let others = (self.by_prefix).range::<[u8], _>((Excluded(&**prefix), Unbounded));
+            (same_prefix.flat_map(|group| group.range(number + 1..)))
+                .chain(others.flat_map(|(_, group)| group))
+                .next()
+        });
+        let subscriber = later.map(|(_, subscriber)| subscriber);
+        Some(subscriber.or_else(|| self.all().next())?.key.clone())
     }
 }

@@ -129,7 +129,7 @@ impl CancelToken {
         self.node.is_cancelled()
     }
 
-    /// Like `is_cancelled`, but leaves a deadline to the timer, and says nothing of descendants.
+    /// Like `is_cancelled`, but leaves a deadline to the timer.
     #[cfg(not(ringway_loom))]
     #[inline]
     pub(crate) fn is_flagged(&self) -> bool {
@@ -167,10 +167,8 @@ impl CancelToken {
     /// assert_eq!(select.ready(), stop);
     /// ```
     pub fn done(&self) -> &Receiver<Infallible> {
-        // A cancellation that is under way may not have reached this channel yet.
-        if self.node.is_flagged() {
-            self.node.await_cancellation();
-        }
+        // A cancellation that is under way may not have reached this channel yet. Looking closes it.
+        self.node.is_flagged();
         &self.node.done
     }
 

@@ -143,27 +143,27 @@ impl Node {
         !cancelled.is_empty()
     }
 
-    /// Whether this node has been cancelled. Its descendants may not have been yet.
+    /// Whether this node has been cancelled, without a look at the clock. If so, the whole
+    /// cancellation can be seen, and this node's channel is closed.
     #[inline]
     pub(super) fn is_flagged(&self) -> bool {
-        // Ordering: Acquire, from the Release in `Tree::cancel`, so that the caller sees all that
-        // came before the cancellation, the flags of the ancestors included.
-        self.flag.load(Ordering::Acquire)
-    }
-
-    /// If so, the whole cancellation can be seen, and this node's channel is closed.
-    #[inline]
-    pub(super) fn is_cancelled(&self) -> bool {
-        let is_cancelled = self.is_flagged() || self.expire_if_due();
-        if is_cancelled {
+        // Ordering: Acquire, from the Release in `Tree::cancel`. The channel may have been closed
+        // by its user, and then nothing else orders the caller after the canceller.
+        let is_flagged = self.flag.load(Ordering::Acquire);
+        if is_flagged {
             self.await_cancellation();
         }
-        is_cancelled
+        is_flagged
+    }
+
+    #[inline]
+    pub(super) fn is_cancelled(&self) -> bool {
+        self.is_flagged() || (self.expire_if_due() && self.is_flagged())
     }
 
     /// Follows a raised flag: waits for the canceller to leave the lock, and closes the channel.
     #[cold]
-    pub(super) fn await_cancellation(&self) {
+    fn await_cancellation(&self) {
         if !self.done.is_closed() {
             drop(lock(&self.tree));
             self.done.close();
@@ -228,7 +228,11 @@ impl Tree {
     fn release(&mut self, id: Id) -> Vec<Entry> {
         self.entry(id).has_token = false;
         let mut removed = Vec::new();
-        let mut next = Some(id);
+        // The parent may have stayed for a `done` receiver that has gone since.
+        let mut next = match self.is_needed(id) {
+            true => self.entry(id).parent,
+            false => Some(id),
+        };
         while let Some(id) = next.filter(|&id| !self.is_needed(id)) {
             let entry = *self.entries.remove(&id).expect("the node is in the tree");
             let heir = entry.children.first().copied();

@@ -51,7 +51,7 @@ pub fn generate<T: Send + 'static, F: Future<Output = ()> + Send + 'static>(
     let output = Arc::new(Output::new(sender));
     let mut crew = Crew::new();
     for worker in 0..workers {
-        let work = Box::pin(generator(worker, output.sender.clone()));
+        let work = Box::pin(output.watch(|| generator(worker, output.sender.clone())));
         let output = Arc::clone(&output);
         crew.add(false, async move {
             output.run(work).await;
@@ -101,16 +101,19 @@ impl<T: Send + 'static> Output<T> {
 
     /// Runs a generator until it returns or the channel is closed.
     async fn run(&self, mut work: Task) {
-        let watched = poll_fn(|cx| {
-            let was_open = !self.sender.is_closed();
-            let poll = work.as_mut().poll(cx);
-            if was_open && (self.closer.0.get()).is_some_and(|&id| id == thread::current().id()) {
-                // Ordering: Relaxed. The `Arc` orders it before `ending`.
-                self.was_closed_by_a_generator.store(true, Relaxed);
-            }
-            poll
-        });
+        let watched = poll_fn(|cx| self.watch(|| work.as_mut().poll(cx)));
         let _ = until(self.sender.closed(), watched).await;
+    }
+
+    /// Runs a generator's code, and notes whether it closed the channel.
+    fn watch<R>(&self, code: impl FnOnce() -> R) -> R {
+        let was_open = !self.sender.is_closed();
+        let result = code();
+        if was_open && (self.closer.0.get()).is_some_and(|&id| id == thread::current().id()) {
+            // Ordering: Relaxed. The `Arc` orders it before `ending`.
+            self.was_closed_by_a_generator.store(true, Relaxed);
+        }
+        result
     }
 
     /// How the generators ended, once all have.

@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 
 use ringway::{Receiver, Sender};
 
@@ -13,7 +13,7 @@ use super::stage::Shared;
 use super::{Cause, Error, StageError, StageInfo};
 use crate::contract::{Requests, panic_message, without_budget};
 use crate::cooperate::yield_now;
-use crate::{Cancelled, Task, TaskError, until};
+use crate::{Task, TaskError, until};
 
 pub(super) struct Overseer<T> {
     shared: Arc<Shared>,
@@ -22,9 +22,9 @@ pub(super) struct Overseer<T> {
     output: Sender<T>,
     /// Keeps a waker registered for the output's closing.
     _output_closed: Task,
-    signals: Vec<(Signal, Waker)>,
+    signals: Vec<Signal>,
     requests: Requests,
-    verdict: Sender<Cancelled>,
+    _alive: Sender<Infallible>,
     has_finished: bool,
 }
 
@@ -35,7 +35,7 @@ impl<T: Send + 'static> Overseer<T> {
         output: Sender<T>,
         signals: Vec<Signal>,
         requests: Requests,
-        verdict: Sender<Cancelled>,
+        alive: Sender<Infallible>,
     ) -> Self {
         let (waker, watched) = (requests.waker(signals.len()), output.clone());
         let mut output_closed = Box::pin(async move { watched.closed().await });
@@ -44,9 +44,7 @@ impl<T: Send + 'static> Overseer<T> {
         let first_poll = without_budget(|| output_closed.as_mut().poll(&mut cx));
         assert!(first_poll.is_pending(), "the output is new");
         // The caller's signals may need their runtime, so the workers wait for their first poll.
-        let wakers = (0..).map(|index| requests.waker(index));
-        let signals = Vec::from_iter(signals.into_iter().zip(wakers));
-        signals.iter().for_each(|(_, waker)| waker.wake_by_ref());
+        (0..signals.len()).for_each(|index| requests.waker(index).wake());
         Self {
             shared,
             last_stage,
@@ -54,13 +52,13 @@ impl<T: Send + 'static> Overseer<T> {
             _output_closed: output_closed,
             signals,
             requests,
-            verdict,
+            _alive: alive,
             has_finished: false,
         }
     }
 
     pub(super) async fn watch(mut self, workers: Receiver<Infallible>) -> Result<(), TaskError> {
-        let root = self.shared.root.clone();
+        let shared = Arc::clone(&self.shared);
         let watching = async {
             loop {
                 self.requests.next().await;
@@ -73,10 +71,12 @@ impl<T: Send + 'static> Overseer<T> {
                 yield_now().await;
             }
         };
-        // Whichever of the three ends the wait, the root token has the verdict.
-        let _ = until(workers.closed(), root.run(pin!(watching))).await;
+        let _ = until(workers.closed(), shared.root.run(pin!(watching))).await;
         self.has_finished = true;
-        match root.reason().map(|reason| self.shared.error_for(reason)) {
+        // After a stop the output ends at once, although a sync call may keep its worker for long.
+        drop(self);
+        workers.closed().await;
+        match shared.outcome().err() {
             None => Ok(()),
             Some(Error::OutputDropped) => Err(TaskError::OutputDropped),
             Some(Error::Aborted(StageError {
@@ -97,8 +97,9 @@ impl<T: Send + 'static> Overseer<T> {
             false => self.requests.suspects(self.signals.len()),
         };
         let poll = |index: usize| {
-            let (signal, waker) = &mut self.signals[index];
-            signal.as_mut().poll(&mut Context::from_waker(waker))
+            // A new waker, because a signal that knows its waker may trust it and not look.
+            let waker = self.requests.waker(index);
+            (self.signals[index].as_mut()).poll(&mut Context::from_waker(&waker))
         };
         let fired = catch_unwind(AssertUnwindSafe(|| {
             suspects.into_iter().map(poll).find(Poll::is_ready)
@@ -124,11 +125,6 @@ impl<T> Drop for Overseer<T> {
     fn drop(&mut self) {
         if !self.has_finished && !self.shared.root.is_cancelled() {
             self.abort(Cause::TaskDropped);
-        }
-        // Decided before the output ends, so that whoever has read it all cannot change the verdict
-        // by cancelling. The send fails only if the handle is gone.
-        if let Some(reason) = self.shared.root.reason() {
-            let _ = self.verdict.try_send(reason);
         }
         self.output.close();
     }

@@ -136,7 +136,7 @@ fn run<I: IntoIterator<IntoIter: Send>, S: Default + Send>(
             state.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })))
     })?;
-    (shared.root.reason()).map_or(Ok(states), |reason| Err(shared.error_for(reason)))
+    shared.outcome().map(|()| states)
 }
 
 struct Job<I, F> {

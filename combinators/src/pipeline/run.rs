@@ -14,7 +14,7 @@ use super::wiring::Wiring;
 use super::{Error, Pipeline, Report, StageInfo};
 use crate::contract::{Crew, Pacer};
 use crate::sync::{Mutex, lock};
-use crate::{CancelToken, Cancelled, Spawner};
+use crate::{CancelToken, Spawner};
 
 impl<T: Send + 'static, In> Pipeline<T, In> {
     /// Starts every worker on `spawner`, and returns the output and the pipeline's handle.
@@ -53,14 +53,14 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
 
         let (sender, (last_stage, _)) =
             (output.sender.zip(totals.last())).expect("a pipeline that runs has a stage");
-        let (verdict_tx, verdict) = ringway::bounded(1);
+        let (overseer_alive, overseer_ended) = ringway::bounded(1);
         let overseer = Overseer::new(
             Arc::clone(&shared),
             Arc::clone(last_stage),
             sender,
             whole.signals,
             requests,
-            verdict_tx,
+            overseer_alive,
         );
         crew.add(false, overseer.watch(workers.clone()));
         let announce = || stages.into_iter().for_each(|stage| stage.announce());
@@ -70,7 +70,7 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         let handle = Handle {
             shared,
             workers,
-            verdict,
+            overseer: overseer_ended,
             totals,
             unread_output: whole.ends_in_for_each.then(|| keep(&output.receiver)),
         };
@@ -116,7 +116,7 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
 pub struct Handle {
     shared: Arc<Shared>,
     workers: Receiver<Infallible>,
-    verdict: Receiver<Cancelled>,
+    overseer: Receiver<Infallible>,
     totals: Vec<(Arc<StageInfo>, Arc<Mutex<Counts>>)>,
     /// The output of a final `for_each`, which its caller has no reason to keep.
     unread_output: Option<Box<dyn Send + Sync>>,
@@ -125,9 +125,7 @@ pub struct Handle {
 impl Handle {
     /// Stops every stage. Items that are already in the output can still be read.
     pub fn cancel(&self) {
-        if !self.is_finished() {
-            self.shared.root.cancel();
-        }
+        self.shared.root.cancel();
     }
 
     /// Whether every worker has ended.
@@ -149,9 +147,9 @@ impl Handle {
     /// Dropping the future drops the handle, and the report is lost. To set a time limit, give the
     /// pipeline a token with a deadline.
     pub async fn join_async(self) -> Report {
-        let stopped = self.verdict.recv_async().await.ok();
+        self.overseer.closed().await;
         self.workers.closed().await;
-        let result = stopped.map_or(Ok(()), |reason| Err(self.shared.error_for(reason)));
+        let result = self.shared.outcome();
         let log = std::mem::take(&mut *lock(&self.shared.log));
         let totals = self.totals.into_iter();
         let totals = totals.map(|(info, counts)| (info, *lock(&counts)));

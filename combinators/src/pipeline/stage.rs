@@ -28,6 +28,8 @@ pub(super) struct Shared {
     /// The first reason that the pipeline gave itself to stop. Any other came from outside, even
     /// if it looks the same, as when one pipeline runs inside another.
     own_reason: OnceLock<Cancelled>,
+    /// Set by a failure, and by a task that a stop kept from finishing its work.
+    cut_short: OnceLock<()>,
 }
 
 impl Shared {
@@ -50,6 +52,7 @@ impl Shared {
             clock: Clock::current(),
             endings,
             own_reason: OnceLock::new(),
+            cut_short: OnceLock::new(),
         };
         (Arc::new(shared), requests)
     }
@@ -67,6 +70,7 @@ impl Shared {
         self.record(&error);
         let ending = ending_of(&error);
         self.stop_with(error);
+        self.note_unfinished_work();
         // Of two failures that are equally grave, a group reports the one that the handle does.
         let first = self.own_reason.get().and_then(Cancelled::downcast_ref);
         self.endings.record(first.map_or(Ok(()), ending_of));
@@ -78,13 +82,24 @@ impl Shared {
         (self.root).cancel_for(self.own_reason.get_or_init(|| reason.clone()).clone());
     }
 
-    /// Translates the reason of the root token.
-    pub(super) fn error_for(&self, reason: Cancelled) -> Error {
-        match reason.downcast_ref::<StageError>() {
+    /// It counts only after a stop: a raw stage that returns also ends the stages before it.
+    pub(super) fn note_unfinished_work(&self) {
+        if self.root.is_flagged() {
+            self.cut_short.get_or_init(|| ());
+        }
+    }
+
+    /// How the run ended, once its workers have. A stop that came too late to cost it anything does
+    /// not count, so whoever has read the whole output cannot change this by cancelling.
+    pub(super) fn outcome(&self) -> Result<(), Error> {
+        let Some(reason) = self.cut_short.get().and_then(|()| self.root.reason()) else {
+            return Ok(());
+        };
+        Err(match reason.downcast_ref::<StageError>() {
             _ if self.own_reason.get() != Some(&reason) => Error::Cancelled(reason),
             Some(error) => Error::Aborted(error.clone()),
             None => Error::OutputDropped,
-        }
+        })
     }
 }
 

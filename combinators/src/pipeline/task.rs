@@ -26,8 +26,12 @@ struct Frame<O> {
 
 impl<O> Drop for Frame<O> {
     fn drop(&mut self) {
-        if !self.has_ended && !self.stage.stop.is_cancelled() {
-            self.stage.abort(self.stage.error(None, Cause::TaskDropped));
+        if self.has_ended {
+            return;
+        }
+        match self.stage.stop.is_cancelled() {
+            true => self.stage.shared.note_unfinished_work(),
+            false => _ = self.stage.abort(self.stage.error(None, Cause::TaskDropped)),
         }
     }
 }
@@ -54,8 +58,10 @@ pub(super) fn supervised<O: Send + 'static>(
         let parts = parts;
         let (body, mut frame) = parts;
         let stage = &frame.stage;
-        if let Err(message) = catch_panic(pin!(stage.stop.run(body))).await {
-            stage.abort(stage.error(None, Cause::Panic(message)));
+        match catch_panic(pin!(stage.stop.run(body))).await {
+            Ok(Ok(Ok(()))) => {}
+            Ok(_) => stage.shared.note_unfinished_work(),
+            Err(message) => _ = stage.abort(stage.error(None, Cause::Panic(message))),
         }
         frame.has_ended = true;
         Ok(())
