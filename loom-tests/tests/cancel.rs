@@ -1,7 +1,7 @@
 //! Models of the cancel token and of the keyed lock's table.
 
 use loom::thread;
-use ringway_combinators::{CancelToken, Cancelled, RecvCancelError, SendCancelError};
+use ringway_combinators::{CancelToken, Cancelled, Flow, RecvCancelError, SendCancelError};
 use ringway_loom_tests::explore;
 
 #[test]
@@ -112,5 +112,38 @@ fn whoever_sees_a_child_cancelled_sees_its_parent_cancelled() {
         assert!(!seen || parent.is_cancelled());
         canceller.join().unwrap();
         seen
+    });
+}
+
+#[test]
+fn whoever_sees_one_token_cancelled_sees_its_children_and_siblings_cancelled() {
+    for first in 0..3 {
+        explore(3, [false, true], move || {
+            let parent = CancelToken::new();
+            let family = [parent.clone(), parent.child(), parent.child()];
+            let canceller = thread::spawn(move || parent.cancel());
+            let seen = family[first].is_cancelled();
+            assert!(!seen || family.iter().all(|token| token.done().is_closed()));
+            canceller.join().unwrap();
+            seen
+        });
+    }
+}
+
+#[test]
+fn a_flow_whose_producer_leaves_on_a_cancel_is_cancelled() {
+    explore(1, [true], || {
+        let (token, (sender, receiver)) = (CancelToken::new(), ringway::bounded::<u8>(1));
+        let mut flow = Flow::from(receiver).until(token.child());
+        let their_token = token.clone();
+        let producer = thread::spawn(move || {
+            their_token.wait();
+            drop(sender);
+        });
+        let canceller = thread::spawn(move || token.cancel());
+        assert!(flow.recv().is_err());
+        producer.join().unwrap();
+        canceller.join().unwrap();
+        flow.is_cancelled()
     });
 }

@@ -1,7 +1,9 @@
-//! Models of the task merges. loom fails a model whose tasks are left waiting.
+//! Models of the task merges, and of the others that start tasks. loom fails a model whose tasks are left waiting.
 
 use ringway::Receiver;
-use ringway_combinators::{TaskError, TaskGroup, Threads, merge_tasks, merge_tree};
+use ringway_combinators::{
+    Flow, Spawner, Task, TaskError, TaskGroup, Threads, generate, merge_tasks, merge_tree, tee,
+};
 use ringway_loom_tests::explore;
 
 fn holding(message: u8) -> Receiver<u8> {
@@ -75,5 +77,26 @@ fn a_group_has_the_ending_by_the_time_that_it_is_joined() {
         assert_eq!(source.receiver_count(), 1);
         assert!(ending == Err(TaskError::OutputDropped) || source.is_empty());
         ending.is_ok()
+    });
+}
+
+#[test]
+fn a_group_behind_a_closure_has_the_ending_of_the_last_task() {
+    explore(1, [()], || {
+        let tasks = TaskGroup::new(Threads);
+        let spawner = |task: Task| tasks.spawn(task).unwrap();
+        drop(generate::<u8, _>(2, 1, &spawner, |_, _| {
+            std::future::pending()
+        }));
+        assert_eq!(tasks.join(), Err(TaskError::OutputDropped));
+    });
+}
+
+#[test]
+fn a_broadcast_is_woken_by_room_in_either_branch() {
+    explore(2, [()], || {
+        let (left, right) = tee(Flow::of([1, 2]), 1, &Threads).unwrap();
+        assert_eq!((right.recv(), right.recv()), (Ok(1), Ok(2)));
+        assert_eq!(Vec::from_iter(left), [1, 2]);
     });
 }

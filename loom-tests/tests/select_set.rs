@@ -383,3 +383,23 @@ fn a_sorted_merge_waits_for_first_and_later_heads() {
         order
     });
 }
+
+#[test]
+fn a_rendezvous_that_races_with_a_lost_select_is_refused_or_kept() {
+    explore(2, [false, true], || {
+        let ((tx, rx), (stop_tx, stop)) = (ringway::bounded(0), ringway::bounded::<()>(1));
+        let mut merged = merge([rx]);
+        let other = thread::spawn(move || {
+            drop(stop_tx);
+            (tx.try_send(1).is_ok(), tx)
+        });
+        let received = ringway::select_biased! {
+            recv(&mut merged) -> message => message.ok(),
+            recv(stop) -> _ => None,
+        };
+        let (is_sent, tx) = other.join().unwrap();
+        assert!(tx.try_send(2).is_err());
+        assert_eq!(received.or(merged.try_recv().ok()), is_sent.then_some(1));
+        is_sent
+    });
+}

@@ -1,7 +1,8 @@
 //! A future as a stop signal.
 
 use std::pin::Pin;
-use std::task::{Context, Poll, Waker, ready};
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker, ready};
 
 /// A signal that stays fired. A send at capacity 0 can turn out to have succeeded after the signal
 /// fired, and then the next step has to see the signal again.
@@ -25,11 +26,19 @@ impl<S: Future + Unpin> Signal<S> {
     }
 
     /// A last look, for a job that has met the end of its input or output. That end may have come of
-    /// the signal, which can be seen to have fired a moment before it wakes anyone. It registers
-    /// nothing, and tokio's budget cannot falsify it.
+    /// the signal, which can be seen to have fired a moment before it wakes anyone. Nobody is woken
+    /// afterwards, and tokio's budget cannot falsify it.
     #[cold]
     pub(crate) fn has_fired_by_now(&mut self) -> bool {
-        without_budget(|| self.has_fired(&mut Context::from_waker(Waker::noop())))
+        struct Nobody;
+
+        impl Wake for Nobody {
+            fn wake(self: Arc<Self>) {}
+        }
+
+        // A new waker, because a signal that knows its waker may trust it and not look.
+        let waker = Waker::from(Arc::new(Nobody));
+        without_budget(|| self.has_fired(&mut Context::from_waker(&waker)))
     }
 
     /// Gives the future's output, once.

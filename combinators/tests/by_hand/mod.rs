@@ -2,8 +2,8 @@
 
 use std::cell::RefCell;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Wake, Waker};
 
 use ringway::{Receiver, Sender};
@@ -32,6 +32,21 @@ impl Probe {
     pub fn wakes(&self) -> usize {
         self.0.0.swap(0, SeqCst)
     }
+}
+
+/// A waker that runs `action` once, inside the call that wakes it.
+#[allow(dead_code)]
+pub fn reaction(action: impl FnOnce() + Send + 'static) -> Waker {
+    struct Reaction<F>(Mutex<Option<F>>);
+
+    impl<F: FnOnce() + Send> Wake for Reaction<F> {
+        fn wake(self: Arc<Self>) {
+            let action = self.0.lock().unwrap().take();
+            action.into_iter().for_each(|action| action());
+        }
+    }
+
+    Waker::from(Arc::new(Reaction(Mutex::new(Some(action)))))
 }
 
 /// An executor that runs only when told to, polls only what was woken, and allocates nothing then.

@@ -48,7 +48,7 @@ fn a_deadline_or_a_timer_stops_a_call_that_spends_the_budget() {
 #[cfg(feature = "tokio")]
 mod paused {
     use ringway_combinators::pipeline::{Backoff, Policy};
-    use ringway_combinators::{Pipeline, Tokio};
+    use ringway_combinators::{CancelToken, Cancelled, Flow, Pipeline, Tokio};
     use tokio::time::{Duration, Instant, sleep};
 
     use crate::by_hand::filled;
@@ -91,6 +91,53 @@ mod paused {
             assert_eq!(output.recv_async().await, Ok(vec![1, 2]));
         });
         assert_eq!(passed, 3);
+    }
+
+    #[test]
+    fn an_entered_clock_times_tokens_and_batches() {
+        let passed = hours(async {
+            let (tx, rx) = ringway::bounded(4);
+            let (parent, child, mut batches) = {
+                let _clock = Tokio::current().enter_clock();
+                let parent = CancelToken::with_timeout(5 * HOUR);
+                let child = parent.child_with_deadline((Instant::now() + 3 * HOUR).into_std());
+                (parent, child, Flow::from(rx).batches_within(10, 2 * HOUR))
+            };
+            tx.send(1).unwrap();
+            assert_eq!(batches.recv_async().await, Ok(vec![1]));
+            assert!(!child.is_cancelled());
+            assert_eq!(child.await, Cancelled::DeadlineExceeded);
+            assert!(!parent.is_cancelled());
+            assert_eq!(parent.child().await, Cancelled::DeadlineExceeded);
+        });
+        assert_eq!(passed, 5);
+    }
+
+    #[test]
+    fn an_entered_clock_times_a_stage_on_its_own_threads() {
+        let passed = hours(async {
+            let stuck = Pipeline::new(filled([()])).for_each_async("", |()| std::future::pending());
+            let outcome = {
+                let _clock = Tokio::current().enter_clock();
+                (stuck.timeout(HOUR).own_threads(true)).collect_async(&Tokio::current())
+            };
+            assert!(outcome.await.is_err());
+        });
+        assert_eq!(passed, 1);
+    }
+
+    #[test]
+    fn tokens_and_batches_keep_to_the_real_clock_unless_asked() {
+        let passed = hours(async {
+            drop(Tokio::current().enter_clock());
+            let (tx, rx) = ringway::bounded(4);
+            let token = CancelToken::with_timeout(HOUR);
+            let mut batches = Flow::from(rx).batches_within(10, HOUR);
+            tx.send(1).unwrap();
+            let waiting = token.run(batches.recv_async());
+            assert!(tokio::time::timeout(9 * HOUR, waiting).await.is_err());
+        });
+        assert_eq!(passed, 9);
     }
 
     #[test]

@@ -11,6 +11,7 @@ mod endings;
 mod events;
 mod hosts;
 mod large_items;
+mod races;
 mod rows;
 mod sharing;
 mod stops;

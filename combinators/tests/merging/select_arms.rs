@@ -266,6 +266,19 @@ fn a_merge_that_has_received_at_capacity_0_is_no_longer_waiting() {
 }
 
 #[test]
+fn a_merge_that_has_lost_a_select_is_no_longer_waiting() {
+    for count in [1, 1_000] {
+        let (senders, receivers): (Vec<_>, Vec<_>) = (0..count).map(|_| bounded(0)).unzip();
+        let mut merged = merge(receivers);
+        select! {
+            recv(&mut merged) -> _ => unreachable!(),
+            recv(ringway::after(Duration::from_millis(1))) -> _ => {}
+        }
+        assert!((senders.iter()).all(|tx| tx.try_send(1).is_err_and(|error| error.is_full())));
+    }
+}
+
+#[test]
 fn a_cancelled_select_loses_nothing_and_keeps_no_wake_up() {
     let (tx, rx) = bounded(2);
     let merged = SharedSource::new(merge([rx.clone()]));

@@ -1,7 +1,12 @@
 //! The topic bus.
 
-use ringway::{Receiver, select};
+use std::sync::Barrier;
+use std::task::Context;
+
+use ringway::{Receiver, Watcher, select};
 use ringway_combinators::{Bus, Flow};
+
+use crate::by_hand::reaction;
 
 #[test]
 fn a_full_subscriber_misses_messages_and_the_others_do_not() {
@@ -90,4 +95,48 @@ fn a_subscription_lends_its_receiver_and_stays_usable() {
     let numbers = seen.into_iter().map(|message| message.unwrap().1);
     assert_eq!(Vec::from_iter(numbers), [0, 1, 2, 3, 4, 5, 6]);
     assert_eq!((subscription.len(), subscription.dropped()), (0, 1));
+}
+
+#[test]
+fn a_message_published_during_a_delivery_comes_after_it_for_everyone() {
+    for closes in [false, true] {
+        let bus = Bus::new();
+        let subscriptions = ["", "a", "", "a"].map(|prefix| bus.subscribe(prefix, 2));
+        let same_bus = bus.clone();
+        let action = move || match closes {
+            true => _ = same_bus.close(),
+            false => assert_eq!(same_bus.publish("a", 2), 4),
+        };
+        let waker = reaction(action);
+        let mut watcher = Watcher::new(subscriptions[1].clone());
+        assert!((watcher.poll_recv(&mut Context::from_waker(&waker))).is_pending());
+
+        assert_eq!(bus.publish("a", 1), 4);
+        for subscription in &subscriptions {
+            let numbers = Vec::from_iter(subscription.try_iter().map(|(_, n)| n));
+            assert_eq!(numbers, if closes { &[1][..] } else { &[1, 2] });
+        }
+    }
+}
+
+#[test]
+fn two_publishers_leave_every_subscriber_on_the_same_value() {
+    const ROUNDS: usize = 300;
+    let (bus, barrier) = (Bus::new(), Barrier::new(2));
+    let subscriptions = Vec::from_iter((0..64).map(|_| bus.subscribe_latest("", 1)));
+    let round = |value: u8| {
+        barrier.wait();
+        bus.publish("topic", value);
+        barrier.wait();
+    };
+    let disagreements = std::thread::scope(|scope| {
+        scope.spawn(|| (0..ROUNDS).for_each(|_| round(1)));
+        let disagrees = |_: &usize| {
+            round(2);
+            let latest = Vec::from_iter(subscriptions.iter().map(|it| it.try_recv()));
+            latest.iter().any(|message| *message != latest[0])
+        };
+        (0..ROUNDS).filter(disagrees).count()
+    });
+    assert_eq!(disagreements, 0);
 }

@@ -6,5 +6,6 @@ mod by_hand;
 mod bus;
 mod fan_in;
 mod fan_out;
+mod reading_on;
 mod shaping;
 mod sinks;

@@ -148,10 +148,7 @@ impl Link {
                 let mut source = Some(run.flat_map(source, |n| vec![n]));
                 let output = generate(1, capacity, tasks, |_, tx| {
                     let source = source.take().unwrap();
-                    async move {
-                        _ = forward(source, &tx, pending::<()>()).await;
-                        tx.close();
-                    }
+                    async move { _ = forward(source, &tx, pending::<()>()).await }
                 });
                 output.unwrap().into()
             }
