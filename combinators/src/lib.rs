@@ -59,8 +59,8 @@
 //!
 //! # Features
 //!
-//! - `tokio`: the `Tokio` spawner, a share in tokio's cooperative budget, and timers that follow
-//!   its paused clock. It turns on the feature of that name in `ringway`.
+//! - `tokio`: the `Tokio` spawner, a share in tokio's cooperative budget, and timers that can follow
+//!   its paused clock (`Tokio::enter_clock`). It turns on the feature of that name in `ringway`.
 //! - `tracing`: pipelines report to the `tracing` crate.
 
 #![forbid(unsafe_code)]
