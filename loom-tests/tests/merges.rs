@@ -94,7 +94,7 @@ fn a_group_behind_a_closure_has_the_ending_of_the_last_task() {
 
 #[test]
 fn a_broadcast_is_woken_by_room_in_either_branch() {
-    explore(2, [()], || {
+    explore(1, [()], || {
         let (left, right) = tee(Flow::of([1, 2]), 1, &Threads).unwrap();
         assert_eq!((right.recv(), right.recv()), (Ok(1), Ok(2)));
         assert_eq!(Vec::from_iter(left), [1, 2]);

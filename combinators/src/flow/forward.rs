@@ -39,7 +39,8 @@ pub async fn forward<'a, T>(
     let outputs = std::slice::from_ref(destination);
     let mut outbox = Outbox::new();
     let mut pump = Pump::new(source.into(), outputs, gone, signal);
-    let outcome = pump.forward(&mut outbox, destination).await;
+    // Boxed, because a send future has room for a message, and the caller's stack holds ours.
+    let outcome = Box::pin(pump.forward(&mut outbox, destination)).await;
     report(pump.verdict(outcome), outbox.sent as usize, outbox.unsent)
 }
 
@@ -73,14 +74,14 @@ pub async fn forward_results<'a, T, E>(
     let (signal, gone) = (pin!(signal.into_future()), pin!(both_gone(outputs)));
     let mut pump = Pump::new(source.into(), &outputs, gone, signal);
     let (mut held, mut good, mut bad) = (Vec::new(), Outbox::new(), Outbox::new());
-    let outcome = async {
+    let outcome = Box::pin(async {
         while pump.take(&mut held).await? {
             sort_results(&mut held, &mut good.unsent, &mut bad.unsent);
             pump.send(&mut good, values).await?;
             pump.send(&mut bad, errors).await?;
         }
         Ok(())
-    }
+    })
     .await;
     held.extend(good.unsent.into_iter().map(Ok));
     held.extend(bad.unsent.into_iter().map(Err));

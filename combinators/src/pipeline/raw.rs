@@ -141,8 +141,9 @@ where
         tally: Tally::new(&site.stage),
     };
     site.spawn(async move {
-        let feeding = upstream_stop.run(feed.fill(inlet, prefetch));
-        feeding.await.unwrap_or(Ok(()))
+        // Pinned first, because this future has room for a message, and `run` would move it.
+        let feeding = pin!(feed.fill(inlet, prefetch));
+        upstream_stop.run(feeding).await.unwrap_or(Ok(()))
     });
 
     let mut outlet = site.outlet();

@@ -270,7 +270,8 @@ fn waiters_for_a_key() {
 #[test]
 fn many_idle_sources_of_capacity_0_stay_registered_between_messages() {
     type Receive = Box<dyn FnMut() -> bool>;
-    let readers: [fn(Vec<Receiver<()>>) -> Receive; 3] = [
+    type Reader = fn(Vec<Receiver<()>>) -> Receive;
+    let readers: [Reader; 3] = [
         |receivers| {
             let mut merged = merge(receivers);
             Box::new(move || Probe::default().poll(merged.next()).is_ready())
