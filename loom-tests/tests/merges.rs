@@ -2,7 +2,8 @@
 
 use ringway::Receiver;
 use ringway_combinators::{
-    Flow, Spawner, Task, TaskError, TaskGroup, Threads, generate, merge_tasks, merge_tree, tee,
+    Flow, Spawner, Task, TaskError, TaskGroup, Threads, forward_to_all, generate, merge_tasks,
+    merge_tree,
 };
 use ringway_loom_tests::explore;
 
@@ -93,10 +94,16 @@ fn a_group_behind_a_closure_has_the_ending_of_the_last_task() {
 }
 
 #[test]
-fn a_broadcast_is_woken_by_room_in_either_branch() {
-    explore(1, [()], || {
-        let (left, right) = tee(Flow::of([1, 2]), 1, &Threads).unwrap();
-        assert_eq!((right.recv(), right.recv()), (Ok(1), Ok(2)));
-        assert_eq!(Vec::from_iter(left), [1, 2]);
+fn the_copies_of_a_message_are_woken_by_room_in_either_output() {
+    explore(2, [()], || {
+        let [(left_tx, left), (right_tx, right)] = [(); 2].map(|()| ringway::bounded(1));
+        let outputs = [left_tx, right_tx];
+        outputs.iter().for_each(|tx| tx.try_send(1).unwrap());
+        let receivers = [right.clone(), left.clone()];
+        loom::thread::spawn(move || receivers.map(|rx| rx.try_recv().unwrap()));
+
+        let job = forward_to_all(Flow::of([2]), &outputs, std::future::pending::<()>());
+        assert_eq!(ringway::block_on(job), Ok(1));
+        assert_eq!((left.try_recv(), right.try_recv()), (Ok(2), Ok(2)));
     });
 }

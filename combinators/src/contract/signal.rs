@@ -2,7 +2,7 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Wake, Waker, ready};
+use std::task::{Context, Poll, Wake, Waker};
 
 /// A signal that stays fired. A send at capacity 0 can turn out to have succeeded after the signal
 /// fired, and then the next step has to see the signal again.
@@ -44,20 +44,23 @@ impl<S: Future + Unpin> Signal<S> {
     /// Gives the future's output, once.
     #[inline]
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<S::Output> {
-        let Some(future) = &mut self.future else {
+        // Taken out, so that one that panics counts as fired and is never polled again.
+        let Some(mut future) = self.future.take() else {
             return Poll::Pending;
         };
-        let mut poll = || Pin::new(&mut *future).poll(cx);
+        let mut poll = || Pin::new(&mut future).poll(cx);
         // The caller may have spent tokio's budget. With our own `tokio` feature a `Pacer` sees
         // that. The engine may have the feature without us.
         let may_be_blind = std::mem::take(&mut self.is_new) && cfg!(not(feature = "tokio"));
-        let output = ready!(if may_be_blind {
+        let output = if may_be_blind {
             without_budget(poll)
         } else {
             poll()
-        });
-        self.future = None;
-        Poll::Ready(output)
+        };
+        if output.is_pending() {
+            self.future = Some(future);
+        }
+        output
     }
 }
 

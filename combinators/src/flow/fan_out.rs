@@ -11,7 +11,7 @@ use ringway::{Receiver, Sender};
 use super::Flow;
 use super::pump::{Pump, all_gone, both_gone};
 use super::source::{channel, check_count};
-use crate::contract::{Crew, Outbox, TaskError};
+use crate::contract::{Crew, Outbox, STEPS_PER_TURN, TaskError};
 use crate::spawn::{SpawnError, Spawner};
 
 /// Copies every message to each of `branches` channels of `capacity`.
@@ -41,14 +41,28 @@ pub fn broadcast<T: Clone + Send + 'static>(
     check_count("branches", branches)?;
     let channels = (0..branches).map(|_| channel(capacity));
     let (outputs, receivers): (Vec<_>, Vec<_>) = channels.collect::<Result<_, _>>()?;
-    let source = source.into();
-    Crew::launch_one(spawner, async move {
-        let gone = pin!(all_gone(&outputs));
-        let mut pump = Pump::in_background(source, &outputs[..], gone);
-        let outcome = pump.forward_to_all(&mut Outbox::new()).await;
-        pump.ending(outcome)
-    })?;
+    Crew::launch_one(spawner, copy_to_all(source.into(), outputs))?;
     Ok(receivers)
+}
+
+/// A sender keeps its channel allocated, so this starts afresh whenever half of the branches have gone.
+async fn copy_to_all<T: Clone>(
+    mut source: Flow<'static, T>,
+    mut outputs: Vec<Sender<T>>,
+) -> Result<(), TaskError> {
+    loop {
+        source = {
+            let gone = pin!(all_gone(&outputs));
+            let mut pump = Pump::in_background(source, &outputs[..], gone);
+            let half = outputs.len().div_ceil(2);
+            match pump.forward_to_all(&mut Outbox::new(), half).await {
+                Ok(true) => pump.into_source(),
+                other => return pump.ending(other.map(drop)),
+            }
+        };
+        outputs.retain(|output| !output.is_closed());
+        outputs.shrink_to_fit();
+    }
 }
 
 /// A [`broadcast`] to two branches.
@@ -225,20 +239,29 @@ async fn offer<T>(outbox: &mut Outbox<T>, branch: &Sender<T>) {
     outbox.unsent.clear();
 }
 
+/// A sender keeps its channel allocated, so between rounds this lets go of the branches that have gone.
 async fn distribute<T>(
-    source: Flow<'static, T>,
-    outputs: Vec<Sender<T>>,
+    mut source: Flow<'static, T>,
+    mut outputs: Vec<Sender<T>>,
     mut choose: impl FnMut(&T) -> usize,
 ) -> Result<(), TaskError> {
-    let gone = pin!(all_gone(&outputs));
-    let mut pump = Pump::in_background(source, &outputs[..], gone);
-    let mut outbox = Outbox::new();
-    let outcome = loop {
-        let branch = match pump.take(&mut outbox.unsent).await {
-            Ok(true) => choose(&outbox.unsent[0]),
-            other => break other.map(drop),
+    let (mut outbox, mut first_gone) = (Outbox::new(), None);
+    loop {
+        source = {
+            let gone = pin!(all_gone(&outputs));
+            let mut pump = Pump::in_background(source, &outputs[..], gone);
+            for _ in 0..outputs.len().max(STEPS_PER_TURN) {
+                let branch = match pump.take(&mut outbox.unsent).await {
+                    Ok(true) => choose(&outbox.unsent[0]),
+                    other => return pump.ending(other.map(drop)),
+                };
+                offer(&mut outbox, &outputs[branch]).await;
+            }
+            pump.into_source()
         };
-        offer(&mut outbox, &outputs[branch]).await;
-    };
-    pump.ending(outcome)
+        // One closed channel refuses messages for them all.
+        for output in outputs.iter_mut().filter(|output| output.is_closed()) {
+            *output = first_gone.get_or_insert_with(|| output.clone()).clone();
+        }
+    }
 }

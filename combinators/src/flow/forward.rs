@@ -119,7 +119,7 @@ pub async fn forward_to_all<'a, T: Clone>(
     let (signal, gone) = (pin!(signal.into_future()), pin!(all_gone(destinations)));
     let mut outbox = Outbox::new();
     let mut pump = Pump::new(source.into(), destinations, gone, signal);
-    let outcome = pump.forward_to_all(&mut outbox).await;
+    let outcome = pump.forward_to_all(&mut outbox, 0).await.map(drop);
     report(pump.verdict(outcome), outbox.sent as usize, outbox.unsent)
 }
 

@@ -33,9 +33,12 @@ use ringway::{RecvError, TryRecvError};
 
 use self::reading::{Foreign, Marks, Reading};
 use self::step::{Input, Step};
-use crate::contract::{Pacer, without_budget};
+use crate::contract::{Pacer, STEPS_PER_TURN, without_budget};
 use crate::cooperate::give_way;
 use crate::receiving::{Abandon, Counted, PendingTask, receive};
+
+/// The most steps in one `try_recv`. A batch whose time is up leaves within fewer.
+const MAX_TRY_STEPS: usize = 2 * shape::MAX_OVERDUE_STEPS;
 
 /// A sequence of messages that a thread can iterate over and a task can read as a [`Stream`].
 ///
@@ -115,6 +118,9 @@ impl<'a, T> Flow<'a, T> {
 
     /// Returns the next message if the flow can give one without waiting for a channel or a stream.
     ///
+    /// One call reads at most about two million messages from its sources. If the steps have
+    /// discarded or batched them all, it says `Empty`, and the next call goes on from there.
+    ///
     /// ```
     /// use ringway::TryRecvError;
     ///
@@ -131,20 +137,22 @@ impl<'a, T> Flow<'a, T> {
         let mut cx = Context::from_waker(task.as_ref().unwrap_or(Waker::noop()));
         let is_awaited = self.marks.counted != Counted::No && self.streak == 0;
         // A stream that says `Pending` once may only be yielding, as another flow inside it does.
-        let mut looks_left = 2;
+        let (mut looks_left, mut turns_left) = (2, MAX_TRY_STEPS / STEPS_PER_TURN);
         without_budget(|| {
-            while looks_left > 0 {
+            while looks_left > 0 && turns_left > 0 {
                 match self.read(&mut cx, &|| true, !is_awaited) {
                     Next::Ready(item) => {
                         self.pending.wake();
-                        self.end_receive();
                         return item.ok_or(TryRecvError::Disconnected);
                     }
                     Next::Idle => looks_left -= 1,
-                    Next::Interrupted => {}
+                    Next::Interrupted => turns_left -= 1,
                 }
             }
-            self.streak = 0;
+            if turns_left == 0 {
+                // The sources have not run dry, so they are not registered.
+                self.pending.wake();
+            }
             if !is_awaited {
                 self.stop_waiting();
             }
@@ -191,31 +199,15 @@ impl<'a, T> Flow<'a, T> {
         poll
     }
 
-    /// Polls the flow for a caller who may not come back for more.
     fn poll_as_reader(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
         match self.poll_wanted(cx, &|| true) {
-            Next::Ready(item) => {
-                self.end_receive();
-                Poll::Ready(item)
-            }
-            Next::Idle => {
-                self.streak = 0;
-                Poll::Pending
-            }
+            Next::Ready(item) => Poll::Ready(item),
+            Next::Idle => Poll::Pending,
             Next::Interrupted => give_way(cx),
         }
     }
 
-    #[inline]
-    fn end_receive(&mut self) {
-        self.streak += 1;
-        if self.marks.counted.ends_with_a_message(self.streak) {
-            self.stop_waiting();
-        }
-    }
-
-    /// Polls the flow for a job, which reads on until it drops the flow, but may lose its use for
-    /// messages.
+    /// Polls the flow for a job, which may lose its use for messages.
     #[inline]
     fn poll_wanted(&mut self, cx: &mut Context<'_>, is_wanted: &dyn Fn() -> bool) -> Next<T> {
         self.read(cx, is_wanted, false)
@@ -239,13 +231,19 @@ impl<'a, T> Flow<'a, T> {
         let next = self.poll_step(cx, &mut reading);
         self.pacer = reading.pacer;
         if let Poll::Ready(item) = next {
+            // The reader may never come back, and a job may have to wait for room first.
+            self.streak += 1;
+            if self.marks.counted.ends_with_a_message(self.streak) {
+                self.stop_waiting();
+            }
             return Next::Ready(item);
         }
         self.pacer.end_turn(reading.is_interrupted);
-        match reading.is_interrupted {
-            true => Next::Interrupted,
-            false => Next::Idle,
+        if reading.is_interrupted {
+            return Next::Interrupted;
         }
+        self.streak = 0;
+        Next::Idle
     }
 
     /// Polls the flow as a step of another.

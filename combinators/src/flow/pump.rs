@@ -66,6 +66,10 @@ impl<'a, 'p, T, O: Outputs + ?Sized, G: Future> Pump<'a, 'p, T, O, G, std::futur
         }
     }
 
+    pub(super) fn into_source(self) -> Flow<'a, T> {
+        self.source
+    }
+
     /// How the task ended, given how its loop did.
     pub(super) fn ending(&self, outcome: Result<(), Cause>) -> Result<(), TaskError> {
         match outcome {
@@ -167,8 +171,14 @@ impl<'a, 'p, T, O: Outputs + ?Sized, G: Future, S: Future> Pump<'a, 'p, T, O, G,
 }
 
 impl<'p, T: Clone, G: Future, S: Future> Pump<'_, 'p, T, [Sender<T>], G, S> {
-    /// Sends a copy of every message to each output. On failure, leaves a copy in `outbox`.
-    pub(super) async fn forward_to_all(&mut self, outbox: &mut Outbox<T>) -> Result<(), Cause> {
+    /// Sends a copy of every message to each output, and returns `false` at the end of the source.
+    /// It returns `true` earlier, after a message for which fewer than `fewest` outputs were open.
+    /// On failure, it leaves a copy in `outbox`.
+    pub(super) async fn forward_to_all(
+        &mut self,
+        outbox: &mut Outbox<T>,
+        fewest: usize,
+    ) -> Result<bool, Cause> {
         let (mut copies, held) = (Copies::new(self.outputs), &mut outbox.unsent);
         while self.take(held).await? {
             let count = copies.start(held);
@@ -183,7 +193,10 @@ impl<'p, T: Clone, G: Future, S: Future> Pump<'_, 'p, T, [Sender<T>], G, S> {
             .await?;
             held.clear();
             outbox.sent += 1;
+            if count < fewest {
+                return Ok(true);
+            }
         }
-        Ok(())
+        Ok(false)
     }
 }

@@ -170,6 +170,8 @@ impl<'a, T: Send + 'a> From<Merge<T>> for Flow<'a, T> {
 
 impl<'a, T: Send + 'a> From<&'a mut Merge<T>> for Flow<'a, T> {
     fn from(merge: &'a mut Merge<T>) -> Self {
+        // The new reader's waker is about to replace that of the merge's own.
+        merge.set().wake_pending_task();
         Self::from_origin(
             Lent(merge),
             |merge| merge.0.set().has_ended(),

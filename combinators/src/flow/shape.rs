@@ -11,7 +11,7 @@ use crate::contract::{STEPS_PER_TURN, Signal, Timer};
 
 /// The most steps that a batch's source may take after the time is up. Without a limit, one that is
 /// always ready would keep a batch of unlimited size for ever.
-const MAX_OVERDUE_STEPS: usize = 1 << 20;
+pub(super) const MAX_OVERDUE_STEPS: usize = 1 << 20;
 
 /// How much a source that never waits has done for the batch under way.
 #[derive(Default)]
@@ -34,7 +34,8 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
     /// The signal is checked before each message. Put this step before
     /// [`batches`](Self::batches), so that the batch under way is still delivered.
     /// [`is_cancelled`](Self::is_cancelled) tells afterwards whether the signal fired. A source that
-    /// ends after the signal has fired counts as cancelled.
+    /// ends after the signal has fired counts as cancelled. A signal that panics counts as fired,
+    /// for a reader that catches the panic.
     ///
     /// ```
     /// use ringway_combinators::{CancelToken, Flow};

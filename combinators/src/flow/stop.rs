@@ -71,7 +71,7 @@ where
 {
     let channels = Vec::from_iter(channels);
     async move {
-        for channel in &channels {
+        for channel in channels {
             channel.closed().await;
         }
     }

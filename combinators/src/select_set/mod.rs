@@ -258,6 +258,11 @@ impl<T> SelectSet<T> {
         self.sources.has_reported_end
     }
 
+    /// Wakes the task whose poll was left pending, so that it registers again.
+    pub(crate) fn wake_pending_task(&self) {
+        self.sources.ready.rouse();
+    }
+
     pub(crate) fn counted(&self) -> Counted {
         self.sources.counted()
     }

@@ -42,6 +42,43 @@ fn bare_receivers_that_have_left_are_found_by_the_next_call() {
 }
 
 #[test]
+fn branches_that_have_left_a_broadcast() {
+    assert_nothing_stays(|count| {
+        let ((tx, input), tasks) = (ringway::bounded(1), Stepper::default());
+        let kept = broadcast(input, count, 64, &tasks).unwrap().pop().unwrap();
+        for number in 0..2_u64 {
+            tx.send(number).unwrap();
+            tasks.settle();
+            assert_eq!(kept.try_recv(), Ok(number));
+        }
+        (tx, tasks, kept)
+    });
+}
+
+/// The table of keys stays, so this varies the size of the channels and not their number.
+#[test]
+fn branches_that_have_left_a_route() {
+    let [small, large] = [1, 1_024].map(|capacity| {
+        let ((tx, input), tasks) = (ringway::bounded(1), Stepper::default());
+        let mut routes = None;
+        let start = || routes = route(input, 0..300, |&key| key, capacity, &tasks).ok();
+        let at_first = allocation_counter::measure(start).bytes_current;
+        let kept = routes.as_ref().unwrap().branches[&7_u64].clone();
+        let later = allocation_counter::measure(|| {
+            drop(routes);
+            for _ in 0..400 {
+                tx.send(7).unwrap();
+                tasks.settle();
+                assert_eq!(kept.try_recv(), Ok(7));
+            }
+        });
+        (at_first, at_first + later.bytes_current)
+    });
+    let (extra_at_first, extra_later) = (large.0 - small.0, large.1 - small.1);
+    assert!(extra_later < extra_at_first / 100, "{small:?}, {large:?}");
+}
+
+#[test]
 fn a_line_of_tokens_of_which_the_last_is_alive() {
     assert_nothing_stays(|count| (0..count).fold(CancelToken::new(), |token, _| token.child()));
 }
