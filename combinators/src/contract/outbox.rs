@@ -2,9 +2,6 @@
 
 use ringway::{SendError, Sender, TrySendError};
 
-/// A larger message is sent from its `Vec`. An unoptimised `try_send` makes many copies on the stack.
-const MAX_BYTES_BY_VALUE: usize = 4 * 1024;
-
 /// Wherever a stop finds a send, each message is either still in `unsent` or counted in `sent`.
 pub(crate) struct Outbox<T> {
     pub(crate) unsent: Vec<T>,
@@ -25,15 +22,6 @@ impl<T> Outbox<T> {
         if self.unsent.len() != 1 {
             return self.unsent.is_empty();
         }
-        if size_of::<T>() > MAX_BYTES_BY_VALUE {
-            self.sent += sender.try_send_many(&mut self.unsent).unwrap_or(0) as u64;
-            return self.unsent.is_empty();
-        }
-        self.send_by_value(sender)
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn send_by_value(&mut self, sender: &Sender<T>) -> bool {
         let outcome = sender.try_send(pop(&mut self.unsent));
         self.settle(outcome)
     }
