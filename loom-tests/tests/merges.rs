@@ -16,7 +16,18 @@ fn holding(message: u8) -> Receiver<u8> {
 #[test]
 fn two_tasks_deliver_everything_and_end_the_output() {
     explore(1, [vec![1, 2], vec![2, 1]], || {
-        Vec::from_iter(merge_tasks([holding(1), holding(2)], 1, &Threads))
+        let merged = merge_tasks([holding(1), holding(2)], 2, &Threads);
+        ringway::block_on(merged.closed());
+        Vec::from_iter(merged)
+    });
+}
+
+/// One preemption gives too many schedules. `turns` models the queue at the output by itself.
+#[test]
+fn two_tasks_share_an_output_that_is_full() {
+    explore(0, [()], || {
+        let merged = merge_tasks([holding(1), holding(2)], 1, &Threads);
+        assert_eq!(merged.iter().sum::<u8>(), 3);
     });
 }
 
