@@ -44,7 +44,13 @@ impl<T> Sender<T> {
                 channel.commit_in_place(writing, message, TrySendError::Disconnected)
             }
             Err(Miss::Blocked) => Err(TrySendError::Full(message)),
-            Err(_) => self.try_send_slowly(message),
+            Err(_) => {
+                let mut message = Some(message);
+                match self.try_send_slowly(&mut message) {
+                    Err(TrySendError::Full(())) => hand_back(&mut message, TrySendError::Full),
+                    _ => hand_back(&mut message, TrySendError::Disconnected),
+                }
+            }
         }
     }
 
@@ -169,12 +175,8 @@ impl<T> Sender<T> {
 
     #[cold]
     #[inline(never)]
-    fn try_send_slowly(&self, message: T) -> Result<(), TrySendError<T>> {
-        let mut message = Some(message);
-        match self.try_send_from(&mut message) {
-            Err(TrySendError::Full(())) => hand_back(&mut message, TrySendError::Full),
-            _ => hand_back(&mut message, TrySendError::Disconnected),
-        }
+    fn try_send_slowly(&self, message: &mut Option<T>) -> Result<(), TrySendError<()>> {
+        self.try_send_from(message)
     }
 
     #[inline]

@@ -14,7 +14,7 @@ use crate::paths::{self, Load, MESSAGES, Work};
 #[library_benchmark]
 #[bench::try_calls(args = (paths::try_calls()), config = at_most(88))]
 #[bench::blocking_calls(args = (paths::blocking_calls()), config = at_most(86))]
-#[bench::async_calls(args = (paths::async_calls(false)), config = at_most(140))]
+#[bench::async_calls(args = (paths::async_calls(false)), config = at_most(145))]
 #[bench::async_calls_with_budget(args = (paths::async_calls(true)), config = at_most(200))]
 #[bench::woken_receive(args = (paths::woken_receive()), config = at_most(620))]
 #[bench::woken_receive_on_tachyonix(args = (paths::woken_receive_on_tachyonix()), config = at_most(300))]

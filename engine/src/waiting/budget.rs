@@ -86,7 +86,7 @@ impl Budget {
         #[cfg(feature = "tokio")]
         {
             match unit {
-                Unit::Free => {}
+                Unit::Free => return,
                 Unit::WithinBudget => spend_a_unit(cx),
                 Unit::OverBudget => over_budget::count(),
             }

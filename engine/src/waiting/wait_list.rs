@@ -312,7 +312,7 @@ impl WaitList {
     /// False only if nobody is asleep.
     #[inline(always)]
     pub(crate) fn has_waiters(&self) -> bool {
-        self.inline.is_armed() | (self.asleep() != 0)
+        (u32::from(self.inline.is_armed()) | self.asleep()) != 0
     }
 
     /// Wakes up to `count` exclusive waiters and then, unless that is none, every observer.
