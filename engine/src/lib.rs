@@ -54,6 +54,7 @@
 //! - With a capacity of 1 or more, room is kept for a sleeping thread that has lost 64 times, so it
 //!   cannot starve. A thread that [spins](WaitStrategy::Spin) never sleeps, and gets no such help.
 //! - None is kept for a future, which may never be polled again. So busier senders can starve one.
+//!   After 64 losses it goes behind the other waiting senders, so that they are woken too.
 //!   On a channel made by the flume facade, a new async send yields once to those who are waiting.
 //!   On one made by the tokio facade, every sender is served in turn.
 //! - A future that has been woken, and is then neither polled nor dropped, keeps that wake-up. Drop it,

@@ -29,6 +29,23 @@ fn a_parked_thread_gets_past_a_hot_loop() {
     });
 }
 
+/// The future is older, and waits again before each place is freed.
+#[test]
+fn a_parked_thread_gets_past_a_future_that_keeps_losing() {
+    let flavors = [Flavor::Ring(1), Flavor::Growing(1), Flavor::Flume(1)];
+    cases(pairs(flavors, AsyncSend::TAKERS), |(flavor, path)| {
+        let (tx, rx) = flavor.full();
+        let mut loser = Task::pending(path.send(&tx, 1));
+        thread::scope(|scope| {
+            spawn_blocked(scope, || tx.send(7).unwrap());
+            while rx.recv() != Ok(7) {
+                _ = tx.try_send(0);
+                assert!(loser.run().is_pending());
+            }
+        });
+    });
+}
+
 #[test]
 fn plain_sends_at_capacity_zero_are_served_in_order() {
     cases(RecvPath::all(), |path| {

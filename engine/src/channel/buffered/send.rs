@@ -12,8 +12,8 @@ use crate::storage::{Miss, Room, Writing};
 use crate::sync::{MODELLED, unlikely};
 use crate::waiting::{Backoff, Ending, Operation, Parker, Role, contain, wait};
 
-/// After so many wake-ups in vain a thread joins the line. That slows every call, so ordinary bad
-/// luck must not reach this.
+/// After so many wake-ups in vain a thread joins the line, and a future goes to the back of the
+/// waiters. A line slows every call, so ordinary bad luck must not reach this.
 const LOSSES_BEFORE_HAND_OFF: u8 = if MODELLED { 1 } else { 64 };
 
 /// What one attempt has found. `Full` is a reason to wait, and anything else the end.
@@ -281,10 +281,15 @@ impl<T> Buffered<T> {
         waker: &Waker,
     ) -> bool {
         let losses = waiter.registration().map_or(0, |it| it.notifications());
+        let keeps_losing = role == Role::Exclusive && losses >= LOSSES_BEFORE_HAND_OFF;
+        if keeps_losing {
+            // In its old place it would take every wake-up, and a thread behind it would starve.
+            self.end_wait_for_room(waiter, Ending::Completed);
+        }
         let joins_the_line = role == Role::Exclusive
             && (self.fairness() == Fairness::HandOff
                 || places > 1
-                || caller == Caller::Thread && losses >= LOSSES_BEFORE_HAND_OFF);
+                || caller == Caller::Thread && keeps_losing);
         let has_changed = if joins_the_line || waiter.awaits(Awaited::HandOff) {
             self.register_in_line(waiter, places, waker)
         } else {
