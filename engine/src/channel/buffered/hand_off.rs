@@ -242,9 +242,13 @@ impl<T> Buffered<T> {
         // `close_if_idle` runs in try-calls, and must not wait for this lock. So no displacement is under
         // way or starts after this. The lock also makes a second close wait until the first has effect.
         let displacing = self.keep_out_displacements();
-        // Ordering: partner of `Line::is_draining`.
-        if self.rare().line.draining.swap(1, SeqCst) == 0 {
+        let line = &self.rare().line;
+        if !line.is_draining() {
+            // First, since anyone who sees `draining` may close the channel, and a reservation looks
+            // at it only on the slow path.
             self.bring_both_sides_to_the_line();
+            // Ordering: partner of `Line::is_draining`.
+            line.draining.swap(1, SeqCst);
         }
         drop(displacing);
         self.storage.synchronise_with(crate::channel::Side::Recv);
