@@ -9,7 +9,6 @@ use crate::channel::{Caller, Channel, Side, Wait};
 use crate::error::{RecvError, TryRecvError};
 use crate::handle::{Handle, opaque_debug};
 use crate::source::{Source, Traffic};
-use crate::waiting::Ending;
 use crate::{Receiver, RecvFuture, never};
 
 impl<T> Receiver<T> {
@@ -152,15 +151,11 @@ impl<T> Source for Watcher<T> {
     #[inline]
     fn try_recv(&mut self) -> Result<T, TryRecvError> {
         let Wait { handle, waiter } = &mut self.wait;
-        let received = match handle.channel().and_then(Channel::rendezvous) {
+        match handle.channel().and_then(Channel::rendezvous) {
             None => handle.try_recv(),
             // The receiver's own would wait for a select on the other side.
             Some(rendezvous) => rendezvous.try_recv_present(waiter),
-        };
-        if let (true, Some(channel)) = (received.is_ok() && !waiter.is_idle(), handle.channel()) {
-            channel.end_wait(waiter, Ending::Completed);
         }
-        received
     }
 
     #[inline]

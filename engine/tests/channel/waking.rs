@@ -287,3 +287,24 @@ fn a_send_arm_at_capacity_zero_is_woken_whoever_else_waits() {
         });
     });
 }
+
+/// An older waiter's waker stands in for a thread that runs between a send and its notification.
+#[test]
+fn a_watchers_try_recv_does_not_cancel_the_wake_up_of_its_last_poll() {
+    use ringway::source::Source;
+    use std::sync::{Arc, Mutex};
+
+    cases(Flavor::ALL, |flavor| {
+        let (tx, rx) = flavor.channel();
+        let watcher = Arc::new(Mutex::new(ringway::Watcher::new(rx.clone())));
+        let (mut older, shared) = (Task::new(rx.recv_async()), Arc::clone(&watcher));
+        let takes = waker_from(move || _ = shared.lock().unwrap().try_recv());
+        assert!(older.poll_with(&takes).is_pending());
+        let watching = Task::pending(std::future::poll_fn(|cx| {
+            watcher.lock().unwrap().poll_recv(cx)
+        }));
+        tx.try_send(1).unwrap();
+        tx.try_send(2).unwrap();
+        assert_eq!(watching.finish(), Ok(2));
+    });
+}
