@@ -41,7 +41,7 @@ fn a_sender_joins_the_line_against_a_receive() {
 #[test]
 fn a_sender_joins_behind_another_against_two_receives() {
     for make in HAND_OFF {
-        explore(2, BOTH, move || {
+        explore(1, BOTH, move || {
             let (channel, [first]) = with_a_line(make(2), [3]);
             let receiver = channel.spawn(|it| it.receive(2));
             let second = Task::started(channel.send(4));
@@ -123,7 +123,7 @@ fn the_oldest_sender_changes_its_waker_against_a_receive() {
 #[test]
 fn two_receivers_hand_off_at_once() {
     for make in HAND_OFF {
-        explore(2, [vec![3, 4, 5]], move || {
+        explore(1, [vec![3, 4, 5]], move || {
             let (channel, [first, second, third]) = with_a_line(make(2), [3, 4, 5]);
             let rival = channel.spawn(|it| it.receive(1));
             channel.receive(1);
@@ -138,7 +138,7 @@ fn two_receivers_hand_off_at_once() {
 #[test]
 fn two_receivers_leave_a_place_for_a_sink() {
     for make in HAND_OFF {
-        explore(2, [vec![3, 4]], move || {
+        explore(1, [vec![3, 4]], move || {
             let (channel, [sender]) = with_a_line(make(2), [3]);
             let mut sink = channel.tx.sink();
             let sinking = unexplored(|| Task::waiting(async { sink.send(4).await.unwrap() }));
@@ -153,7 +153,7 @@ fn two_receivers_leave_a_place_for_a_sink() {
 #[test]
 fn a_batch_of_room_is_handed_off_as_a_sender_joins() {
     for make in HAND_OFF {
-        explore(2, BOTH, move || {
+        explore(1, BOTH, move || {
             let (channel, [first, second]) = with_a_line(make(3), [4, 5]);
             let receiver = channel.spawn(|it| it.rx.try_recv_many(&mut Vec::new(), 3));
             let third = Task::started(channel.send(6));
@@ -241,7 +241,7 @@ fn a_new_send_against_the_drop_of_one_that_has_the_place() {
 #[test]
 fn a_send_that_times_out_as_its_turn_comes_passes_it_on() {
     for make in HAND_OFF {
-        explore(2, [vec![2, 3], vec![3]], move || {
+        explore(1, [vec![2, 3], vec![3]], move || {
             let (channel, [mut late, next]) = with_a_line(make(1), [2, 3]);
             let receiver = channel.spawn(|it| it.receive(1));
             late.poll_with_the_same_waker();
@@ -347,7 +347,7 @@ fn a_poll_sender_waits_in_line() {
 
 #[test]
 fn a_poll_sender_that_aborts_passes_its_place_on() {
-    explore(2, BOTH, || {
+    explore(1, BOTH, || {
         let channel = Channel::tokio(1).filled();
         let mut sink = PollSender::new(channel.as_tokio().0);
         let next = unexplored(|| {

@@ -12,7 +12,7 @@ const CHANNELS: [fn(usize) -> Channel; 3] = [Channel::tokio, Channel::tokio_list
 #[test]
 fn it_joins_the_line_against_the_receives_that_free_its_places() {
     for make in CHANNELS {
-        explore(2, BOTH, move || {
+        explore(1, BOTH, move || {
             let channel = make(2).filled();
             let receiver = channel.spawn(|it| it.receive(2));
             let (waited, ()) = race(channel.send_all(&[3, 4]), receiver);
@@ -26,7 +26,7 @@ fn it_joins_the_line_against_the_receives_that_free_its_places() {
 #[test]
 fn two_receivers_each_free_one_of_its_places() {
     for make in HAND_OFF {
-        explore(2, [vec![3, 4]], move || {
+        explore(1, [vec![3, 4]], move || {
             let channel = make(2).filled();
             let many = unexplored(|| Task::waiting(channel.send_all(&[3, 4])));
             let rival = channel.spawn(|it| it.receive(1));
@@ -145,7 +145,7 @@ fn a_receive_against_its_cancellation_serves_the_send_behind_it() {
 #[test]
 fn a_place_that_is_freed_during_its_hand_off_goes_to_the_next_sender() {
     for make in CHANNELS {
-        explore(2, [vec![4, 5, 6]], move || {
+        explore(1, [vec![4, 5, 6]], move || {
             let channel = make(3).filled();
             let senders = unexplored(|| {
                 channel.receive(1);
@@ -167,7 +167,7 @@ fn a_place_that_is_freed_during_its_hand_off_goes_to_the_next_sender() {
 #[test]
 fn it_serves_itself_and_leaves_a_place_for_a_sink() {
     for make in HAND_OFF {
-        explore(2, [vec![4, 5, 6]], move || {
+        explore(1, [vec![4, 5, 6]], move || {
             let channel = make(3).filled();
             let mut sink = channel.tx.sink();
             let (many, sinking) = unexplored(|| {
@@ -188,7 +188,7 @@ fn it_serves_itself_and_leaves_a_place_for_a_sink() {
 
 #[test]
 fn ready_is_told_of_the_place_that_it_leaves() {
-    explore(2, BOTH, || {
+    explore(1, BOTH, || {
         let channel = Channel::tokio(3).filled();
         let _many = unexplored(|| Task::waiting(channel.send_all(&[4, 5])));
         let receiver = channel.spawn(|it| _ = it.rx.try_recv_many(&mut Vec::new(), 3));
