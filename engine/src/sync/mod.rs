@@ -1,6 +1,8 @@
 //! The synchronisation primitives of this crate: the real ones, or loom's in the models.
 
 mod cache;
+#[cfg(not(ringway_loom))]
+mod futex;
 #[cfg(ringway_loom)]
 mod model;
 mod once_box;
