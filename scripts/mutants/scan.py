@@ -173,3 +173,5 @@ def instrument(root: Path, sites: list[Site]) -> None:
     for model in (root / "loom-tests/tests").glob("*.rs"):
         if '#[path = "../../combinators/src/' in (source := model.read_text()):
             model.write_text(source + '\n#[path = "../../combinators/src/mutant.rs"]\nmod mutant;\n')
+    with open(root / "loom-tests/tests/engine/main.rs", "a") as models:
+        models.write('\n#[path = "../../../engine/src/mutant.rs"]\nmod mutant;\n')

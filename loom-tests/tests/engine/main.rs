@@ -1,4 +1,5 @@
-//! Models of the engine's shipped source, through its public API alone.
+//! Models of the engine's shipped source, through its public API. Only `sleeper` compiles a
+//! private file by itself.
 
 mod batch;
 mod cancel;
@@ -15,6 +16,8 @@ mod reserve_many;
 mod ring;
 mod runs;
 mod select;
+mod set_aside;
+mod sleeper;
 mod slot;
 mod source;
 mod starvation;
