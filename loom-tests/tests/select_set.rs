@@ -6,9 +6,10 @@
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 
+use futures::{Stream, StreamExt};
 use loom::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use loom::thread;
-use ringway::source::SharedSource;
+use ringway::source::{SharedSource, Source};
 use ringway::{Receiver, RecvError, Sender, TryRecvError, block_on};
 use ringway_combinators::{Event, Flow, SelectSet, merge, merge_sorted, merge_streams};
 use ringway_loom_tests::explore;
@@ -204,6 +205,49 @@ fn an_insert_wakes_the_task_that_waits_on_the_set() {
         sender.join().unwrap();
         message(event.unwrap())
     });
+}
+
+/// A task polls a source, which then gets another `call` that may register a waker of its own. A
+/// send races with both.
+fn explore_another_call<S: Stream<Item = u8> + Unpin + 'static>(
+    build: fn(Receiver<u8>) -> S,
+    call: fn(&mut S) -> Option<u8>,
+) {
+    explore(2, [1], move || {
+        let (tx, rx) = ringway::bounded(1);
+        let (mut source, mut call) = (build(rx), Some(call));
+        let sender = send_later(tx, 1);
+        let received = block_on(std::future::poll_fn(|cx| {
+            let poll = source.poll_next_unpin(cx);
+            let call = call.take().filter(|_| poll.is_pending());
+            match call.and_then(|call| call(&mut source)) {
+                Some(message) => Poll::Ready(Some(message)),
+                None => poll,
+            }
+        }));
+        sender.join().unwrap();
+        received.unwrap()
+    });
+}
+
+fn register(source: &mut impl Source<Message = u8>) -> Option<u8> {
+    match source.recv_or_register(Waker::noop()) {
+        Poll::Ready(received) => received.ok(),
+        Poll::Pending => None,
+    }
+}
+
+#[test]
+fn a_task_is_woken_after_another_call_on_its_merge() {
+    explore_another_call(|rx| merge([rx]), register);
+    explore_another_call(|rx| merge([rx]), |it| Flow::from(it).try_recv().ok());
+    explore_another_call(|rx| merge_sorted([rx], u8::clone), register);
+}
+
+#[test]
+fn a_task_is_woken_after_another_call_on_its_flow() {
+    explore_another_call(Flow::from, |it| it.try_recv().ok());
+    explore_another_call(Flow::from, |it| Flow::from(it).try_recv().ok());
 }
 
 #[test]

@@ -265,6 +265,26 @@ fn a_group_waits_for_a_call_on_a_pipelines_own_thread() {
 }
 
 #[test]
+fn a_group_waits_for_a_pipelines_own_thread_after_its_executor_has_gone() {
+    let ((entered_tx, entered), (go_on, gate)) = (ringway::bounded(1), ringway::bounded(1));
+    let (tx, spawned) = ringway::unbounded();
+    let group = TaskGroup::new(move |task: Task| tx.send(task).unwrap());
+    let pipeline = Pipeline::new(filled([()])).for_each("slow", move |()| {
+        entered_tx.send(())?;
+        gate.recv().map(|()| explode())?
+    });
+    let _running = pipeline.own_threads(true).run(&group).unwrap();
+    entered.recv().unwrap();
+    spawned.try_iter().for_each(drop);
+
+    let mut join = pin!(group.join_async());
+    assert!(Probe::default().poll(&mut join).is_pending());
+    go_on.send(()).unwrap();
+    let ending = ringway::block_on(join);
+    assert_eq!(ending, Err(TaskError::Panicked("exploded".into())));
+}
+
+#[test]
 fn every_group_on_the_way_learns_how_a_task_ended() {
     let endings = in_time("the groups", || {
         let inner = TaskGroup::new(Threads);
