@@ -135,3 +135,18 @@ fn a_waiting_batch_is_woken_by_a_run_of_room() {
         waited
     });
 }
+
+/// In a model one poll sends at most 8 messages. The task must then wake itself.
+#[test]
+fn a_batch_longer_than_one_poll_goes_on_in_the_next() {
+    explore(2, BOTH, || {
+        let channel = Channel::new(None);
+        let mut messages = Vec::from_iter(1..=9);
+        let receiver = channel.spawn(|it| it.rx.try_recv().ok());
+        let sender = Task::waiting(channel.tx.send_many_async(&mut messages));
+        let first = receiver.join();
+        assert_eq!(sender.finish(), Ok(9));
+        assert!(first.into_iter().chain(channel.drain()).eq(1..=9));
+        first.is_some()
+    });
+}

@@ -1,6 +1,7 @@
 //! Closing, and the last handle's drop.
 
 use std::rc::Rc;
+use std::time::Duration;
 
 use ringway::{RecvError, SendError, TryRecvError, bounded};
 
@@ -221,5 +222,18 @@ fn a_weak_receiver_against_the_last_drop() {
         dropper.join();
         assert!(tx.is_closed());
         received
+    });
+}
+
+/// Only a thread that waits alone needs no alarm. In a model its sleep never times out.
+#[test]
+fn a_close_wakes_a_thread_that_waits_on_a_timer() {
+    explore(3, [true], || {
+        let timer = ringway::after(Duration::from_secs(3600));
+        let other = timer.clone();
+        let closer = spawn(move || assert!(other.close()));
+        let is_closed = timer.recv().is_err();
+        closer.join();
+        is_closed
     });
 }

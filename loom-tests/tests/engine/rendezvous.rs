@@ -1,9 +1,12 @@
 //! Capacity 0, where each way to send must meet each way to receive.
 
 use std::panic::catch_unwind;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Wake, Waker};
 use std::time::Instant;
 
-use ringway::{Select, SelectedOperation, SendError, block_on, block_on_deadline};
+use ringway::{Receiver, Select, SelectedOperation, SendError, block_on, block_on_deadline};
 
 use crate::support::{BOTH, Channel, Task, explore, race, sorted};
 
@@ -378,5 +381,34 @@ fn a_close_wakes_a_send_arm_and_a_reservation() {
         assert_eq!(chosen.send(&channel.tx, 1), Err(SendError(1)));
         assert!(reserving.finish().is_err());
         waited
+    });
+}
+
+/// Stands for a receiver that is so fast that it takes each message before the sender looks again.
+struct ReceivesWhenWoken(Receiver<u8>);
+
+impl Wake for ReceivesWhenWoken {
+    fn wake(self: Arc<Self>) {
+        self.0.try_recv().unwrap();
+    }
+}
+
+/// In a model one poll sends at most 8 messages. The task must then wake itself.
+#[test]
+fn a_batch_that_never_has_to_wait_goes_on_in_the_next_poll() {
+    explore(0, [vec![9]], || {
+        let channel = Channel::new(0);
+        let waker = Waker::from(Arc::new(ReceivesWhenWoken(channel.rx.clone())));
+        let mut receives = [(); 8].map(|()| channel.rx.recv_async());
+        for receive in &mut receives {
+            let poll = Pin::new(receive).poll(&mut Context::from_waker(&waker));
+            assert!(poll.is_pending());
+        }
+        let mut messages = Vec::from_iter(1..=9);
+        let mut sender = Task::waiting(channel.tx.send_many_async(&mut messages));
+        assert_eq!(sender.run(), None);
+        let last = channel.drain();
+        assert_eq!(sender.finish(), Ok(9));
+        last
     });
 }
