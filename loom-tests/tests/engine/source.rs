@@ -1,11 +1,12 @@
 //! A `Source` by itself and as an arm of a select, with a watcher as the source.
 
+use std::cell::RefCell;
 use std::future::poll_fn;
 
-use ringway::source::{self, SharedSource};
+use ringway::source::{self, SharedSource, Source};
 use ringway::{RecvError, Select, Watcher, select_biased};
 
-use crate::support::{BOTH, Channel, explore, race};
+use crate::support::{BOTH, Channel, Task, explore, race};
 
 #[test]
 fn a_send_wakes_a_thread_that_waits_on_a_source() {
@@ -73,4 +74,22 @@ fn a_source_arm_that_loses_has_taken_nothing() {
             received
         });
     }
+}
+
+/// `try_recv` may take the message before its sender has notified anyone.
+#[test]
+fn a_task_that_waits_on_a_source_is_woken_although_try_recv_takes_the_message() {
+    explore(3, BOTH, || {
+        let channel = Channel::new(1);
+        let watcher = RefCell::new(Watcher::new(channel.rx.clone()));
+        let task = Task::waiting(poll_fn(|cx| watcher.borrow_mut().poll_recv(cx)));
+        let sender = channel.spawn(|it| it.tx.try_send(1).unwrap());
+        let is_taken = watcher.borrow_mut().try_recv().is_ok();
+        sender.join();
+        if is_taken {
+            channel.tx.try_send(2).unwrap();
+        }
+        assert_eq!(task.finish(), Ok(1 + u8::from(is_taken)));
+        is_taken
+    });
 }

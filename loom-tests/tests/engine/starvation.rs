@@ -223,3 +223,40 @@ fn a_close_wakes_a_thread_that_is_joining_the_line() {
         });
     }
 }
+
+/// A future never joins the line. It goes to the back, so that those behind it are woken too.
+#[test]
+fn a_future_that_keeps_losing_goes_to_the_back_against_a_receive() {
+    for make in STORAGE {
+        explore(2, [vec![3, 4], vec![4, 3]], move || {
+            let channel = make(1).filled();
+            let [loser, next] = unexplored(|| {
+                let senders = [3, 4].map(|message| Task::waiting(channel.send(message)));
+                channel.receive(1);
+                channel.tx.try_send(2).unwrap();
+                senders
+            });
+            let receiver = channel.spawn(|it| it.receive(1));
+            let loser = loser.polled();
+            receiver.join();
+            channel.serve_senders(1, [Some(next), loser])
+        });
+    }
+}
+
+#[test]
+fn a_thread_behind_a_future_that_keeps_losing_gets_the_next_place() {
+    explore(2, [vec![9, 3]], || {
+        let channel = Channel::full(1);
+        let loser = unexplored(|| Task::waiting(channel.send(3)));
+        let thread = channel.spawn_until_asleep(SENDS[0]);
+        let loser = unexplored(|| {
+            channel.receive(1);
+            channel.tx.try_send(2).unwrap();
+            loser.polled()
+        });
+        channel.receive(1);
+        thread.join();
+        channel.serve_senders(1, [loser])
+    });
+}

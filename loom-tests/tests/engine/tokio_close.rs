@@ -249,3 +249,25 @@ fn a_forced_send_against_a_close_loses_neither_message() {
         left
     });
 }
+
+/// The cancelled send may find the channel draining and idle, and then closes it.
+#[test]
+fn a_permit_that_is_given_out_as_a_cancelled_send_ends_the_drain_delivers() {
+    explore(2, BOTH, || {
+        let channel = Channel::tokio(1).filled();
+        let (tx, mut rx) = channel.as_tokio();
+        let cancelled = unexplored(|| {
+            let cancelled = Task::waiting(channel.send(2));
+            channel.receive(1);
+            cancelled
+        });
+        let canceller = spawn(|| drop(cancelled));
+        let reserver = spawn(|| tx.try_reserve_owned().ok());
+        rx.close();
+        canceller.join();
+        let permit = reserver.join();
+        let reserved = unexplored(|| permit.map(|permit| permit.send(3)).is_some());
+        assert_eq!(ended(&channel), Vec::from_iter(reserved.then_some(3)));
+        reserved
+    });
+}
