@@ -11,8 +11,10 @@ const CAPACITIES: [usize; 3] = [2, 3, 4];
 /// An empty ring that has set a place aside before, and whose next message goes in its second slot.
 fn used(capacity: usize) -> (Channel, mpsc::Sender<u8>) {
     unexplored(|| {
-        let channel = Channel::tokio(capacity);
-        Task::new(channel.send_all(&[0])).poll().unwrap();
+        let channel = Channel::tokio(capacity).filled();
+        let in_line = Task::waiting(channel.send(0));
+        channel.receive(capacity);
+        in_line.finish();
         channel.receive(1);
         let (tx, _) = channel.as_tokio();
         (channel, tx)
