@@ -21,6 +21,7 @@ pub use budget::Budget;
 pub(crate) use parker::{Parker, Unparker};
 pub use parker::{block_on, block_on_deadline};
 pub(crate) use queue::Next;
+pub(crate) use slot::Grant;
 pub(crate) use wait::{Operation, Wait, Waitable};
 pub(crate) use wait_list::{Ending, Registration, Role, WaitList};
 

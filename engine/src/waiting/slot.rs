@@ -24,17 +24,24 @@ use crossbeam_utils::CachePadded;
 use super::{Role, WaitList, contain};
 use crate::sync::{AtomicU64, AtomicUsize, UnsafeCell, store_unrivalled};
 
-const ARMED: u64 = 0b001;
-const OBSERVER: u64 = 0b010;
-/// The notifier that disarmed it has handed the waiter what it wanted.
-const GRANTED: u64 = 0b100;
+const ARMED: u64 = 0b0001;
+const OBSERVER: u64 = 0b0010;
 /// One notifier in the count of those that are calling the waker.
-const NOTIFIER: u64 = 0b1000;
+const NOTIFIER: u64 = 0b1_0000;
 const NOTIFIERS: u64 = (1 << TAG_SHIFT) - NOTIFIER;
 /// The high half of the state is a tag, which tells one wait in this slot from the next.
 const TAG_SHIFT: u32 = 32;
 
 const FREE: u64 = u64::MAX;
+
+/// What a notifier has handed to the waiter that it woke. Each value is a bit of the state.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Grant {
+    /// As many places as it wanted.
+    Whole = 0b0100,
+    /// Some other number, which the notifier has written down elsewhere.
+    Partial = 0b1000,
+}
 
 /// Proof of owning one slot. Its holder must keep that slot alive and in place.
 pub(super) struct Owner(NonZeroUsize);
@@ -94,10 +101,11 @@ impl Slot {
         self.state() != 0
     }
 
-    /// Whether the last notification came with a grant.
+    /// The grant that came with the last notification.
     #[inline(always)]
-    pub(super) fn is_granted(&self) -> bool {
-        self.state() & GRANTED != 0
+    pub(super) fn grant(&self) -> Option<Grant> {
+        let state = self.state();
+        ([Grant::Whole, Grant::Partial].into_iter()).find(|&grant| state & grant as u64 != 0)
     }
 
     #[inline(always)]
@@ -243,10 +251,10 @@ impl<'a> Sleeper<'a> {
         self.disarm_and_wake(0) == Some(true)
     }
 
-    /// Wakes it with the news that it has what it wanted. Returns whether it now owns that.
+    /// Wakes it with a grant. Returns whether it now owns that.
     #[inline]
-    pub(crate) fn wake_with_grant(self) -> bool {
-        self.disarm_and_wake(GRANTED).is_some()
+    pub(crate) fn wake_with(self, grant: Grant) -> bool {
+        self.disarm_and_wake(grant as u64).is_some()
     }
 
     /// Returns `None` if the waiter has gone, and otherwise whether its waker ended without a panic.

@@ -29,7 +29,7 @@ use crossbeam_utils::CachePadded;
 
 use super::contain;
 use super::queue::{Next, Queue, Segment};
-use super::slot::{Owner, Sleeper, Slot};
+use super::slot::{Grant, Owner, Sleeper, Slot};
 use crate::sync::{AtomicU32, OnceBox};
 
 /// An observer gives up its place if this many more tickets have been drawn since its own than
@@ -232,19 +232,20 @@ impl WaitList {
         }
     }
 
-    /// Ends the wait of one who wanted a grant, and never answers. Returns how much it was granted.
+    /// Ends the wait of one who wanted a grant, and never answers. Returns its grant, if it has one,
+    /// and how many places it wanted.
     #[inline]
-    pub(crate) fn leave_with_grant(&self, mut registration: Registration, ending: Ending) -> usize {
+    pub(crate) fn leave_with_grant(
+        &self,
+        mut registration: Registration,
+        ending: Ending,
+    ) -> (Option<Grant>, usize) {
         let (segment, slot) = self.find(&registration);
         let is_notified = registration.stage == Stage::Armed
             && !self.disarm(segment, slot, &mut registration.owner);
-        let granted = if is_notified && slot.is_granted() {
-            slot.wanted()
-        } else {
-            0
-        };
+        let outcome = (slot.grant().filter(|_| is_notified), slot.wanted());
         self.vacate(segment, slot, registration.owner, ending);
-        granted
+        outcome
     }
 
     #[inline(always)]

@@ -80,10 +80,8 @@ fn in_the_destructor_of_a_pthread_key() {
 
     let mut key = 0;
     // SAFETY: `key` is valid to write.
-    assert_eq!(
-        unsafe { libc::pthread_key_create(&mut key, Some(destructor)) },
-        0
-    );
+    let status = unsafe { libc::pthread_key_create(&mut key, Some(destructor)) };
+    assert_eq!(status, 0);
     cases(
         pairs(Flavor::BOUNDED, [false, true]),
         |(flavor, has_waited)| {

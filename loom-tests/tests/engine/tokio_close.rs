@@ -271,3 +271,22 @@ fn a_permit_that_is_given_out_as_a_cancelled_send_ends_the_drain_delivers() {
         reserved
     });
 }
+
+/// The close hands the free place to the waiting sender, or finds that it has gone.
+#[test]
+fn a_sender_that_waits_for_many_places_leaves_against_a_close() {
+    for make in STORAGE {
+        for is_polled in BOTH {
+            explore(2, [vec![1]], move || {
+                let channel = make(2);
+                let (tx, mut rx) = channel.as_tokio();
+                tx.try_send(1).unwrap();
+                let many = unexplored(|| Task::waiting(async { drop(tx.reserve_many(2).await) }));
+                let closer = spawn(move || rx.close());
+                drop(is_polled.then_some(many).map(Task::polled));
+                closer.join();
+                ended(&channel)
+            });
+        }
+    }
+}

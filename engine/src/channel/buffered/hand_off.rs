@@ -19,8 +19,8 @@ use crate::channel::Waiter;
 use crate::channel::waiter::Awaited;
 use crate::error::TrySendError;
 use crate::storage::Room;
-use crate::sync::AtomicU32;
-use crate::waiting::{Ending, Next, Role, WaitList};
+use crate::sync::{AtomicU32, AtomicUsize};
+use crate::waiting::{Ending, Grant, Next, Role, WaitList};
 
 /// Who gets a place that is freed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,6 +39,8 @@ pub(super) struct Line {
     pub(super) senders: WaitList,
     /// Not zero if the channel refuses new sends, and closes when all its room is back.
     draining: AtomicU32,
+    /// The places in the one partial grant, which is made when the channel starts to drain.
+    partial_grant: AtomicUsize,
 }
 
 impl Line {
@@ -46,6 +48,7 @@ impl Line {
         Self {
             senders: WaitList::new(),
             draining: AtomicU32::new(0),
+            partial_grant: AtomicUsize::new(0),
         }
     }
 
@@ -145,7 +148,7 @@ impl<T> Buffered<T> {
                     // for want of it. And if this sender has gone, the next may want less.
                     refusal = (returned == 0 && oldest.is_still_asleep()).then_some(why);
                     return Next::StopBefore;
-                } else if oldest.wake_with_grant() {
+                } else if oldest.wake_with(Grant::Whole) {
                     granted = wanted;
                 } else {
                     self.storage.give_back(Room::SetAside(wanted));
@@ -224,7 +227,13 @@ impl<T> Buffered<T> {
     /// Returns how many places it was handed.
     fn leave_line(&self, waiter: &mut Waiter, ending: Ending) -> usize {
         let registration = waiter.take_registration().expect("it is in line");
-        let granted = (self.rare().line.senders).leave_with_grant(registration, ending);
+        let line = &self.rare().line;
+        let granted = match line.senders.leave_with_grant(registration, ending) {
+            (None, _) => 0,
+            (Some(Grant::Whole), wanted) => wanted,
+            // Ordering: the grant has published it. See `grant_the_free_room`.
+            (Some(Grant::Partial), _) => line.partial_grant.load(Relaxed),
+        };
         self.sending.slow_path.remove();
         self.receiving.senders.uncount_sleeper();
         granted
@@ -243,7 +252,8 @@ impl<T> Buffered<T> {
         // way or starts after this. The lock also makes a second close wait until the first has effect.
         let displacing = self.keep_out_displacements();
         let line = &self.rare().line;
-        if !line.is_draining() {
+        let is_first = !line.is_draining();
+        if is_first {
             // First, since anyone who sees `draining` may close the channel, and a reservation looks
             // at it only on the slow path.
             self.bring_both_sides_to_the_line();
@@ -252,8 +262,28 @@ impl<T> Buffered<T> {
         }
         drop(displacing);
         self.storage.synchronise_with(crate::channel::Side::Recv);
+        if is_first {
+            self.grant_the_free_room(line);
+        }
         self.notify_every_sender();
         self.close_if_idle();
+    }
+
+    /// In tokio, a sender that waits for several places holds those that have been freed so far. That
+    /// shows only after a close: the channel does not end until the sender is polled or dropped.
+    #[cfg(feature = "tokio")]
+    fn grant_the_free_room(&self, line: &Line) {
+        line.senders.for_each_sleeper(Role::Exclusive, |oldest| {
+            let room = self.storage.room();
+            if self.storage.set_aside(room, &mut 0).is_ok() {
+                // Ordering: the swap that makes the grant publishes it to `leave_line`.
+                line.partial_grant.store(room, Relaxed);
+                if !oldest.wake_with(Grant::Partial) {
+                    self.storage.give_back(Room::SetAside(room));
+                }
+            }
+            Next::Stop
+        });
     }
 
     fn close_if_idle(&self) {

@@ -25,29 +25,6 @@ const CLOSE_WAKES_THE_RECEIVER: Difference = Difference {
     },
 };
 
-/// A `reserve_many` that is waiting holds nothing, though no other sender can pass it. tokio's holds
-/// the places that have been freed so far, which shows after a close: until that future is polled or
-/// dropped, they are missing from `capacity`, and the receiver is not told of the end.
-const A_WAITING_RESERVATION_HOLDS_NOTHING: Difference = Difference {
-    name: "a waiting reservation holds nothing",
-    covers: |scene| {
-        let waits_for_many = |slot: usize| {
-            scene.before[slot].is_waiting()
-                && matches!(scene.jobs[slot], Some((_, Job::ReserveMany(2..))))
-        };
-        scene.is_closed
-            && (0..SLOTS).any(waits_for_many)
-            && match &scene.mismatch {
-                Mismatch::Reading(name, expected, got) => *name == "capacity" && expected < got,
-                Mismatch::Outcome(expected, got) => {
-                    matches!(expected, Outcome::Pending | Outcome::WouldWait)
-                        && *got == Outcome::Closed
-                }
-                Mismatch::Status(..) => false,
-            }
-    },
-};
-
 fn refused<T>(error: TrySendError<T>) -> Outcome {
     match error {
         TrySendError::Full(_) => Outcome::WouldWait,
@@ -350,10 +327,7 @@ fn the_facade_matches_tokios_bounded_channel() {
         facade: facade::Bounded::make,
         capacities: &[Some(1), Some(2), Some(3), Some(3), Some(5), Some(LARGE)],
         menu,
-        differences: &[
-            CLOSE_WAKES_THE_RECEIVER,
-            A_WAITING_RESERVATION_HOLDS_NOTHING,
-        ],
+        differences: &[CLOSE_WAKES_THE_RECEIVER],
         polls_woken_senders: false,
     };
     pairing.compare(3);
