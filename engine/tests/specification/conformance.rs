@@ -82,7 +82,11 @@ impl Conformance {
         let open = self.model.channels.iter().filter(|it| !it.is_closed);
         for line in open.flat_map(|it| [it.line(Side::Send), it.line(Side::Recv)]) {
             let woken = || line.iter().filter(|it| was_just_woken(it.caller.0));
-            let oldest = woken().find(|it| it.role == Role::Exclusive);
+            // A select that is awake already may take the first notification of a batch unseen.
+            let oldest = (line
+                .iter()
+                .take_while(|it| self.model.arms(it.caller.0) == 1))
+            .find(|it| it.role == Role::Exclusive && was_just_woken(it.caller.0));
             let first = woken().min_by_key(|it| self.real.woken_at(it.caller.0));
             match oldest
                 .zip(first)

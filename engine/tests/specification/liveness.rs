@@ -75,12 +75,18 @@ impl Liveness {
         let was_just_woken = |slot: Slot| {
             (before[slot], after[slot]) == (Status::Asleep, Status::Woken) && model.arms(slot) == 1
         };
+        // At capacity 0, reservations and send arms wait apart, and the oldest of each kind is woken.
+        let is_behind_a_woken_one = |slot: Slot| {
+            let mut older = exclusive_waiters(channel, side).take_while(|&it| it != slot);
+            channel.capacity == 0 && older.any(|it| after[it] == Status::Woken)
+        };
         let (mut is_overtaken, mut is_counted) = (false, [false; SLOTS]);
         for slot in exclusive_waiters(channel, side).rev() {
             if is_overtaken
                 && !std::mem::replace(&mut is_counted[slot], true)
                 && after[slot] == Status::Asleep
                 && channel.available(side, slot) > 0
+                && !is_behind_a_woken_one(slot)
             {
                 self.overtakings[slot] += 1;
                 if self.overtakings[slot] > MOST_OVERTAKINGS {

@@ -275,12 +275,13 @@ impl<T> Buffered<T> {
     fn grant_the_free_room(&self, line: &Line) {
         line.senders.for_each_sleeper(Role::Exclusive, |oldest| {
             let room = self.storage.room();
-            if self.storage.set_aside(room, &mut 0).is_ok() {
-                // Ordering: the swap that makes the grant publishes it to `leave_line`.
-                line.partial_grant.store(room, Relaxed);
-                if !oldest.wake_with(Grant::Partial) {
-                    self.storage.give_back(Room::SetAside(room));
-                }
+            if room == 0 || self.storage.set_aside(room, &mut 0).is_err() {
+                return Next::StopBefore;
+            }
+            // Ordering: the swap that makes the grant publishes it to `leave_line`.
+            line.partial_grant.store(room, Relaxed);
+            if !oldest.wake_with(Grant::Partial) {
+                self.storage.give_back(Room::SetAside(room));
             }
             Next::Stop
         });

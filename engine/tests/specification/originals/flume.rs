@@ -27,11 +27,11 @@ fn had_receiver(scene: &Scene<'_>, state: fn(Status) -> bool) -> bool {
 }
 
 /// flume takes a message beyond its capacity for each receiver that waits and has not been woken.
-/// The facade's capacity is exact.
+/// It may count twice one that was woken in vain. The facade's capacity is exact.
 const CAPACITY_IS_EXACT: Difference = Difference {
     name: "the capacity is exact",
     covers: |scene| {
-        scene.capacity != Some(0)
+        (scene.capacity != Some(0) || scene.has_messages)
             && had_receiver(scene, Status::is_waiting)
             && matches!(
                 scene.mismatch,

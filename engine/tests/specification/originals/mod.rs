@@ -85,6 +85,7 @@ struct Scene<'a> {
     step: &'a Step,
     capacity: Option<usize>,
     has_receiver: bool,
+    has_messages: bool,
     #[cfg_attr(not(feature = "tokio"), allow(dead_code))]
     is_closed: bool,
     /// The latest job of each slot.
@@ -184,6 +185,7 @@ impl<O: Api, F: Api> SideBySide<'_, O, F> {
             step,
             capacity: self.capacity,
             has_receiver: self.readings[0].contains(&("has a receiver", 1)),
+            has_messages: !self.readings[0].contains(&("live messages", 0)),
             is_closed: self.readings[0].contains(&("is_closed", 1)),
             jobs: &self.jobs,
             before,

@@ -25,6 +25,18 @@ const CLOSE_WAKES_THE_RECEIVER: Difference = Difference {
     },
 };
 
+/// Once the receiver has gone, `capacity` counts the places that a waiting `reserve_many` had gathered.
+/// tokio's leaves them out until that future is polled or dropped.
+const THE_CAPACITY_WITH_NO_RECEIVER: Difference = Difference {
+    name: "the capacity with no receiver",
+    covers: |scene| {
+        let wants_many = |job: &Option<_>| matches!(job, Some((_, Job::ReserveMany(2..))));
+        !scene.has_receiver
+            && (0..SLOTS).any(|it| scene.before[it].is_waiting() && wants_many(&scene.jobs[it]))
+            && matches!(scene.mismatch, Mismatch::Reading("capacity", expected, got) if expected < got)
+    },
+};
+
 fn refused<T>(error: TrySendError<T>) -> Outcome {
     match error {
         TrySendError::Full(_) => Outcome::WouldWait,
@@ -327,7 +339,7 @@ fn the_facade_matches_tokios_bounded_channel() {
         facade: facade::Bounded::make,
         capacities: &[Some(1), Some(2), Some(3), Some(3), Some(5), Some(LARGE)],
         menu,
-        differences: &[CLOSE_WAKES_THE_RECEIVER],
+        differences: &[CLOSE_WAKES_THE_RECEIVER, THE_CAPACITY_WITH_NO_RECEIVER],
         polls_woken_senders: false,
     };
     pairing.compare(3);
