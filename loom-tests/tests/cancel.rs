@@ -1,5 +1,8 @@
 //! Models of the cancel token and of the keyed lock's table.
 
+use std::rc::Rc;
+
+use loom::cell::UnsafeCell;
 use loom::thread;
 use ringway_combinators::{CancelToken, Cancelled, Flow, RecvCancelError, SendCancelError};
 use ringway_loom_tests::explore;
@@ -145,5 +148,25 @@ fn a_flow_whose_producer_leaves_on_a_cancel_is_cancelled() {
         producer.join().unwrap();
         canceller.join().unwrap();
         flow.is_cancelled()
+    });
+}
+
+/// Its user has closed the channel already, so only the flag orders the two threads.
+#[test]
+fn whoever_sees_a_token_cancelled_sees_what_its_canceller_wrote() {
+    explore(3, [false, true], || {
+        let (token, plain) = (CancelToken::new(), Rc::new(UnsafeCell::new(())));
+        token.done().close();
+        let (their_token, their_plain) = (token.clone(), Rc::clone(&plain));
+        let canceller = thread::spawn(move || {
+            their_plain.with_mut(|_| ());
+            their_token.cancel();
+        });
+        let seen = token.is_cancelled();
+        if seen {
+            plain.with(|_| ());
+        }
+        canceller.join().unwrap();
+        seen
     });
 }

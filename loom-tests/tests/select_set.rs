@@ -6,7 +6,7 @@
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 
-use futures::{Stream, StreamExt};
+use futures::{FutureExt, Stream, StreamExt};
 use loom::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use loom::thread;
 use ringway::source::{SharedSource, Source};
@@ -167,7 +167,7 @@ fn what_a_waker_did_is_visible_to_the_poll_that_follows() {
             }
         });
         let mut merged = merge_streams([Flow::new(stream)]);
-        assert!(futures::FutureExt::now_or_never(merged.recv_async()).is_none());
+        assert!(merged.recv_async().now_or_never().is_none());
         let waker: Waker = waker.lock().unwrap().take().unwrap();
         let setter = thread::spawn(move || {
             waker.wake_by_ref();
@@ -248,6 +248,46 @@ fn a_task_is_woken_after_another_call_on_its_merge() {
 fn a_task_is_woken_after_another_call_on_its_flow() {
     explore_another_call(Flow::from, |it| it.try_recv().ok());
     explore_another_call(Flow::from, |it| Flow::from(it).try_recv().ok());
+}
+
+/// A task polls a source, and then another `call` races with a send. If that takes the message, it may
+/// end the task's registration before the sender looks for one. The task must still hear of the next.
+fn explore_a_call_that_receives<S: Stream<Item = u8> + Unpin + 'static>(
+    build: fn(Receiver<u8>) -> S,
+    call: fn(&mut S) -> Option<u8>,
+) {
+    for has_received_before in [false, true] {
+        explore(2, [2], move || {
+            let (tx, rx) = ringway::bounded(2);
+            let (mut source, mut race) = (build(rx), Some(tx.clone()));
+            if has_received_before {
+                tx.try_send(0).unwrap();
+                assert_eq!(block_on(source.next()), Some(0));
+            }
+            let last = std::future::poll_fn(|cx| {
+                let poll = source.poll_next_unpin(cx);
+                if let Some(tx) = race.take() {
+                    let sender = send_later(tx, 1);
+                    call(&mut source);
+                    sender.join().unwrap().try_send(2).unwrap();
+                }
+                poll
+            });
+            match block_on(last) {
+                Some(1) => source.next().now_or_never().flatten(),
+                last => last,
+            }
+            .unwrap()
+        });
+    }
+}
+
+#[test]
+fn a_task_is_woken_after_another_call_has_taken_its_message() {
+    explore_a_call_that_receives(Flow::from, |it| it.try_recv().ok());
+    explore_a_call_that_receives(Flow::from, |it| it.recv().ok());
+    explore_a_call_that_receives(|rx| merge([rx]), |it| it.try_recv().ok());
+    explore_a_call_that_receives(|rx| merge_sorted([rx], u8::clone), |it| it.try_recv().ok());
 }
 
 #[test]

@@ -290,3 +290,27 @@ fn a_sender_that_waits_for_many_places_leaves_against_a_close() {
         }
     }
 }
+
+/// If the permit's place is free by the time of the close, the waiting sender is left holding it.
+#[test]
+fn a_close_beside_a_sender_that_waits_for_many_places_against_a_permits_drop() {
+    explore(2, BOTH, || {
+        let channel = Channel::tokio(3);
+        let (tx, mut rx) = channel.as_tokio();
+        let (permit, many) = unexplored(|| {
+            tx.try_send(1).unwrap();
+            let permit = tx.clone().try_reserve_owned().unwrap();
+            (permit, Task::waiting(tx.reserve_many(3)))
+        });
+        let holder = spawn(|| drop(permit));
+        rx.close();
+        holder.join();
+        assert_eq!(
+            (rx.try_recv(), rx.try_recv()),
+            (Ok(1), Err(TryRecvError::Empty))
+        );
+        let holds_it = tx.capacity() == 1;
+        assert!(many.finish().is_err() && ended(&channel).is_empty());
+        holds_it
+    });
+}
