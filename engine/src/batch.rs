@@ -37,7 +37,7 @@ impl<T> Sender<T> {
     /// Sends from the front of `messages` while there is room, and returns how many. The rest stay.
     ///
     /// Fails only if there were messages and none could be sent. However fast the receivers are, it
-    /// sends no more than the capacity or, if that is 0, than 4,096.
+    /// sends no more than the capacity or 4,096 messages, whichever is greater.
     pub fn try_send_many(&self, messages: &mut Vec<T>) -> Result<usize, TrySendError<()>> {
         let mut unsent = Unsent::new(messages);
         let sent = match &self.channel.flavor {

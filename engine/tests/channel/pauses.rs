@@ -111,14 +111,15 @@ fn a_batch_ends_though_a_receiver_keeps_up() {
                 scope.spawn(|| {
                     while rx.try_recv_many(&mut Vec::new(), 8) != Err(TryRecvError::Disconnected) {}
                 });
-                let mut batch = vec![0u8; 100_000];
+                let mut batch = vec![0u8; 10_000];
                 let sent = (0..size(2000))
-                    .map(|_| tx.try_send_many(&mut batch).unwrap_or(0))
+                    .map(|_| tx.try_send_many(&mut batch.clone()).unwrap_or(0))
                     .max();
                 let before = batch.len();
                 drop(Task::new(tx.send_many_async(&mut batch)).started());
                 tx.close();
-                assert!(sent <= Some(8) && before - batch.len() <= 4096, "{sent:?}");
+                assert!(sent <= Some(4096), "{sent:?}");
+                assert!(before - batch.len() <= 4096);
             });
         },
     );

@@ -227,9 +227,14 @@ fn reenter<T>(tx: &Sender<T>, rx: &Receiver<T>, message: impl Fn() -> T) {
     tx.close();
 }
 
+/// Its handles are weak because the channel may keep a waker, and the two would own each other.
 fn reentering_waker(moment: Moment, tx: &Sender<usize>, rx: &Receiver<usize>) -> Waker {
-    let (tx, rx) = (tx.clone(), rx.clone());
-    moment.waker(move || reenter(&tx, &rx, || 0))
+    let (tx, rx) = (tx.downgrade(), rx.downgrade());
+    moment.waker(move || {
+        if let (Some(tx), Some(rx)) = (tx.upgrade(), rx.upgrade()) {
+            reenter(&tx, &rx, || 0);
+        }
+    })
 }
 
 #[test]

@@ -47,9 +47,10 @@ impl<T> Buffered<T> {
         }
     }
 
-    /// Sends no more than the capacity, or a fast receiver could keep this going.
+    /// It has a limit, or a fast receiver could keep it going. The limit leaves a ring full.
     pub(crate) fn try_send_many(&self, messages: &mut VecDeque<T>) -> send::Tried {
-        let kept = (messages.len()).saturating_sub(self.storage.capacity().unwrap_or(usize::MAX));
+        let capacity = self.storage.capacity().unwrap_or(usize::MAX);
+        let kept = messages.len().saturating_sub(capacity.max(MOST_IN_A_POLL));
         while messages.len() > kept {
             self.admit()?;
             self.push_some(None, messages, messages.len() - kept, &mut false)?;
