@@ -3,11 +3,13 @@
 use std::collections::VecDeque;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
+use std::time::{Duration, Instant};
 
 use crate::channel::{Caller, Channel, Flavor, Wait, Waiter, timers_have_no_sender};
-use crate::error::{RecvError, SendError, TryRecvError, TrySendError};
-use crate::handle::{Handle, opaque_debug};
+use crate::error::{RecvError, RecvTimeoutError, SendError, TryRecvError, TrySendError};
+use crate::handle::{Handle, deadline_after, opaque_debug};
 use crate::storage::Miss;
+use crate::waiting::has_passed;
 use crate::{Receiver, RecvFuture, SendFuture, Sender};
 
 impl<T> Sender<T> {
@@ -69,17 +71,123 @@ impl<T> Receiver<T> {
     /// Blocks for one message, then appends it and those that are there with it to `messages`, up
     /// to `max` in all. Returns how many. A `max` of 0 returns `Ok(0)` at once.
     pub fn recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
+        self.recv_many_until(messages, max, &|| None)
+            .or(Err(RecvError))
+    }
+
+    /// As [`recv_many`](Self::recv_many), but waits for the first message for at most `timeout`.
+    pub fn recv_many_timeout(
+        &self,
+        messages: &mut Vec<T>,
+        max: usize,
+        timeout: Duration,
+    ) -> Result<usize, RecvTimeoutError> {
+        self.recv_many_until(messages, max, &|| deadline_after(timeout))
+    }
+
+    /// As [`recv_many`](Self::recv_many), but waits for the first message only until `deadline`.
+    /// Messages that are there win over a past deadline.
+    pub fn recv_many_deadline(
+        &self,
+        messages: &mut Vec<T>,
+        max: usize,
+        deadline: Instant,
+    ) -> Result<usize, RecvTimeoutError> {
+        self.recv_many_until(messages, max, &|| Some(deadline))
+    }
+
+    /// Blocks until it has appended `size` messages to `messages`, for at most `timeout`. Returns how
+    /// many, which is fewer if the time runs out or the channel is closed. It fails only if that is
+    /// none. A `size` of 0 returns `Ok(0)` at once.
+    ///
+    /// The thread is not woken for each message, but when the rest of the batch is there. If that is
+    /// more than the capacity, it is woken whenever the channel is half full. Until then other
+    /// receivers may take the messages.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let (tx, rx) = ringway::bounded(64);
+    /// std::thread::spawn(move || (0..25).try_for_each(|n| tx.send(n)));
+    ///
+    /// let (mut batch, patience) = (Vec::new(), Duration::from_secs(60));
+    /// assert_eq!(rx.recv_batch_timeout(&mut batch, 20, patience), Ok(20));
+    /// assert_eq!(rx.recv_batch_timeout(&mut batch, 20, patience), Ok(5));
+    /// assert!(rx.recv_batch_timeout(&mut batch, 20, patience).unwrap_err().is_disconnected());
+    /// ```
+    pub fn recv_batch_timeout(
+        &self,
+        messages: &mut Vec<T>,
+        size: usize,
+        timeout: Duration,
+    ) -> Result<usize, RecvTimeoutError> {
+        self.recv_batch_until(messages, size, deadline_after(timeout))
+    }
+
+    /// As [`recv_batch_timeout`](Self::recv_batch_timeout), until `deadline`. Messages that are there
+    /// win over a past deadline.
+    pub fn recv_batch_deadline(
+        &self,
+        messages: &mut Vec<T>,
+        size: usize,
+        deadline: Instant,
+    ) -> Result<usize, RecvTimeoutError> {
+        self.recv_batch_until(messages, size, Some(deadline))
+    }
+
+    #[inline]
+    fn recv_many_until(
+        &self,
+        messages: &mut Vec<T>,
+        max: usize,
+        deadline: &dyn Fn() -> Option<Instant>,
+    ) -> Result<usize, RecvTimeoutError> {
         let before = messages.len();
-        match self.channel().and_then(Channel::buffered) {
+        let has_ended = match self.channel().and_then(Channel::buffered) {
             _ if max == 0 => return Ok(0),
-            Some(channel) => channel.recv_many(messages, max),
-            None => {
-                _ = self.recv_singly(messages, max, |first| {
-                    self.recv_into(first, Miss::Unusual, &|| None)
-                })
+            Some(channel) => channel.recv_many(messages, max, deadline),
+            None => self.recv_singly(messages, max, |first| {
+                self.recv_into(first, Miss::Unusual, deadline)
+            }),
+        };
+        match has_ended {
+            true => Ok(count_received(messages.len() - before)?),
+            false => Err(RecvTimeoutError::Timeout),
+        }
+    }
+
+    fn recv_batch_until(
+        &self,
+        messages: &mut Vec<T>,
+        size: usize,
+        deadline: Option<Instant>,
+    ) -> Result<usize, RecvTimeoutError> {
+        let mut count = 0;
+        while count < size {
+            let taken = match self.channel().and_then(Channel::buffered) {
+                Some(channel) => {
+                    let capacity = self.capacity().unwrap_or(usize::MAX);
+                    let wanted = if size - count > capacity {
+                        capacity.div_ceil(2)
+                    } else {
+                        size - count
+                    };
+                    channel.wait_until_filled(wanted, deadline);
+                    self.try_recv_many(messages, size - count)
+                        .map_err(|why| match why {
+                            TryRecvError::Empty => RecvTimeoutError::Timeout,
+                            TryRecvError::Disconnected => RecvTimeoutError::Disconnected,
+                        })
+                }
+                // With no queue, each message needs this thread.
+                None => self.recv_many_until(messages, size - count, &|| deadline),
+            };
+            count += taken.unwrap_or(0);
+            if taken == Err(RecvTimeoutError::Disconnected) || has_passed(deadline) {
+                return if count > 0 { Ok(count) } else { taken };
             }
         }
-        count_received(messages.len() - before)
+        Ok(count)
     }
 
     /// As [`recv_many`](Self::recv_many), but fails if there is no message now.

@@ -8,7 +8,7 @@ use crate::error::CapacityError;
 use crate::handle::deadline_after;
 use crate::storage::{List, MAX_CAPACITY, Padding, Ring, Storage};
 use crate::waiting::{SpinLimit, WaitStrategy};
-use crate::{Receiver, Sender};
+use crate::{Receiver, Sender, spsc};
 
 /// Makes a channel that holds exactly `capacity` messages.
 ///
@@ -226,6 +226,30 @@ impl Builder {
         self.growing(None)
     }
 
+    /// As [`spsc::bounded`], and panics as it does. It allocates all its memory at once, whatever
+    /// [`preallocate_up_to`](Self::preallocate_up_to) says.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use ringway::{Builder, WaitStrategy};
+    ///
+    /// let builder = Builder::new().wait(WaitStrategy::Poll(Duration::from_millis(1)));
+    /// let (mut tx, mut rx) = builder.spsc(64);
+    /// std::thread::spawn(move || tx.try_send(0.25));
+    /// assert_eq!(rx.recv(), Ok(0.25));
+    /// ```
+    #[track_caller]
+    pub fn spsc<T>(&self, capacity: usize) -> (spsc::Sender<T>, spsc::Receiver<T>) {
+        assert!(
+            capacity > 0,
+            "an spsc channel needs a capacity of 1 or more; `bounded(0)` makes a rendezvous"
+        );
+        match spsc::channel(capacity, self.settings(), self.strategy.poll_interval()) {
+            Ok(ends) => ends,
+            Err(error) => panic!("{error}"),
+        }
+    }
+
     #[inline(never)]
     fn rendezvous<T>(&self) -> (Sender<T>, Receiver<T>) {
         handles(Flavor::Rendezvous(Box::new(Rendezvous::new(
@@ -267,7 +291,13 @@ impl Builder {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn around<T>(&self, storage: Storage<T>) -> (Sender<T>, Receiver<T>) {
-        handles(Flavor::Buffered(Buffered::new(storage, self.settings())))
+        let (sender, receiver) = handles(Flavor::Buffered(Buffered::new(storage, self.settings())));
+        if let (Some(interval), Some(channel)) =
+            (self.strategy.poll_interval(), sender.channel.buffered())
+        {
+            channel.poll_every(interval);
+        }
+        (sender, receiver)
     }
 }
 

@@ -86,6 +86,7 @@ mod select;
 mod sender;
 mod sink;
 pub mod source;
+pub mod spsc;
 mod storage;
 mod stream;
 mod sync;

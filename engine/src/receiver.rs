@@ -29,7 +29,7 @@ pub struct Receiver<T> {
 
 impl<T> Receiver<T> {
     /// Takes a message if there is one now. With a capacity of 1 or more it never waits for another
-    /// thread.
+    /// thread. It may wake a sender, at the cost that [`try_send`](crate::Sender::try_send) describes.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
         match self.claim_in_place() {

@@ -32,8 +32,11 @@ impl<T> Sender<T> {
     /// Sends if there is room now. With a capacity of 1 or more it never waits for another thread.
     ///
     /// On a channel that [is lock-free](Self::is_lock_free) it neither allocates nor frees memory, so
-    /// a signal handler may call it, as long as those who wait on the channel are threads. If a
-    /// receiver is asleep, waking it takes a system call.
+    /// a signal handler may call it, as long as those who wait on the channel are threads.
+    ///
+    /// If a receiver is asleep, this wakes it. For a thread that takes a system call, and for a task it
+    /// runs the executor's code, which may also lock and allocate. With
+    /// [`WaitStrategy::Poll`](crate::WaitStrategy::Poll) it does neither.
     ///
     /// At capacity 0 it succeeds if a receiver is waiting. If that is a future, and is then dropped,
     /// the next receiver gets the message.

@@ -1,12 +1,10 @@
 //! Closing a channel, and waiting for that.
 
-use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::task::{Poll, Waker};
 
 use super::waiter::Awaited;
 use super::{Channel, Flavor, Side, Waiter};
-use crate::storage::Miss;
+use crate::storage::{Miss, drop_each};
 use crate::waiting::{Backoff, Ending, Operation, Role, wait};
 
 impl<T> Channel<T> {
@@ -76,7 +74,6 @@ impl<T> Channel<T> {
         }
     }
 
-    /// Drops every message even if destructors panic, and then passes the first panic on.
     fn drop_messages(&self) {
         let mut stashed = (self.rare.get()).map_or_else(Vec::new, |rare| rare.stash.take_all());
         drop_each(&mut || {
@@ -95,17 +92,6 @@ impl<T> Channel<T> {
     pub(crate) fn poll_closed(&self, waiter: &mut Waiter, waker: &Waker) -> Poll<()> {
         let channel = self;
         wait::poll(&mut WaitForClose { channel, waiter }, Miss::Unusual, waker)
-    }
-}
-
-/// Calls `drop_one` until it returns false.
-fn drop_each(drop_one: &mut dyn FnMut() -> bool) {
-    let mut first_panic: Option<Box<dyn Any + Send>> = None;
-    while let Err(panic) = catch_unwind(AssertUnwindSafe(|| while drop_one() {})) {
-        first_panic.get_or_insert(panic);
-    }
-    if let Some(panic) = first_panic {
-        resume_unwind(panic);
     }
 }
 

@@ -18,7 +18,7 @@ pub(crate) use claim::Claim;
 pub(crate) use rendezvous::{Exchange, HandoffLimit, Rendezvous, Ticket};
 pub(crate) use reservation::{Reservation, Room};
 pub(crate) use timer::Timer;
-pub(crate) use waiter::{Caller, ToChannel, Wait, Waiter};
+pub(crate) use waiter::{Awaited, Caller, ToChannel, Wait, Waiter};
 
 pub(crate) use crate::storage::Side;
 use crate::storage::Stash;

@@ -3,7 +3,8 @@
 use std::task::Waker;
 
 use super::{Channel, Flavor, Ticket};
-use crate::waiting::{Ending, Registration, Role, WaitList, Waitable};
+use crate::waiting::alarm::{self, Alarm};
+use crate::waiting::{Ending, PollInterval, Registration, Role, WaitList, Waitable};
 
 /// A handle and its [`Waiter`]. Dropping it ends the wait.
 pub(crate) type Wait<H> = crate::waiting::Wait<H, Waiter>;
@@ -92,7 +93,7 @@ impl Caller {
     }
 
     #[inline]
-    pub(super) fn may_spin(self) -> bool {
+    pub(crate) fn may_spin(self) -> bool {
         !matches!(self, Self::FutureThatHasSpun | Self::Watcher)
     }
 }
@@ -119,6 +120,8 @@ pub(crate) enum Waiter {
     /// A new send has let those go first who were waiting, and has woken itself.
     Yielded,
     Listed(Awaited, Registration),
+    /// On a channel that wakes nobody, a task is to look again when this rings.
+    Polling(Alarm),
     /// At capacity 0, a send has left its message with the channel.
     Offering(Ticket),
 }
@@ -153,7 +156,7 @@ impl Waiter {
 
     /// Joins `list` unless it has already, and arms its slot. Returns false if it was armed already.
     #[inline(always)]
-    pub(super) fn register(
+    pub(crate) fn register(
         &mut self,
         list: &WaitList,
         awaited: Awaited,
@@ -186,22 +189,41 @@ impl Waiter {
 
     /// Does [`WaitList::answer`], if it is registered.
     #[inline(always)]
-    pub(super) fn answer(&mut self, list: &WaitList) {
+    pub(crate) fn answer(&mut self, list: &WaitList) {
         if let Self::Listed(_, registration) = self {
             list.answer(registration);
         }
     }
 
     #[inline(always)]
-    pub(super) fn is_asleep_in(&self, list: &WaitList) -> bool {
+    pub(crate) fn is_asleep_in(&self, list: &WaitList) -> bool {
         self.registration().is_some_and(|it| list.is_asleep(it))
     }
 
     #[inline(always)]
-    pub(super) fn leave(&mut self, list: &WaitList, ending: Ending) {
-        if let Some(registration) = self.take_registration() {
-            list.leave(registration, ending);
+    pub(crate) fn leave(&mut self, list: &WaitList, ending: Ending) {
+        match std::mem::take(self) {
+            Self::Listed(_, registration) => list.leave(registration, ending),
+            Self::Polling(alarm) => alarm::cancel(alarm),
+            _ => {}
         }
+    }
+
+    /// Takes the place of [`Waiter::register`] on a channel that wakes nobody. A task gets an alarm,
+    /// and a thread limits its own sleep. Returns false, since no attempt need follow.
+    #[cold]
+    pub(crate) fn look_again(
+        &mut self,
+        interval: PollInterval,
+        caller: Caller,
+        waker: &Waker,
+    ) -> bool {
+        let alarm = (caller != Caller::Thread).then(|| interval.set_alarm(waker));
+        let new = alarm.flatten().map_or(Self::Idle, Self::Polling);
+        if let Self::Polling(old) = std::mem::replace(self, new) {
+            alarm::cancel(old);
+        }
+        false
     }
 
     /// Switches a receiver between [`Awaited::Message`] and [`Awaited::CountedMessage`]. Returns

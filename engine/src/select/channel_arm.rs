@@ -25,7 +25,9 @@ impl<T> Erased for Channel<T> {
         };
         let waiter = &mut wait.waiter;
         match (&self.flavor, wait.side) {
-            (Flavor::Buffered(channel), Side::Recv) => channel.register_recv(waiter, role, waker),
+            (Flavor::Buffered(channel), Side::Recv) => {
+                channel.register_recv(waiter, terms.caller, role, waker)
+            }
             (Flavor::Buffered(channel), Side::Send) => {
                 channel.register_send(waiter, 1, terms.caller, role, waker)
             }
@@ -66,7 +68,8 @@ impl<T> Erased for Channel<T> {
     fn timeout(&self, wait: &ArmWait) -> Option<Instant> {
         match &self.flavor {
             Flavor::Timer(timer) => timer.timeout_of(&wait.waiter),
-            _ => None,
+            Flavor::Buffered(channel) => channel.next_look(),
+            Flavor::Rendezvous(_) => None,
         }
     }
 

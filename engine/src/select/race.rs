@@ -14,7 +14,7 @@ use crate::channel::{Caller, Claim, HandoffLimit, Room, Side};
 use crate::handle::deadline_after;
 use crate::storage::Miss;
 use crate::sync::MODELLED;
-use crate::waiting::{Backoff, Ending, Operation, Parker, SpinLimit, earlier, wait};
+use crate::waiting::{Backoff, Ending, Operation, Parker, SpinLimit, wait};
 
 /// How long a blocking select may wait.
 #[derive(Clone, Copy, Debug)]
@@ -302,13 +302,16 @@ impl Operation for Race<'_, '_> {
         }
     }
 
+    fn next_look(&self) -> Option<Instant> {
+        let timeouts = (self.arms.iter()).filter_map(|arm| arm.channel?.get().timeout(&arm.wait));
+        timeouts.min()
+    }
+
     /// While it sleeps, and only then, a rendezvous may choose an arm.
     fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
-        let timeouts =
-            (self.arms.iter()).filter_map(|arm| Some(arm.channel?.get().timeout(&arm.wait)));
-        let (until, backoff) = (timeouts.fold(deadline, earlier), self.backoffs().1);
+        let backoff = self.backoffs().1;
         if !self.sleeps_in_rendezvous() || self.enqueue(parker) {
-            parker.unparker().spin_then_park(backoff, until);
+            parker.unparker().spin_then_park(backoff, deadline);
         }
     }
 }

@@ -124,8 +124,20 @@ impl Traffic {
         let limit = receiver
             .channel()
             .map(|channel| channel.settings(Side::Recv).spin_limit);
+        self.spinning_for(limit.unwrap_or(SpinLimit::NONE))
+    }
+
+    pub(crate) fn spinning_for(self, limit: SpinLimit) -> Self {
+        Self { limit, ..self }
+    }
+
+    /// The traffic of `busy` sources that are each like this one, and have given `received` messages
+    /// between them.
+    #[must_use]
+    pub fn of_many(self, busy: usize, received: u64) -> Self {
         Self {
-            limit: limit.unwrap_or(SpinLimit::NONE),
+            received,
+            capacity: self.capacity.saturating_mul(busy),
             ..self
         }
     }
@@ -217,7 +229,7 @@ impl<S: Source + ?Sized> Receive<'_, S> {
             key: std::ptr::from_ref(self.0).addr(),
             messages: traffic.received,
             capacity: traffic.capacity,
-            flood_gap: Backoff::flood_gap_of_receivers::<S::Message>(),
+            flood_gap: Backoff::flood_gap::<S::Message>(Side::Recv),
         };
         backoff.split()
     }

@@ -7,9 +7,12 @@
 mod list;
 mod prefetch;
 mod ring;
+pub(crate) mod spsc;
 mod stash;
 
+use std::any::Any;
 use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 pub(crate) use list::List;
 pub use ring::MAX_CAPACITY;
@@ -23,6 +26,16 @@ use crate::error::{SendError, TryRecvError, TrySendError};
 pub(crate) enum Side {
     Send,
     Recv,
+}
+
+impl Side {
+    #[inline(always)]
+    pub(crate) fn other(self) -> Self {
+        match self {
+            Self::Send => Self::Recv,
+            Self::Recv => Self::Send,
+        }
+    }
 }
 
 /// A queue of messages. The list is boxed, so that it does not make every ring larger.
@@ -249,4 +262,15 @@ pub(crate) fn send_first<T, R>(
         messages.push_front(unsent);
     }
     outcome
+}
+
+/// Calls `drop_one` until it returns false, even if it panics, and then passes the first panic on.
+pub(crate) fn drop_each(drop_one: &mut dyn FnMut() -> bool) {
+    let mut first_panic: Option<Box<dyn Any + Send>> = None;
+    while let Err(panic) = catch_unwind(AssertUnwindSafe(|| while drop_one() {})) {
+        first_panic.get_or_insert(panic);
+    }
+    if let Some(panic) = first_panic {
+        resume_unwind(panic);
+    }
 }

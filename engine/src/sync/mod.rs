@@ -1,5 +1,6 @@
 //! The synchronisation primitives of this crate: the real ones, or loom's in the models.
 
+mod asymmetric_fence;
 mod cache;
 #[cfg(not(ringway_loom))]
 mod futex;
@@ -12,6 +13,7 @@ mod real;
 mod sleeper;
 mod spin_lock;
 
+pub(crate) use asymmetric_fence::AsymmetricFence;
 pub(crate) use cache::{Gap, LINE, unlikely};
 #[cfg(ringway_loom)]
 pub(crate) use model::*;

@@ -1,6 +1,8 @@
 //! The primitives that ship, behind the interface that loom gives its own.
 
-pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use std::sync::atomic::{
+    AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence,
+};
 pub(crate) use std::sync::{Mutex, MutexGuard, RwLock};
 pub(crate) use std::thread::yield_now;
 pub(crate) use std::thread_local;

@@ -7,7 +7,7 @@
 use std::task::{Poll, Waker};
 use std::time::Instant;
 
-use super::{Backoff, Parker, has_passed};
+use super::{Backoff, Parker, earlier, has_passed};
 use crate::storage::Miss;
 
 /// A handle to something on which `W` may be registered.
@@ -57,6 +57,11 @@ pub(crate) trait Operation {
     /// Undoes [`Operation::register`], if that was called.
     fn unregister(&mut self);
 
+    /// When a thread must make an attempt although nothing has woken it, if it must.
+    fn next_look(&self) -> Option<Instant> {
+        None
+    }
+
     /// Puts the thread to sleep, no later than `deadline`. An attempt always follows.
     fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {
         parker.park(deadline);
@@ -84,7 +89,7 @@ fn block_after_try(operation: &mut dyn Operation, deadline: Option<Instant>) -> 
         if !has_ended {
             let parker = parker.get_or_insert_with(Parker::current);
             has_ended = register_and_try(operation, parker.waker()) || {
-                operation.sleep(parker, deadline);
+                operation.sleep(parker, earlier(deadline, operation.next_look()));
                 operation.attempt()
             };
         }

@@ -4,6 +4,7 @@
 
 use std::collections::VecDeque;
 use std::task::{Poll, Waker, ready};
+use std::time::Instant;
 
 use super::{Buffered, recv, send};
 use crate::channel::{Caller, Side, Waiter};
@@ -114,11 +115,16 @@ impl<T> Buffered<T> {
         self.pop_some(messages, max, &mut false)
     }
 
-    /// It appends nothing only if the channel is closed.
-    pub(crate) fn recv_many(&self, messages: &mut Vec<T>, max: usize) {
-        self.wait_for_message(Miss::Unusual, &|| None, || {
+    /// Returns false if the time ran out. Otherwise it appends nothing only if the channel is closed.
+    pub(crate) fn recv_many(
+        &self,
+        messages: &mut Vec<T>,
+        max: usize,
+        deadline: &dyn Fn() -> Option<Instant>,
+    ) -> bool {
+        self.wait_for_message(Miss::Unusual, deadline, || {
             self.pop_some(messages, max, &mut true)
-        });
+        })
     }
 
     pub(crate) fn poll_recv_many(

@@ -5,14 +5,17 @@
 //! frees room calls [`Buffered::notify_senders`]. Nothing outside this module changes the queue.
 
 mod batch;
+mod filling;
 mod force;
 mod hand_off;
 mod recv;
 mod send;
 
 use std::sync::PoisonError;
+use std::time::Instant;
 
 pub(crate) use batch::MOST_IN_A_POLL;
+use filling::Filling;
 pub(crate) use hand_off::Fairness;
 use hand_off::{Line, SlowPath};
 
@@ -20,7 +23,7 @@ use super::waiter::Awaited;
 use super::{Caller, Settings, Side, Waiter};
 use crate::storage::{Miss, Storage};
 use crate::sync::{AtomicU32, AtomicU64, OnceBox, RwLock};
-use crate::waiting::{Backoff, Ending, WaitList, Waitable, wait};
+use crate::waiting::{Backoff, Ending, PollInterval, WaitList, Waitable, wait};
 
 /// Each side's part lies beside its end of the ring. Both sides may read `rare` in every call, so it
 /// lies far from the ends.
@@ -39,6 +42,7 @@ struct SendSide {
     /// Cells that permits, sinks and selected sends hold.
     permits: AtomicU32,
     slow_path: SlowPath,
+    /// It also counts as sleepers those who wait for a batch to fill.
     receivers: WaitList,
 }
 
@@ -55,11 +59,26 @@ struct RecvSide {
 /// What most channels never need.
 struct Rare {
     line: Line,
+    filling: Filling,
+    /// With one, nobody joins a wait list, and so sends and receives find nobody to wake.
+    poll_interval: Option<PollInterval>,
     /// Read-locked while `force_send` has removed a message and not yet added its own. A close in
     /// between would lose one of the two.
     displacing: RwLock<()>,
     /// The count of messages received when `force_send` last gave up waiting for a cell.
     stuck_at: AtomicU64,
+}
+
+impl Rare {
+    fn new(poll_interval: Option<PollInterval>) -> Self {
+        Self {
+            line: Line::new(),
+            filling: Filling::new(),
+            poll_interval,
+            displacing: RwLock::new(()),
+            stuck_at: AtomicU64::new(u64::MAX),
+        }
+    }
 }
 
 impl<T> Buffered<T> {
@@ -82,12 +101,23 @@ impl<T> Buffered<T> {
         }
     }
 
+    /// Makes the waiters of a new channel look again on a timer.
+    pub(crate) fn poll_every(&self, interval: PollInterval) {
+        self.rare.get_or_init(|| Rare::new(Some(interval)));
+    }
+
     fn rare(&self) -> &Rare {
-        self.rare.get_or_init(|| Rare {
-            line: Line::new(),
-            displacing: RwLock::new(()),
-            stuck_at: AtomicU64::new(u64::MAX),
-        })
+        self.rare.get_or_init(|| Rare::new(None))
+    }
+
+    #[inline(always)]
+    fn poll_interval(&self) -> Option<PollInterval> {
+        self.rare.get()?.poll_interval
+    }
+
+    /// See [`Operation::next_look`](crate::waiting::Operation::next_look).
+    pub(crate) fn next_look(&self) -> Option<Instant> {
+        self.poll_interval()?.next_look()
     }
 
     /// To look at, not to change.
@@ -107,7 +137,18 @@ impl<T> Buffered<T> {
     /// Follows the sending of `messages`.
     #[inline(always)]
     fn notify_receivers(&self, messages: usize) {
+        if self.sending.receivers.has_waiters() {
+            self.notify_receivers_slowly(messages);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn notify_receivers_slowly(&self, messages: usize) {
         self.sending.receivers.notify(messages);
+        if let Some(rare) = self.rare.get() {
+            rare.filling.notify_if_filled(|| self.fill_level());
+        }
     }
 
     /// Follows the freeing of `places`.
@@ -188,6 +229,9 @@ impl<T> Buffered<T> {
     #[inline]
     fn notify_everyone(&self) {
         self.sending.receivers.notify_all();
+        if let Some(rare) = self.rare.get() {
+            rare.filling.receivers.notify_all();
+        }
         self.notify_every_sender();
     }
 
@@ -221,10 +265,7 @@ impl<T> Buffered<T> {
             key: std::ptr::from_ref(self).addr() + side as usize,
             messages: self.storage.moved(side),
             capacity: self.storage.capacity().unwrap_or(usize::MAX),
-            flood_gap: match side {
-                Side::Send => Backoff::FLOOD_GAP_OF_SENDERS,
-                Side::Recv => Backoff::flood_gap_of_receivers::<T>(),
-            },
+            flood_gap: Backoff::flood_gap::<T>(side),
         })
     }
 }

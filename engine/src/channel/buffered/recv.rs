@@ -127,7 +127,16 @@ impl<T> Buffered<T> {
 
     /// Registers for a message, as [`Operation::register`] does.
     #[inline(always)]
-    pub(crate) fn register_recv(&self, waiter: &mut Waiter, role: Role, waker: &Waker) -> bool {
+    pub(crate) fn register_recv(
+        &self,
+        waiter: &mut Waiter,
+        caller: Caller,
+        role: Role,
+        waker: &Waker,
+    ) -> bool {
+        if let Some(interval) = self.poll_interval() {
+            return waiter.look_again(interval, caller, waker);
+        }
         let has_changed = waiter.register(&self.sending.receivers, Awaited::Message, role, waker);
         if has_changed {
             self.storage.synchronise_with(Side::Send);
@@ -159,12 +168,16 @@ impl<T, F: FnMut() -> Tried> Operation for WaitForMessage<'_, T, F> {
 
     #[inline(always)]
     fn register(&mut self, waker: &Waker) -> bool {
-        (self.channel).register_recv(self.waiter, self.caller.role(), waker)
+        (self.channel).register_recv(self.waiter, self.caller, self.caller.role(), waker)
     }
 
     #[inline(always)]
     fn unregister(&mut self) {
         (self.waiter).leave(&self.channel.sending.receivers, Ending::Completed);
+    }
+
+    fn next_look(&self) -> Option<Instant> {
+        self.channel.next_look()
     }
 }
 

@@ -280,6 +280,9 @@ impl<T> Buffered<T> {
         role: Role,
         waker: &Waker,
     ) -> bool {
+        if let Some(interval) = self.poll_interval() {
+            return waiter.look_again(interval, caller, waker);
+        }
         let losses = waiter.registration().map_or(0, |it| it.notifications());
         let keeps_losing = role == Role::Exclusive && losses >= LOSSES_BEFORE_HAND_OFF;
         if keeps_losing {
@@ -300,6 +303,8 @@ impl<T> Buffered<T> {
         };
         if has_changed {
             self.storage.synchronise_with(Side::Recv);
+            // A receiver may be waiting for a batch that permits leave no room for.
+            self.notify_receivers(0);
         }
         has_changed
     }
@@ -383,6 +388,10 @@ impl<T, F: FnMut(Option<Room>) -> Tried> Operation for WaitForRoom<'_, T, F> {
             self.channel
                 .end_wait_for_room(self.waiter, Ending::Completed);
         }
+    }
+
+    fn next_look(&self) -> Option<Instant> {
+        self.channel.next_look()
     }
 
     fn sleep(&mut self, parker: &Parker, deadline: Option<Instant>) {

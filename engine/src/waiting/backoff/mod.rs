@@ -17,7 +17,8 @@ mod tests;
 use std::hint::spin_loop;
 use std::time::{Duration, Instant};
 
-use super::budget;
+use super::{budget, earlier, has_passed};
+use crate::storage::Side;
 use crate::sync::{MODELLED, yield_now};
 use history::{History, POLLS, Stage, Tolerance};
 pub(crate) use limit::SpinLimit;
@@ -64,15 +65,15 @@ pub(crate) struct Backoff {
 impl Backoff {
     /// A sender's pause delays no message, since the channel is full. So it pauses whenever the
     /// receivers are fast enough for cache lines to matter.
-    pub(crate) const FLOOD_GAP_OF_SENDERS: u32 = 1_000;
+    const FLOOD_GAP_OF_SENDERS: u32 = 1_000;
 
     /// A receiver's does, so it pauses only when messages come faster than their cache lines could
     /// move one by one.
-    pub(crate) const fn flood_gap_of_receivers<T>() -> u32 {
-        60 + if size_of::<T>() < 1024 {
-            size_of::<T>() as u32 / 2
-        } else {
-            512
+    #[inline]
+    pub(crate) fn flood_gap<T>(side: Side) -> u32 {
+        match side {
+            Side::Send => Self::FLOOD_GAP_OF_SENDERS,
+            Side::Recv => 60 + size_of::<T>().min(1024) as u32 / 2,
         }
     }
 
@@ -92,7 +93,10 @@ impl Backoff {
     pub(crate) fn split(self) -> (Self, Self) {
         let is_long = self.limit > SpinLimit::DEFAULT;
         let before = Self {
-            limit: self.limit.min(SpinLimit::DEFAULT),
+            limit: match self.limit {
+                SpinLimit::BUSY => SpinLimit::BRIEFLY_BUSY,
+                limit => limit.min(SpinLimit::DEFAULT),
+            },
             ..self
         };
         let after = Self {
@@ -110,6 +114,10 @@ impl Backoff {
         deadline: Option<Instant>,
         attempt: &mut dyn FnMut() -> bool,
     ) -> bool {
+        if CAN_SPIN && self.limit >= SpinLimit::BRIEFLY_BUSY {
+            let end = (self.limit != SpinLimit::BUSY).then(|| Instant::now() + LONGEST_SPIN);
+            return spin_until(earlier(deadline, end), attempt);
+        }
         let (is_endless, mut left) = (self.limit == SpinLimit::ENDLESS, self.limit.duration());
         self.with_history(|history, burst| {
             let burst = burst.unwrap_or(0);
@@ -262,6 +270,17 @@ fn yield_and_look(
         });
     }
     (false, longest)
+}
+
+/// The whole wait of a thread that owns its core.
+fn spin_until(end: Option<Instant>, attempt: &mut dyn FnMut() -> bool) -> bool {
+    while !has_passed(end) {
+        if attempt() {
+            return true;
+        }
+        spin_loop();
+    }
+    false
 }
 
 fn pause_until(end: Instant) {

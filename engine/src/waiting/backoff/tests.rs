@@ -6,7 +6,7 @@ fn on(key: usize, messages: u64, limit: SpinLimit) -> Backoff {
         key,
         messages,
         capacity: 100,
-        flood_gap: Backoff::flood_gap_of_receivers::<u64>(),
+        flood_gap: Backoff::flood_gap::<u64>(Side::Recv),
     }
 }
 
