@@ -90,7 +90,7 @@ pub use contract::{TaskError, TaskGroup};
 pub use flow::*;
 pub use keyed_lock::{KeyGuard, KeyedLock};
 pub use merge::{
-    Merge, MergeIntoIter, SortedMerge, merge, merge_sorted, merge_tasks, merge_tree,
+    Merge, MergeIntoIter, SortedMerge, merge, merge_sorted, merge_spsc, merge_tasks, merge_tree,
     try_merge_tasks, try_merge_tree,
 };
 #[cfg(not(ringway_loom))]

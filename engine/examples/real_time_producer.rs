@@ -1,56 +1,59 @@
 //! A producer with a deadline, such as an audio callback, that must never wait for its consumer.
 //!
-//! `try_send` on a bounded channel finishes whatever other threads are doing. Waking a parked
-//! consumer is a system call, though. This consumer therefore polls on its own timer and never
-//! parks on the channel, so the producer has nobody to wake.
+//! Its calls on an spsc channel are wait-free. With `WaitStrategy::Poll` the consumer looks again on a
+//! timer, so the producer has nobody to wake and never enters the kernel.
 //!
 //! Run with `cargo run -p ringway --example real_time_producer`.
 
 use std::thread;
 use std::time::Duration;
 
-use ringway::{Receiver, Sender, TryRecvError, TrySendError};
+use ringway::spsc::{Receiver, Sender};
+use ringway::{Builder, TrySendError, WaitStrategy};
 
 const BLOCKS: usize = 200;
 const CAPACITY: usize = 16;
 
-/// Plain data: dropping a refused block frees no memory.
-type Block = [f32; 64];
+type Block = [f32; 1024];
 
 /// Returns how many blocks there was no room for.
-fn capture(blocks: Sender<Block>) -> usize {
+fn capture(mut blocks: Sender<Block>) -> usize {
     let mut overruns = 0;
     for number in 0..BLOCKS {
         // Stands for the device's clock.
         thread::sleep(Duration::from_millis(1));
-        let block = std::array::from_fn(|sample| ((number * 64 + sample) as f32 / 10.0).sin());
-        match blocks.try_send(block) {
+        let record = |block: &mut Block| {
+            for (sample, time) in block.iter_mut().zip(number * 1024..) {
+                *sample = (time as f32 / 10.0).sin();
+            }
+        };
+        match blocks.try_send_in_place(|| [0.0; 1024], record) {
             Ok(()) => {}
-            Err(TrySendError::Full(_)) => overruns += 1,
-            Err(TrySendError::Disconnected(_)) => break,
+            Err(TrySendError::Full(())) => overruns += 1,
+            Err(TrySendError::Disconnected(())) => break,
         }
     }
     overruns
 }
 
 /// Returns how many blocks came, and their loudest sample.
-fn meter(blocks: Receiver<Block>) -> (usize, f32) {
+fn meter(mut blocks: Receiver<Block>) -> (usize, f32) {
     let (mut received, mut peak) = (0, 0.0_f32);
-    let mut batch = Vec::with_capacity(CAPACITY);
-    for frame in 1.. {
-        if blocks.try_recv_many(&mut batch, CAPACITY) == Err(TryRecvError::Disconnected) {
-            break;
+    while blocks.wait_for_message().is_ok() {
+        let loudest = |block: &mut Block| block.iter().fold(peak, |peak, it| it.abs().max(peak));
+        peak = blocks.try_recv_in_place(loudest).expect("a block is there");
+        received += 1;
+        if received % 50 == 0 {
+            // A slow frame costs blocks, but never delays the producer.
+            thread::sleep(Duration::from_millis(40));
         }
-        received += batch.len();
-        peak = batch.drain(..).flatten().map(f32::abs).fold(peak, f32::max);
-        // Every tenth frame is slow. That costs blocks, but never delays the producer.
-        thread::sleep(Duration::from_millis(if frame % 10 == 0 { 40 } else { 5 }));
     }
     (received, peak)
 }
 
 fn main() {
-    let (tx, rx) = ringway::bounded(CAPACITY);
+    let strategy = WaitStrategy::Poll(Duration::from_millis(5));
+    let (tx, rx) = Builder::new().wait(strategy).spsc(CAPACITY);
     let producer = thread::spawn(move || capture(tx));
     let (received, peak) = meter(rx);
     let overruns = producer.join().expect("the producer panicked");

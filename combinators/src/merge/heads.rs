@@ -174,7 +174,10 @@ impl<T, K: Ord, F: FnMut(&T) -> K> Source for Heads<T, K, F> {
 
     fn traffic(&self) -> Traffic {
         let awaited = self.order.peek().map_or(0, |least| least.0.1);
-        let receiver = self.inputs.get(awaited).map(|it| it.watcher.receiver());
-        traffic(self.taken, receiver, 1)
+        traffic(
+            self.taken,
+            self.inputs.get(awaited).map(|it| &it.watcher),
+            1,
+        )
     }
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use futures_core::{FusedStream, Stream};
 use ringway::source::{Source, Traffic};
-use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
+use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError, spsc};
 
 use crate::receiving::{Abandon, receive};
 use crate::select_set::{Event, SelectHandle, SelectSet};
@@ -33,7 +33,26 @@ pub fn merge<T>(receivers: impl IntoIterator<Item = Receiver<T>>) -> Merge<T> {
     }
 }
 
-/// Many receivers read as one, made by [`merge`]. It is also a [`Stream`], and can be an arm of a
+/// As [`merge`], for the receivers of [`spsc`] channels. With one channel for each producer, this is
+/// the fastest way to fan in.
+///
+/// ```
+/// let receivers = (1..=3).map(|n| {
+///     let (mut tx, rx) = ringway::spsc::bounded(64);
+///     std::thread::spawn(move || tx.send(n));
+///     rx
+/// });
+///
+/// let total: i32 = ringway_combinators::merge_spsc(receivers).into_iter().sum();
+/// assert_eq!(total, 6);
+/// ```
+pub fn merge_spsc<T>(receivers: impl IntoIterator<Item = spsc::Receiver<T>>) -> Merge<T> {
+    Merge {
+        set: SelectSet::from_spsc(receivers.into_iter()).reporting_closed(false),
+    }
+}
+
+/// Many receivers read as one, made by [`merge`] or [`merge_spsc`]. It is also a [`Stream`], and can be an arm of a
 /// select: `recv(&mut merged)`.
 ///
 /// It has one consumer, so its methods take `&mut self`. They report a disconnect once every

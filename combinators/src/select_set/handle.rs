@@ -3,9 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use ringway::{Receiver, SendError};
+use ringway::{Receiver, SendError, spsc};
 
 use super::Key;
+use super::member::Member;
 use super::registry::Registry;
 
 /// Adds and removes the sources of a [`SelectSet`](crate::SelectSet) or a [`Merge`](crate::Merge)
@@ -64,12 +65,24 @@ impl<T> SelectHandle<T> {
         receiver: Receiver<T>,
         priority: u32,
     ) -> Result<Key, SendError<Receiver<T>>> {
-        self.registry.insert(receiver, priority).map_err(SendError)
+        let inserted = self.registry.insert(Member::general(receiver), priority);
+        inserted.map_err(|member| SendError(member.into_general().expect("it was just made")))
+    }
+
+    /// As [`insert`](Self::insert), for the receiver of an [`spsc`] channel. Only the set itself can
+    /// [take that out](crate::SelectSet::remove_spsc) again.
+    pub fn insert_spsc(
+        &self,
+        receiver: spsc::Receiver<T>,
+    ) -> Result<Key, SendError<spsc::Receiver<T>>> {
+        let inserted = self.registry.insert(Member::spsc(receiver), 0);
+        inserted.map_err(|member| SendError(member.into_spsc().expect("it was just made")))
     }
 
     /// Takes a source out, with its queued messages. It gets no [`Closed`](crate::Event::Closed).
     ///
-    /// Returns `None` if the source has already left, or the set has been dropped.
+    /// Returns `None` if the source has already left, or the set has been dropped. It also does so
+    /// for an spsc receiver, which stays in the set.
     ///
     /// A receive that starts after this has returned takes nothing from the source. One that is
     /// running may still return what it is taking just then, so nothing is lost.

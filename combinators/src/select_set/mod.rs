@@ -1,7 +1,8 @@
 //! A select over any number of receivers, at a cost that does not grow with the idle ones.
 
 mod handle;
-mod members;
+mod member;
+mod membership;
 mod registry;
 mod slot;
 mod sources;
@@ -15,9 +16,10 @@ use std::time::{Duration, Instant};
 
 use futures_core::Stream;
 use ringway::source::{self, Budget, Source, Traffic};
-use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
+use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError, spsc};
 
 pub use self::handle::SelectHandle;
+use self::member::Member;
 pub(crate) use self::slot::{recv_or_register_into, traffic};
 use self::sources::{IfEmpty, Sources};
 use self::waiter::Waiter;
@@ -139,20 +141,51 @@ impl<T> SelectSet<T> {
     /// assert_eq!(set.recv(), Ok(Event::Message(control, "stop")));
     /// ```
     pub fn insert_with_priority(&mut self, receiver: Receiver<T>, priority: u32) -> Key {
-        let key = self.sources.insert(receiver, priority);
+        self.insert_member(Member::general(receiver), priority)
+    }
+
+    /// Adds the receiver of an [`spsc`] channel, at priority 0. One set may hold both kinds.
+    ///
+    /// ```
+    /// use ringway_combinators::{Event, SelectSet};
+    ///
+    /// let (mut tx, rx) = ringway::spsc::bounded(4);
+    /// let mut set = SelectSet::new();
+    /// let key = set.insert_spsc(rx);
+    ///
+    /// tx.try_send_slice(&[1, 2]).unwrap();
+    /// assert_eq!(set.recv(), Ok(Event::Message(key, 1)));
+    /// assert_eq!(set.remove_spsc(key).unwrap().try_recv(), Ok(2));
+    /// ```
+    pub fn insert_spsc(&mut self, receiver: spsc::Receiver<T>) -> Key {
+        self.insert_member(Member::spsc(receiver), 0)
+    }
+
+    fn insert_member(&mut self, member: Member<T>, priority: u32) -> Key {
+        let key = self.sources.insert(member, priority);
         self.sources.ready.rouse();
         key
     }
 
     /// Takes a source out, with its queued messages. It gets no [`Event::Closed`].
     ///
-    /// Returns `None` if the source has already left.
+    /// Returns `None` if the source has already left. It also does so for an spsc receiver, which
+    /// stays in the set until [`remove_spsc`](Self::remove_spsc).
     pub fn remove(&mut self, key: Key) -> Option<Receiver<T>> {
-        let receiver = self.sources.remove(key)?;
+        self.remove_member(key, false)?.into_general()
+    }
+
+    /// As [`remove`](Self::remove), for an spsc receiver and no other.
+    pub fn remove_spsc(&mut self, key: Key) -> Option<spsc::Receiver<T>> {
+        self.remove_member(key, true)?.into_spsc()
+    }
+
+    fn remove_member(&mut self, key: Key, is_spsc: bool) -> Option<Member<T>> {
+        let member = self.sources.remove(key, is_spsc)?;
         if self.sources.has_ended() {
             self.sources.ready.rouse();
         }
-        Some(receiver)
+        Some(member)
     }
 
     /// Makes a handle through which other threads and tasks add and remove sources. While a handle
@@ -161,14 +194,14 @@ impl<T> SelectSet<T> {
         self.sources.handle()
     }
 
-    /// The source with this key, if it is still in the set. A handle's changes show here after the
-    /// next receive.
+    /// The source with this key, if it is still in the set and is not an spsc receiver. A handle's
+    /// changes show here after the next receive.
     pub fn get(&self, key: Key) -> Option<&Receiver<T>> {
-        self.sources.get(key)
+        self.sources.member(key)?.as_general()
     }
 
-    /// The open sources: those not yet removed or reported closed. A handle's changes show here
-    /// after the next receive.
+    /// The open sources: those not yet removed or reported closed, but for spsc receivers. A handle's
+    /// changes show here after the next receive.
     pub fn sources(&self) -> impl Iterator<Item = (Key, &Receiver<T>)> {
         self.sources.iter()
     }
@@ -240,6 +273,14 @@ impl<T> SelectSet<T> {
             Some(event) => Poll::Ready(Ok(event)),
             None => self.poll_next_turn(cx),
         }
+    }
+
+    /// Each source's [`Key::index`] is its position in the iterator.
+    pub(crate) fn from_spsc(receivers: impl Iterator<Item = spsc::Receiver<T>>) -> Self {
+        let mut set = Self::new();
+        set.sources.reserve(receivers.size_hint().0);
+        receivers.for_each(|receiver| _ = set.insert_spsc(receiver));
+        set
     }
 
     /// Chooses whether a source that ends is reported, or just leaves.

@@ -17,6 +17,7 @@ use std::task::Waker;
 use ringway::{Receiver, WeakReceiver};
 
 use super::Key;
+use super::member::Member;
 use crate::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::sync::{Mutex, MutexGuard, lock};
 
@@ -48,16 +49,23 @@ struct Entry<T> {
 enum State<T> {
     Free,
     /// The consumer has yet to take the receiver, at this priority.
-    Inserted(Receiver<T>, u32),
-    /// The consumer has the receiver. A weak one lets a handle return another without asking.
-    Held(WeakReceiver<T>),
+    Inserted(Member<T>, u32),
+    /// The consumer has the receiver. A weak one lets a handle return another without asking, but an
+    /// spsc channel has no other.
+    Held(Option<WeakReceiver<T>>),
     /// A handle has removed it, and the consumer has yet to let go.
     Removed,
 }
 
+impl<T> State<T> {
+    fn held(member: &Member<T>) -> Self {
+        Self::Held(member.as_general().map(Receiver::downgrade))
+    }
+}
+
 /// What the consumer must do to its own table.
 pub(super) enum Change<T> {
-    Insert(Key, Receiver<T>, u32),
+    Insert(Key, Member<T>, u32),
     Remove(Key),
     /// Nothing: the source was removed before the consumer saw it.
     Undone,
@@ -90,11 +98,11 @@ impl<T> Table<T> {
 }
 
 impl<T> Registry<T> {
-    /// Makes a key for `receiver`, or gives it back if the set has been dropped.
-    pub(super) fn insert(&self, receiver: Receiver<T>, priority: u32) -> Result<Key, Receiver<T>> {
+    /// Makes a key for `member`, or gives it back if the set has been dropped.
+    pub(super) fn insert(&self, member: Member<T>, priority: u32) -> Result<Key, Member<T>> {
         let mut table = lock(&self.table);
         if table.set_dropped {
-            return Err(receiver);
+            return Err(member);
         }
         let index = table.free.pop().unwrap_or_else(|| {
             let index = crate::ready_queue::source_index(table.entries.len());
@@ -106,7 +114,7 @@ impl<T> Registry<T> {
             index
         });
         let entry = &mut table.entries[index as usize];
-        entry.state = State::Inserted(receiver, priority);
+        entry.state = State::Inserted(member, priority);
         let generation = entry.generation;
         table.open += 1;
         table.mark_pending(index);
@@ -119,11 +127,12 @@ impl<T> Registry<T> {
         let entry = table.entry(key)?;
         let receiver = match &entry.state {
             State::Free | State::Removed => return None,
+            State::Inserted(Member::Spsc(_), _) | State::Held(None) => return None,
             State::Inserted(..) => match table.free(key) {
-                State::Inserted(receiver, _) => receiver,
+                State::Inserted(Member::General(watcher), _) => watcher.into_receiver(),
                 _ => unreachable!("matched above"),
             },
-            State::Held(weak) => {
+            State::Held(Some(weak)) => {
                 let receiver = weak.upgrade().expect("the set holds a receiver");
                 entry.state = State::Removed;
                 table.mark_pending(key.index);
@@ -179,9 +188,9 @@ impl<T> Registry<T> {
         let generation = entry.generation;
         let key = Key { index, generation };
         match std::mem::replace(&mut entry.state, State::Free) {
-            State::Inserted(receiver, priority) => {
-                entry.state = State::Held(receiver.downgrade());
-                Change::Insert(key, receiver, priority)
+            State::Inserted(member, priority) => {
+                entry.state = State::held(&member);
+                Change::Insert(key, member, priority)
             }
             State::Removed => {
                 table.free(key);
@@ -216,7 +225,7 @@ pub(super) struct OwnedRegistry<T>(pub(super) Arc<Registry<T>>);
 impl<T> OwnedRegistry<T> {
     /// Takes over a set's keys: for each index the generation and its source, and the free indices.
     pub(super) fn new<'a>(
-        slots: impl Iterator<Item = (u32, Option<&'a Receiver<T>>)>,
+        slots: impl Iterator<Item = (u32, Option<&'a Member<T>>)>,
         free: Vec<u32>,
         consumer: Waker,
     ) -> Self
@@ -224,11 +233,11 @@ impl<T> OwnedRegistry<T> {
         T: 'a,
     {
         let mut open = 0;
-        let entries = Vec::from_iter(slots.map(|(generation, receiver)| {
-            open += usize::from(receiver.is_some());
+        let entries = Vec::from_iter(slots.map(|(generation, member)| {
+            open += usize::from(member.is_some());
             Entry {
                 generation,
-                state: receiver.map_or(State::Free, |held| State::Held(held.downgrade())),
+                state: member.map_or(State::Free, State::held),
                 pending: false,
             }
         }));

@@ -3,13 +3,14 @@
 use std::task::{Poll, Waker};
 
 use ringway::source::{Source, Traffic};
-use ringway::{Receiver, RecvError, TryRecvError, Watcher};
+use ringway::{Receiver, RecvError, TryRecvError};
 
 use super::Key;
+use super::member::Member;
 
 pub(super) struct Slot<T> {
     /// `None` while the slot is free.
-    pub(super) watcher: Option<Watcher<T>>,
+    pub(super) member: Option<Member<T>>,
     pub(super) generation: u32,
     pub(super) priority: u32,
     /// The low bits of the set's count of messages when its last turn began.
@@ -27,7 +28,7 @@ pub(super) struct Slot<T> {
 
 impl<T> Slot<T> {
     pub(super) const FREE: Self = Self {
-        watcher: None,
+        member: None,
         generation: 0,
         priority: 0,
         served_at: 0,
@@ -42,16 +43,17 @@ impl<T> Slot<T> {
         Key { index, generation }
     }
 
+    /// `None` also for an spsc receiver.
     #[inline(always)]
     pub(super) fn receiver(&self) -> Option<&Receiver<T>> {
-        self.watcher.as_ref().map(Watcher::receiver)
+        self.member.as_ref()?.as_general()
     }
 
     /// Says `Empty` also for a slot that is free or must be polled.
     #[inline]
-    pub(super) fn try_recv(&self, message: &mut Option<T>) -> Result<(), TryRecvError> {
-        let receiver = self.receiver().filter(|_| !self.unbuffered);
-        match receiver.ok_or(TryRecvError::Empty)?.try_recv() {
+    pub(super) fn try_recv(&mut self, message: &mut Option<T>) -> Result<(), TryRecvError> {
+        let member = self.member.as_mut().filter(|_| !self.unbuffered);
+        match member.ok_or(TryRecvError::Empty)?.try_recv() {
             Ok(received) => *message = Some(received),
             Err(error) => return Err(error),
         }
@@ -75,9 +77,8 @@ pub(crate) fn recv_or_register_into<S: Source>(
 }
 
 /// The traffic of `busy` sources, taking them all to be like `typical`.
-pub(crate) fn traffic<T>(received: u64, typical: Option<&Receiver<T>>, busy: usize) -> Traffic {
-    typical.map_or(Traffic::new(received, 0), |receiver| {
-        let capacity = receiver.capacity().unwrap_or(usize::MAX);
-        Traffic::new(received, capacity.saturating_mul(busy)).waiting_like(receiver)
-    })
+pub(crate) fn traffic(received: u64, typical: Option<&impl Source>, busy: usize) -> Traffic {
+    typical
+        .map_or(Traffic::new(0, 0), Source::traffic)
+        .of_many(busy, received)
 }

@@ -111,7 +111,7 @@ impl<T> Sources<T> {
         if self.has_changed() {
             return None;
         }
-        let Ok(message) = self.slots.get(key.index())?.receiver()?.try_recv() else {
+        let Ok(message) = self.slots.get_mut(key.index())?.member.as_mut()?.try_recv() else {
             return None;
         };
         self.received += 1;
@@ -131,7 +131,7 @@ impl<T> Sources<T> {
     fn schedule_woken(&mut self) {
         self.ready.drain(|index| {
             let slot = &mut self.slots[index as usize];
-            if slot.watcher.is_some() && !std::mem::replace(&mut slot.scheduled, true) {
+            if slot.member.is_some() && !std::mem::replace(&mut slot.scheduled, true) {
                 self.turns.push_woken(index, slot.priority);
             }
         });
@@ -267,11 +267,11 @@ impl<T> Sources<T> {
         }
         let slot = &mut self.slots[index as usize];
         slot.looks_left = 0;
-        let watcher = slot.watcher.as_mut().ok_or(TryRecvError::Empty)?;
+        let member = slot.member.as_mut().ok_or(TryRecvError::Empty)?;
         if slot.unbuffered && !std::mem::replace(&mut slot.counted, true) {
             self.counted.push(index);
         }
-        recv_or_register_into(watcher, self.ready.waker(index), message)
+        recv_or_register_into(member, self.ready.waker(index), message)
     }
 
     /// Appends up to `max` messages, visiting each scheduled source about once, and ends the turn.
@@ -282,8 +282,11 @@ impl<T> Sources<T> {
         self.schedule_woken();
         let mut visits_left = self.turns.len();
         loop {
-            if let Some(receiver) = self.current.and_then(|key| self.get(key)) {
-                let count = receiver.try_recv_many(buffer, max - taken).unwrap_or(0);
+            if let Some(member) = self
+                .current
+                .and_then(|key| self.slots[key.index()].member.as_mut())
+            {
+                let count = member.take_many(buffer, max - taken);
                 self.received += count as u64;
                 taken += count;
             }
@@ -335,7 +338,11 @@ impl<T> Source for Sources<T> {
     fn traffic(&self) -> Traffic {
         let latest = self.slots.get(self.latest as usize);
         let busy = self.turns.len().max(1);
-        traffic(self.received, latest.and_then(Slot::receiver), busy)
+        traffic(
+            self.received,
+            latest.and_then(|slot| slot.member.as_ref()),
+            busy,
+        )
     }
 }
 

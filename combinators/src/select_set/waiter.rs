@@ -53,8 +53,8 @@ impl<T> Sources<T> {
         for index in self.counted.drain(..) {
             let slot = &mut self.slots[index as usize];
             slot.counted = false;
-            if let Some(watcher) = &mut slot.watcher {
-                watcher.stop_waiting();
+            if let Some(member) = &mut slot.member {
+                member.stop_waiting();
                 if !std::mem::replace(&mut slot.scheduled, true) {
                     self.turns.push(index, slot.priority);
                 }

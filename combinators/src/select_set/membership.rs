@@ -1,7 +1,9 @@
 //! Which sources are in a select set: changes by its owner, and those that its handles have made.
 
-use ringway::{Receiver, Watcher};
+use ringway::Receiver;
+use ringway::source::Source;
 
+use super::member::Member;
 use super::registry::{Change, OwnedRegistry, Registry};
 use super::slot::Slot;
 use super::sources::Sources;
@@ -20,9 +22,9 @@ impl<T> Sources<T> {
         }
     }
 
-    pub(super) fn insert(&mut self, receiver: Receiver<T>, priority: u32) -> Key {
+    pub(super) fn insert(&mut self, member: Member<T>, priority: u32) -> Key {
         if let Some(registry) = self.registry() {
-            let key = (registry.insert(receiver, priority)).expect("the set is still here");
+            let key = (registry.insert(member, priority).ok()).expect("the set is still here");
             self.apply_changes();
             return key;
         }
@@ -30,11 +32,11 @@ impl<T> Sources<T> {
             Some(index) => self.slots[index as usize].key(index),
             None => Key::first(source_index(self.slots.len())),
         };
-        self.occupy(key, receiver, priority);
+        self.occupy(key, member, priority);
         key
     }
 
-    fn occupy(&mut self, key: Key, receiver: Receiver<T>, priority: u32) {
+    fn occupy(&mut self, key: Key, member: Member<T>, priority: u32) {
         self.end_turn();
         while self.slots.len() <= key.index() {
             push_frugally(&mut self.slots, Slot::FREE);
@@ -45,8 +47,10 @@ impl<T> Sources<T> {
             self.turns.withdraw(key.index, slot.priority);
             slot.scheduled = false;
         }
-        slot.unbuffered = receiver.capacity() == Some(0);
-        slot.watcher = Some(Watcher::new(receiver));
+        slot.unbuffered = member
+            .as_general()
+            .is_some_and(|it| it.capacity() == Some(0));
+        slot.member = Some(member);
         slot.generation = key.generation;
         slot.priority = priority;
         if !std::mem::replace(&mut slot.scheduled, true) {
@@ -56,9 +60,10 @@ impl<T> Sources<T> {
         self.urgent += usize::from(priority > 0);
     }
 
-    pub(super) fn remove(&mut self, key: Key) -> Option<Receiver<T>> {
+    /// Takes a source out, if it is of the kind that `is_spsc` says.
+    pub(super) fn remove(&mut self, key: Key, is_spsc: bool) -> Option<Member<T>> {
         self.apply_changes();
-        self.get(key)?;
+        (self.member(key)).filter(|member| matches!(member, Member::Spsc(_)) == is_spsc)?;
         self.release(key).then(|| self.vacate(key))?
     }
 
@@ -74,18 +79,19 @@ impl<T> Sources<T> {
         true
     }
 
-    pub(super) fn vacate(&mut self, key: Key) -> Option<Receiver<T>> {
+    pub(super) fn vacate(&mut self, key: Key) -> Option<Member<T>> {
         let slot = &mut self.slots[key.index()];
-        let watcher = slot.watcher.take()?;
+        let mut member = slot.member.take()?;
         slot.looks_left = 0;
         self.open -= 1;
         self.urgent -= usize::from(slot.priority > 0);
-        Some(watcher.into_receiver())
+        member.stop_waiting();
+        Some(member)
     }
 
     pub(super) fn handle(&mut self) -> SelectHandle<T> {
         let OwnedRegistry(registry) = self.registry.get_or_insert_with(|| {
-            let slots = (self.slots.iter()).map(|slot| (slot.generation, slot.receiver()));
+            let slots = (self.slots.iter()).map(|slot| (slot.generation, slot.member.as_ref()));
             let free = std::mem::take(&mut self.free);
             OwnedRegistry::new(slots, free, self.ready.consumer_waker())
         });
@@ -117,8 +123,8 @@ impl<T> Sources<T> {
     fn apply_backlog(&mut self) {
         for _ in 0..self.registry().map_or(0, Registry::backlog) {
             match self.registry().map(Registry::next_change) {
-                Some(Change::Insert(key, receiver, priority)) => {
-                    self.occupy(key, receiver, priority);
+                Some(Change::Insert(key, member, priority)) => {
+                    self.occupy(key, member, priority);
                 }
                 Some(Change::Remove(key)) => drop(self.vacate(key)),
                 Some(Change::UpToDate { has_handles }) => self.may_grow = has_handles,
@@ -138,10 +144,9 @@ impl<T> Sources<T> {
         self.registry().map_or((self.open, false), Registry::census)
     }
 
-    pub(super) fn get(&self, key: Key) -> Option<&Receiver<T>> {
+    pub(super) fn member(&self, key: Key) -> Option<&Member<T>> {
         let slot = self.slots.get(key.index())?;
-        slot.receiver()
-            .filter(|_| slot.generation == key.generation)
+        (slot.member.as_ref()).filter(|_| slot.generation == key.generation)
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (Key, &Receiver<T>)> {
