@@ -1,7 +1,8 @@
 //! A lock-free bounded MPMC channel for threads and async tasks alike.
 //!
 //! The same two handles serve blocking, timed, non-blocking and async calls, under any executor.
-//! The API is a superset of crossbeam-channel 0.5's.
+//! The API is a superset of crossbeam-channel 0.5's. For one sender and one receiver, [`spsc`] is faster
+//! and wait-free.
 //!
 //! ```
 //! let (tx, rx) = ringway::bounded(16);
@@ -125,6 +126,10 @@ struct MigrationManual;
 #[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/channel.md")]
 struct ChannelManual;
+
+#[cfg(all(doctest, not(ringway_loom)))]
+#[doc = include_str!("../manual/real-time.md")]
+struct RealTimeManual;
 
 #[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/project-readme.md")]
