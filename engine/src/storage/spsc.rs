@@ -59,8 +59,8 @@ pub(crate) struct Cursor<T, L> {
     count: u64,
     /// The slots up to this count are known to be this side's.
     bound: u64,
-    /// The slot of `count`.
-    index: usize,
+    /// The count of the first slot in this lap. An index would cost each message one more store.
+    lap: u64,
     /// With it, counts are published by a plain store, and listeners hear only of the close.
     fence: Option<AsymmetricFence>,
 }
@@ -101,7 +101,7 @@ pub(crate) fn ring<T, L: Listener>(
         shared,
         count: 0,
         bound: 0,
-        index: 0,
+        lap: 0,
         fence,
     };
     Ok((
@@ -142,6 +142,40 @@ impl<T, L> Shared<T, L> {
     }
 }
 
+/// # Safety
+///
+/// No other thread uses `slots`, which are as many as `messages`.
+#[inline(always)]
+unsafe fn copy_in<T: Copy>(messages: &[T], slots: &[Slot<T>]) {
+    if MODELLED {
+        for (slot, message) in slots.iter().zip(messages) {
+            // SAFETY: the caller has the slot to itself.
+            slot.with_mut(|cell| unsafe { cell.cast::<T>().write(*message) });
+        }
+    } else {
+        let cells = slots.as_ptr().cast::<T>().cast_mut();
+        // SAFETY: the same, and outside a model a slot is laid out as a `T` in an `UnsafeCell`.
+        unsafe { cells.copy_from_nonoverlapping(messages.as_ptr(), slots.len()) };
+    }
+}
+
+/// # Safety
+///
+/// As for [`copy_in`], and each slot has a message.
+#[inline(always)]
+unsafe fn copy_out<T: Copy>(slots: &[Slot<T>], buffer: &mut [T]) {
+    if MODELLED {
+        for (slot, message) in slots.iter().zip(buffer) {
+            // SAFETY: the caller has the slot to itself, and it has a message.
+            *message = slot.with_mut(|cell| unsafe { cell.cast::<T>().read() });
+        }
+    } else {
+        let cells = slots.as_ptr().cast::<T>();
+        // SAFETY: the same, and the layout is as in `copy_in`.
+        unsafe { cells.copy_to_nonoverlapping(buffer.as_mut_ptr(), slots.len()) };
+    }
+}
+
 fn closed_at(count: u64) -> u64 {
     CLOSED | u64::from(count as u32)
 }
@@ -176,14 +210,19 @@ impl<T, L: Listener> Cursor<T, L> {
     }
 
     #[inline(always)]
+    fn index(&self) -> usize {
+        self.count.wrapping_sub(self.lap) as usize
+    }
+
+    #[inline(always)]
     fn slot(&self) -> &Slot<T> {
-        &self.shared.slots[self.index]
+        &self.shared.slots[self.index()]
     }
 
     /// The next `len` slots, before and after the wrap.
     #[inline(always)]
     fn slots(&self, len: usize) -> (&[Slot<T>], &[Slot<T>]) {
-        let (wrapped, ahead) = self.shared.slots.split_at(self.index);
+        let (wrapped, ahead) = self.shared.slots.split_at(self.index());
         let first = len.min(ahead.len());
         (&ahead[..first], &wrapped[..len - first])
     }
@@ -209,9 +248,9 @@ impl<T, L: Listener> Cursor<T, L> {
     #[inline(always)]
     fn advance(&mut self, len: usize) {
         self.count = self.count.wrapping_add(len as u64);
-        self.index += len;
-        if self.index >= self.capacity() {
-            self.index -= self.capacity();
+        if self.index() >= self.capacity() {
+            unlikely();
+            self.lap = self.lap.wrapping_add(self.capacity() as u64);
         }
     }
 }
@@ -255,14 +294,15 @@ impl<T, L: Listener> Producer<T, L> {
     #[inline(always)]
     fn commit(&mut self, len: usize) -> bool {
         self.0.publish(Side::Send, len);
-        let is_sent = !self.0.is_closed() || self.wins_against_close(len);
-        if is_sent {
-            self.0.advance(len);
+        if self.0.is_closed() && !self.wins_against_close(len) {
+            return false;
         }
-        is_sent
+        self.0.advance(len);
+        true
     }
 
     #[cold]
+    #[inline(never)]
     fn wins_against_close(&mut self, len: usize) -> bool {
         let count = self.0.count.wrapping_add(len as u64);
         self.0.shared.replace_end(CLOSING, closed_at(count));
@@ -281,12 +321,10 @@ impl<T, L: Listener> Producer<T, L> {
         let len = self.room(messages.len())?;
         let (first, second) = self.0.slots(len);
         let (front, back) = messages[..len].split_at(first.len());
-        for (slots, messages) in [(first, front), (second, back)] {
-            for (slot, message) in slots.iter().zip(messages) {
-                // SAFETY: `room` has found that these slots are the producer's.
-                slot.with_mut(|cell| unsafe { cell.cast::<T>().write(*message) });
-            }
-        }
+        // SAFETY: `room` has found that these slots are the producer's.
+        unsafe { copy_in(front, first) };
+        // SAFETY: as above.
+        unsafe { copy_in(back, second) };
         match self.commit(len) {
             true => Ok(len),
             false => Err(TrySendError::Disconnected(())),
@@ -399,12 +437,10 @@ impl<T, L: Listener> Consumer<T, L> {
         let emptied = Emptied(&mut self.0, len);
         let (first, second) = emptied.0.slots(len);
         let (front, back) = buffer[..len].split_at_mut(first.len());
-        for (slots, buffer) in [(first, front), (second, back)] {
-            for (slot, message) in slots.iter().zip(buffer) {
-                // SAFETY: `queued` has found that these slots are the consumer's, and hold messages.
-                *message = slot.with_mut(|cell| unsafe { cell.cast::<T>().read() });
-            }
-        }
+        // SAFETY: `queued` has found that these slots are the consumer's, and hold messages.
+        unsafe { copy_out(first, front) };
+        // SAFETY: as above.
+        unsafe { copy_out(second, back) };
         Ok(len)
     }
 
