@@ -26,9 +26,10 @@ fn capture(mut blocks: Sender<Block>) -> usize {
             for (sample, time) in block.iter_mut().zip(number * 1024..) {
                 *sample = (time as f32 / 10.0).sin();
             }
+            true
         };
         match blocks.try_send_in_place(|| [0.0; 1024], record) {
-            Ok(()) => {}
+            Ok(_) => {}
             Err(TrySendError::Full(())) => overruns += 1,
             Err(TrySendError::Disconnected(())) => break,
         }

@@ -240,14 +240,22 @@ impl Builder {
     /// ```
     #[track_caller]
     pub fn spsc<T>(&self, capacity: usize) -> (spsc::Sender<T>, spsc::Receiver<T>) {
-        assert!(
-            capacity > 0,
-            "an spsc channel needs a capacity of 1 or more; `bounded(0)` makes a rendezvous"
-        );
-        match spsc::channel(capacity, self.settings(), self.strategy.poll_interval()) {
+        match self.try_spsc(capacity) {
             Ok(ends) => ends,
             Err(error) => panic!("{error}"),
         }
+    }
+
+    /// As [`spsc`](Self::spsc), for a capacity that may be 0 or absurd.
+    ///
+    /// ```
+    /// assert!(ringway::Builder::new().try_spsc::<u8>(usize::MAX).is_err());
+    /// ```
+    pub fn try_spsc<T>(
+        &self,
+        capacity: usize,
+    ) -> Result<(spsc::Sender<T>, spsc::Receiver<T>), CapacityError> {
+        spsc::channel(capacity, self.settings(), self.strategy.poll_interval())
     }
 
     #[inline(never)]

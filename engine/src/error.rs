@@ -66,7 +66,8 @@ pub struct TryReadyError;
 #[derive(PartialEq, Eq, Clone, Copy, Debug)]
 pub struct ReadyTimeoutError;
 
-/// A capacity is above [`MAX_CAPACITY`], or there is not enough memory for it.
+/// A capacity is above [`MAX_CAPACITY`], or there is not enough memory for it. Or it is 0, for a kind of
+/// channel that needs a buffer.
 #[derive(PartialEq, Eq, Clone, Copy, Debug)]
 pub struct CapacityError {
     requested: usize,
@@ -221,7 +222,9 @@ texts!(Display for ReadyTimeoutError { _ => "timed out waiting for an operation 
 impl fmt::Display for CapacityError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let requested = self.requested;
-        if requested > MAX_CAPACITY {
+        if requested == 0 {
+            f.write_str("this kind of channel needs a capacity of 1 or more; `bounded(0)` makes a rendezvous")
+        } else if requested > MAX_CAPACITY {
             write!(
                 f,
                 "channel capacity {requested} is above the limit of {MAX_CAPACITY} (MAX_CAPACITY)"

@@ -85,6 +85,12 @@ impl<T> Receiver<T> {
         self.channel().is_none_or(|it| it.lock_free().is_some())
     }
 
+    /// Whether a send wakes nobody, because waiters look on a timer. That is so with
+    /// [`WaitStrategy::Poll`](crate::WaitStrategy::Poll), except at capacity 0.
+    pub fn is_polled(&self) -> bool {
+        (self.channel().and_then(Channel::buffered)).is_some_and(|it| it.poll_interval().is_some())
+    }
+
     /// Closes the channel: later sends fail, and receivers get what is queued and then an error.
     /// Returns whether this call closed it.
     pub fn close(&self) -> bool {

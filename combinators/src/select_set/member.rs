@@ -28,6 +28,13 @@ impl<T> Member<T> {
         }
     }
 
+    pub(super) fn is_polled(&self) -> bool {
+        match self {
+            Self::General(watcher) => watcher.receiver().is_polled(),
+            Self::Spsc(receiver) => receiver.is_polled(),
+        }
+    }
+
     pub(super) fn into_general(self) -> Option<Receiver<T>> {
         match self {
             Self::General(watcher) => Some(watcher.into_receiver()),

@@ -50,11 +50,16 @@ impl<T> Sources<T> {
         slot.unbuffered = member
             .as_general()
             .is_some_and(|it| it.capacity() == Some(0));
+        slot.polled = member.is_polled();
         slot.member = Some(member);
         slot.generation = key.generation;
         slot.priority = priority;
         if !std::mem::replace(&mut slot.scheduled, true) {
             self.turns.push(key.index, priority);
+        }
+        if self.slots[key.index()].polled {
+            // A real-time thread may receive, and must not allocate then.
+            self.idle_polled.reserve(self.slots.len());
         }
         self.open += 1;
         self.urgent += usize::from(priority > 0);
@@ -85,6 +90,9 @@ impl<T> Sources<T> {
         slot.looks_left = 0;
         self.open -= 1;
         self.urgent -= usize::from(slot.priority > 0);
+        if key.index == self.latest {
+            self.departed = member.traffic();
+        }
         member.stop_waiting();
         Some(member)
     }
@@ -147,6 +155,11 @@ impl<T> Sources<T> {
     pub(super) fn member(&self, key: Key) -> Option<&Member<T>> {
         let slot = self.slots.get(key.index())?;
         (slot.member.as_ref()).filter(|_| slot.generation == key.generation)
+    }
+
+    pub(super) fn keys(&self) -> impl Iterator<Item = Key> {
+        (self.slots.iter().zip(0..))
+            .filter_map(|(slot, index)| slot.member.as_ref().map(|_| slot.key(index)))
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (Key, &Receiver<T>)> {

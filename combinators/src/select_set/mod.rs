@@ -206,6 +206,11 @@ impl<T> SelectSet<T> {
         self.sources.iter()
     }
 
+    /// The keys of the open sources, of both kinds. A handle's changes show here after the next receive.
+    pub fn keys(&self) -> impl Iterator<Item = Key> {
+        self.sources.keys()
+    }
+
     /// The number of open sources. A handle's changes count at once.
     pub fn len(&self) -> usize {
         self.sources.census().0

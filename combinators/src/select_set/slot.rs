@@ -20,6 +20,8 @@ pub(super) struct Slot<T> {
     /// At capacity 0 it is only ever polled, for one message a turn: `try_recv` could wait there for
     /// a select that sends.
     pub(super) unbuffered: bool,
+    /// Whether its channel wakes nobody.
+    pub(super) polled: bool,
     /// Whether it is in the set's list of those that a channel of capacity 0 may be counting.
     pub(super) counted: bool,
     /// Current or in `turns`. A freed slot stays there until its turn comes.
@@ -34,6 +36,7 @@ impl<T> Slot<T> {
         served_at: 0,
         looks_left: 0,
         unbuffered: false,
+        polled: false,
         counted: false,
         scheduled: false,
     };

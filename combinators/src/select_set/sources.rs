@@ -8,6 +8,9 @@
 //! - **idle**: it is registered with its channel, and costs nothing until its waker puts it on
 //!   the ready queue.
 //!
+//! Nothing tells of a message in a *polled* channel. So such a source is idle only until the next
+//! search for a turn, and is registered only when the consumer is about to sleep.
+//!
 //! Registering and being woken costs as much as many looks at an empty channel, and the producer
 //! pays part of it. So a source that had a message *lingers* in `turns` for a few empty looks: more
 //! if lingering has just paid. While the consumer spins on a few recent sources, looks are free.
@@ -18,7 +21,7 @@ use ringway::source::{Source, Traffic};
 use ringway::{RecvError, TryRecvError};
 
 use super::registry::OwnedRegistry;
-use super::slot::{Slot, recv_or_register_into, traffic};
+use super::slot::{Slot, recv_or_register_into};
 use super::turns::Turns;
 use super::waiter::Waiter;
 use super::{BURST, Event, Key};
@@ -47,7 +50,9 @@ pub(super) enum IfEmpty {
 pub(super) struct Sources<T> {
     current: Option<Key>,
     /// The index of the source that last had a turn.
-    latest: u32,
+    pub(super) latest: u32,
+    /// The traffic of that source when it left.
+    pub(super) departed: Traffic,
     /// Messages so far. The current turn lasts while this is below `turn_ends_at`.
     pub(super) received: u64,
     turn_ends_at: u64,
@@ -56,6 +61,8 @@ pub(super) struct Sources<T> {
     pub(super) waiter: Waiter,
     /// The sources of capacity 0 that have been registered.
     pub(super) counted: Vec<u32>,
+    /// The polled sources that the last search found empty.
+    pub(super) idle_polled: Vec<u32>,
     /// Whether a receive has said that no event can come.
     pub(super) has_reported_end: bool,
     /// Before `slots`, so that it is dropped first: handles rely on the receivers there.
@@ -80,11 +87,13 @@ impl<T> Sources<T> {
         Self {
             current: None,
             latest: 0,
+            departed: Traffic::new(0, 0),
             received: 0,
             turn_ends_at: 0,
             ran_dry_at: 0,
             waiter: Waiter::Nobody,
             counted: Vec::new(),
+            idle_polled: Vec::new(),
             has_reported_end: false,
             registry: None,
             may_grow: false,
@@ -137,6 +146,25 @@ impl<T> Sources<T> {
         });
     }
 
+    /// Schedules the sources that may have news although nothing has woken them.
+    #[inline(always)]
+    fn schedule_unannounced(&mut self) {
+        self.apply_changes();
+        if !self.idle_polled.is_empty() {
+            self.schedule_polled();
+        }
+    }
+
+    #[inline(never)]
+    fn schedule_polled(&mut self) {
+        for index in self.idle_polled.drain(..) {
+            let slot = &mut self.slots[index as usize];
+            if slot.member.is_some() && !std::mem::replace(&mut slot.scheduled, true) {
+                self.turns.push(index, slot.priority);
+            }
+        }
+    }
+
     #[inline]
     pub(super) fn next_turn(&mut self, if_empty: IfEmpty) -> Result<Event<T>, TryRecvError> {
         let mut message = None;
@@ -153,7 +181,7 @@ impl<T> Sources<T> {
         if_empty: IfEmpty,
         message: &mut Option<T>,
     ) -> Result<Key, TryRecvError> {
-        self.apply_changes();
+        self.schedule_unannounced();
         self.end_turn();
         let mut unvisited = self.turns.in_rotation();
         loop {
@@ -175,7 +203,7 @@ impl<T> Sources<T> {
                     self.schedule_woken();
                     continue;
                 }
-                outcome = self.register(index, message);
+                outcome = self.register(index, if_empty, message);
             }
             let slot = &mut self.slots[index as usize];
             let key = slot.key(index);
@@ -260,7 +288,18 @@ impl<T> Sources<T> {
 
     /// Makes a source idle, unless it has news by then.
     #[inline(never)]
-    fn register(&mut self, index: u32, message: &mut Option<T>) -> Result<(), TryRecvError> {
+    fn register(
+        &mut self,
+        index: u32,
+        if_empty: IfEmpty,
+        message: &mut Option<T>,
+    ) -> Result<(), TryRecvError> {
+        if self.slots[index as usize].polled {
+            self.idle_polled.push(index);
+            if if_empty != IfEmpty::Sleep {
+                return Err(TryRecvError::Empty);
+            }
+        }
         if self.ready.len() < self.slots.len() {
             self.ready.grow_to(self.slots.len());
             self.turns.reserve_woken(self.slots.len());
@@ -278,7 +317,7 @@ impl<T> Sources<T> {
     /// It is for a merge, which does not report closed sources.
     pub(super) fn take_many(&mut self, buffer: &mut Vec<T>, max: usize) -> usize {
         let mut taken = 0;
-        self.apply_changes();
+        self.schedule_unannounced();
         self.schedule_woken();
         let mut visits_left = self.turns.len();
         loop {
@@ -337,12 +376,9 @@ impl<T> Source for Sources<T> {
 
     fn traffic(&self) -> Traffic {
         let latest = self.slots.get(self.latest as usize);
-        let busy = self.turns.len().max(1);
-        traffic(
-            self.received,
-            latest.and_then(|slot| slot.member.as_ref()),
-            busy,
-        )
+        let member = latest.and_then(|slot| slot.member.as_ref());
+        (member.map_or(self.departed, Source::traffic))
+            .of_many(self.turns.len().max(1), self.received)
     }
 }
 

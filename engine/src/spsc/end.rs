@@ -73,7 +73,7 @@ pub(super) struct End<H: Half> {
     pub(super) half: H,
     waiter: Waiter,
     pub(super) settings: Settings,
-    interval: Option<PollInterval>,
+    pub(super) interval: Option<PollInterval>,
 }
 
 impl<H: Half> End<H> {

@@ -45,6 +45,7 @@ use end::End;
 /// # Panics
 ///
 /// If `capacity` is 0 or above [`MAX_CAPACITY`](crate::MAX_CAPACITY), or there is not enough memory.
+/// [`Builder::try_spsc`] returns an error instead.
 #[track_caller]
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
     Builder::new().spsc(capacity)

@@ -168,6 +168,12 @@ impl<T> Receiver<T> {
         self.end.half.cursor().is_closed()
     }
 
+    /// Whether the channel was made with [`WaitStrategy::Poll`](crate::WaitStrategy::Poll), so that a
+    /// send wakes nobody.
+    pub fn is_polled(&self) -> bool {
+        self.end.interval.is_some()
+    }
+
     /// The number of messages in the channel.
     pub fn len(&self) -> usize {
         self.end.half.len()

@@ -92,21 +92,28 @@ impl<T> Sender<T> {
     }
 
     /// Builds a message in the channel's own memory, if there is room now. `make` gives its first
-    /// value, and `edit` completes it. Neither is called if the channel is full.
+    /// value. `edit` completes it, and returns whether to send it, which this call returns too. Neither
+    /// is called if the channel is full.
     ///
-    /// If the channel turns out to be closed, or `edit` panics, the message is dropped unsent.
+    /// If `edit` returns false or panics, or the channel turns out to be closed, the message is dropped
+    /// unsent. An optimised build usually writes the result of `make` straight into the channel, but a
+    /// debug build needs room for it on the stack.
     ///
     /// ```
+    /// use std::io::Read;
+    ///
     /// let (mut tx, mut rx) = ringway::spsc::bounded(4);
-    /// tx.try_send_in_place(|| [0.0_f32; 4096], |block| block[7] = 0.5).unwrap();
-    /// assert_eq!(rx.try_recv_in_place(|block| block.iter().sum::<f32>()), Ok(0.5));
+    /// let mut device = std::io::repeat(7);
+    /// let sent = tx.try_send_in_place(|| [0; 4096], |block| device.read_exact(block).is_ok());
+    /// assert_eq!(sent, Ok(true));
+    /// assert_eq!(rx.try_recv_in_place(|block| block[4095]), Ok(7));
     /// ```
     #[inline]
     pub fn try_send_in_place(
         &mut self,
         make: impl FnOnce() -> T,
-        edit: impl FnOnce(&mut T),
-    ) -> Result<(), TrySendError<()>> {
+        edit: impl FnOnce(&mut T) -> bool,
+    ) -> Result<bool, TrySendError<()>> {
         Ok(self.0.half.vacant()?.fill_in_place(make, edit)?)
     }
 

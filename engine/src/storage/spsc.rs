@@ -72,13 +72,12 @@ pub(crate) struct Consumer<T, L: Listener>(Cursor<T, L>);
 
 type Sides<T, L> = (Producer<T, L>, Consumer<T, L>);
 
-/// `capacity` is not 0.
 pub(crate) fn ring<T, L: Listener>(
     capacity: usize,
     fence: Option<AsymmetricFence>,
 ) -> Result<Sides<T, L>, CapacityError> {
     let mut slots = Vec::new();
-    if capacity > MAX_CAPACITY || slots.try_reserve_exact(capacity).is_err() {
+    if !(1..=MAX_CAPACITY).contains(&capacity) || slots.try_reserve_exact(capacity).is_err() {
         return Err(CapacityError::new(capacity));
     }
     if MODELLED {
@@ -355,13 +354,14 @@ impl<T, L: Listener> Vacant<'_, T, L> {
         ))
     }
 
-    /// Makes the message in its slot. It is dropped there if `edit` panics, or the ring is closed.
+    /// Makes the message in its slot. It is dropped there if `edit` panics or says false, or if the
+    /// ring is closed.
     #[inline]
     pub(crate) fn fill_in_place(
         self,
         make: impl FnOnce() -> T,
-        edit: impl FnOnce(&mut T),
-    ) -> Result<(), SendError<()>> {
+        edit: impl FnOnce(&mut T) -> bool,
+    ) -> Result<bool, SendError<()>> {
         struct Unsent<'a, T, L: Listener>(&'a mut Producer<T, L>);
         impl<T, L: Listener> Drop for Unsent<'_, T, L> {
             fn drop(&mut self) {
@@ -373,12 +373,13 @@ impl<T, L: Listener> Vacant<'_, T, L> {
         (self.0.0.slot()).with_mut(|cell| unsafe { cell.cast::<T>().write(make()) });
         let unsent = Unsent(self.0);
         // SAFETY: the slot was written, and the borrow ends before it is sent.
-        (unsent.0.0.slot()).with_mut(|cell| edit(unsafe { &mut *cell.cast::<T>() }));
-        if !unsent.0.commit(1) {
+        if !(unsent.0.0.slot()).with_mut(|cell| edit(unsafe { &mut *cell.cast::<T>() })) {
+            return Ok(false);
+        } else if !unsent.0.commit(1) {
             return Err(SendError(()));
         }
         std::mem::forget(unsent);
-        Ok(())
+        Ok(true)
     }
 }
 

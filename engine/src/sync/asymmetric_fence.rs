@@ -34,8 +34,11 @@ impl AsymmetricFence {
     pub(crate) fn heavy(self) {
         // Ordering: partner of `light`.
         fence(SeqCst);
-        if !MODELLED {
-            membarrier(FENCE_RUNNING_THREADS);
+        if !MODELLED && !membarrier(FENCE_RUNNING_THREADS) {
+            // The kernel is out of memory, or a filter has come since the registration. A processor
+            // publishes its stores within microseconds by itself, though no manual gives a bound.
+            std::thread::sleep(std::time::Duration::from_millis(10));
+            fence(SeqCst);
         }
     }
 }

@@ -86,7 +86,9 @@ fn block_after_try(operation: &mut dyn Operation, deadline: Option<Instant>) -> 
         let backoff = operation.backoff();
         has_ended =
             backoff.is_some_and(|it| it.spin_and_yield(deadline, &mut || operation.attempt()));
-        if !has_ended {
+        // A thread that never sleeps need not allocate the means to.
+        let has_spun_out = backoff.is_some_and(|it| it.limit.is_endless()) && has_passed(deadline);
+        if !has_ended && !has_spun_out {
             let parker = parker.get_or_insert_with(Parker::current);
             has_ended = register_and_try(operation, parker.waker()) || {
                 operation.sleep(parker, earlier(deadline, operation.next_look()));

@@ -28,7 +28,7 @@ impl Filling {
         }
     }
 
-    /// Follows a send, and the registration of a sender. `len` is [`Buffered::fill_level`].
+    /// Follows a send, a reservation, and the registration of a sender. `len` is [`Buffered::fill_level`].
     #[inline]
     pub(super) fn notify_if_filled(&self, len: impl FnOnce() -> usize) {
         // Ordering: both are the notifier's half of the handshake above; their partner is in `register`.
@@ -40,11 +40,12 @@ impl Filling {
 }
 
 impl<T> Buffered<T> {
-    /// The number of messages. If permits hold all the other room, no more can come until these are
+    /// The number of messages. If permits hold all the other room, or a sender in line needs
+    /// more than that, no more can come until these are
     /// taken, so they count as any number.
     pub(super) fn fill_level(&self) -> usize {
         match self.storage.len() {
-            1.. if self.storage.is_full() => usize::MAX,
+            1.. if self.is_full() => usize::MAX,
             len => len,
         }
     }

@@ -111,7 +111,7 @@ impl<T> Buffered<T> {
     }
 
     #[inline(always)]
-    fn poll_interval(&self) -> Option<PollInterval> {
+    pub(crate) fn poll_interval(&self) -> Option<PollInterval> {
         self.rare.get()?.poll_interval
     }
 

@@ -175,6 +175,8 @@ impl<T> Buffered<T> {
             self.release(room);
             return Err(TrySendError::Disconnected(()));
         }
+        // This may have been the last room, which a receiver that waits for a batch must learn.
+        self.notify_receivers(0);
         Ok(room)
     }
 

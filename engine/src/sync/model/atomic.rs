@@ -104,7 +104,7 @@ macro_rules! atomic {
                 }
             }
 
-            atomic!(@swaps $int: swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_xor, fetch_max);
+            atomic!(@swaps $int: swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_xor, fetch_max, fetch_min);
         }
     };
     (@swaps $int:ty: $($method:ident),+) => {$(
