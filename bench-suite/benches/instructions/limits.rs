@@ -6,13 +6,18 @@
 use iai_callgrind::{
     Callgrind, EventKind, LibraryBenchmarkConfig, library_benchmark, library_benchmark_group,
 };
+use ringway::WaitStrategy;
 
 use crate::paths::{self, Load, MESSAGES, Work};
+
+const POLL: WaitStrategy = WaitStrategy::Poll(std::time::Duration::from_millis(1));
 
 // Each number is the most instructions that sending and receiving one message may take, on x86-64.
 // Callgrind prints the count for 1,000 messages.
 #[library_benchmark]
 #[bench::try_calls(args = (paths::try_calls()), config = at_most(88))]
+#[bench::spsc_try_calls(args = (paths::spsc_try_calls(WaitStrategy::Adaptive)), config = at_most(88))]
+#[bench::polled_spsc_try_calls(args = (paths::spsc_try_calls(POLL)), config = at_most(88))]
 #[bench::blocking_calls(args = (paths::blocking_calls()), config = at_most(86))]
 #[bench::async_calls(args = (paths::async_calls(false)), config = at_most(145))]
 #[bench::async_calls_with_budget(args = (paths::async_calls(true)), config = at_most(200))]

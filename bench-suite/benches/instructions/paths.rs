@@ -38,6 +38,14 @@ pub fn try_calls() -> Work {
     })
 }
 
+pub fn spsc_try_calls(wait: WaitStrategy) -> Work {
+    let (mut tx, mut rx) = Builder::new().wait(wait).spsc(1024);
+    one_by_one(move |value| {
+        tx.try_send(value).ok()?;
+        rx.try_recv().ok()
+    })
+}
+
 pub fn blocking_calls() -> Work {
     let (tx, rx) = bounded(1024);
     one_by_one(move |value| {

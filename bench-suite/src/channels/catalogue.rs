@@ -6,6 +6,7 @@ use clap::ValueEnum;
 
 use super::sample::confined::Confinement;
 use super::sample::{Crossing, Merger, Network, ONE_TO_ONE, Payload, SCALING_SOURCES, Workload};
+use super::sample::{SpscCalls, SpscSize};
 use crate::contenders::{Contender, Contender::*, Shape};
 use crate::harness::Budget;
 use crate::results::Load;
@@ -59,6 +60,10 @@ pub enum Group {
     Tasks,
     /// The cells of `tokio` and `tasks`, with tokio's budget on
     TasksBudget,
+    /// One-to-one channels that may sleep
+    Spsc,
+    /// One-to-one channels that are polled, one message or a slice at a time
+    SpscPolled,
 }
 
 impl fmt::Display for Group {
@@ -180,6 +185,12 @@ fn trials_of(group: Group) -> Vec<Trial> {
             })
             .collect()
     };
+    let one_to_one = |calls: SpscCalls, suffix: &str, contenders: &[Contender]| {
+        SpscSize::ALL.map(|size| {
+            let name = format!("{ONE_TO_ONE} {} bytes{suffix}", size as usize);
+            trial(&name, Workload::Spsc(calls, size), &[contenders])
+        })
+    };
     let shape = Shape::new;
     let (fan_in, crowd) = (shape(4, 1, 1024), shape(4, 4, 1024));
     let with_ring: &[&[Contender]] = &[BLOCKING, &[Rtrb]];
@@ -273,6 +284,15 @@ fn trials_of(group: Group) -> Vec<Trial> {
                 &[FEW_ASYNC],
             ),
         ],
+        Group::Spsc => {
+            let contenders = [RingwaySpsc, Ringway, Crossfire, Kanal, Crossbeam];
+            one_to_one(SpscCalls::Blocking, "", &contenders).into()
+        }
+        Group::SpscPolled => [
+            one_to_one(SpscCalls::Polled, "", &[RingwaySpsc, Rtrb]),
+            one_to_one(SpscCalls::Slices, " in slices", &[RingwaySpsc, Rtrb]),
+        ]
+        .concat(),
         _ => super::applications::trials_of(group),
     }
 }

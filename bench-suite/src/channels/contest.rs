@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::catalogue::Trial;
+use super::catalogue::{Group, Trial};
 use super::sample::{self, Figures, Workload, confined};
-use super::targets::{self, Rival, role_of};
+use super::targets::{self, Rival, role_in};
 use crate::contenders::{Contender, SOURCE_CAPACITY};
 use crate::cpu;
 use crate::go::{GoJob, GoLoad, GoProgram, GoStrategy};
@@ -78,8 +78,9 @@ impl<'a> TrialContest<'a> {
     pub fn cells(&self, records: &[Record<Figures>]) -> Vec<Cell> {
         let cell = |(index, (name, unit))| {
             let entrants = self.trial.contenders.iter().zip(records);
-            let entries = entrants.map(|(&contender, record)| entry(contender, record, index));
-            targets::cell(self.trial.group, name, unit, entries.collect())
+            let group = self.trial.group;
+            let entries = entrants.map(|(&who, record)| entry(group, who, record, index));
+            targets::cell(group, name, unit, entries.collect())
         };
         self.trial
             .cells()
@@ -95,7 +96,7 @@ fn column(record: &Record<Figures>, cell: usize) -> Option<Vec<f64>> {
     record.samples.iter().map(|figures| figures[cell]).collect()
 }
 
-fn entry(contender: Contender, record: &Record<Figures>, cell: usize) -> Entry {
+fn entry(group: Group, contender: Contender, record: &Record<Figures>, cell: usize) -> Entry {
     let samples = column(record, cell);
     let (skipped, failure) = match record.setback.clone() {
         Some(Setback::Skipped(why)) => (Some(why), None),
@@ -104,7 +105,7 @@ fn entry(contender: Contender, record: &Record<Figures>, cell: usize) -> Entry {
     };
     Entry {
         contender: contender.to_string(),
-        role: role_of(contender),
+        role: role_in(group, contender),
         summary: samples.and_then(Summary::of),
         skipped,
         failure,
@@ -145,6 +146,7 @@ impl Contest for TrialContest<'_> {
 /// A peer goes on while it may yet be the rival that some ratio is taken against.
 fn needs_more(trial: &Trial, index: usize, records: &[Record<Figures>]) -> bool {
     let contender = trial.contenders[index];
+    let role_of = |who: Contender| role_in(trial.group, who);
     if role_of(contender) != Role::Peer || records[index].samples.len() < MIN_SAMPLES_FOR_VERDICT {
         return true;
     }
@@ -165,7 +167,6 @@ fn needs_more(trial: &Trial, index: usize, records: &[Record<Figures>]) -> bool 
 mod tests {
     use super::Contender::*;
     use super::*;
-    use crate::channels::catalogue::Group;
 
     #[test]
     fn a_peer_stops_early_only_if_no_ratio_could_be_taken_against_it() {

@@ -14,8 +14,11 @@ use crate::stats::{geometric_mean, rounded};
 const SHORT_GAP: Duration = Duration::from_micros(25);
 const WORTH_SPINNING: f64 = 5.0;
 
-pub fn role_of(contender: Contender) -> Role {
+pub fn role_in(group: Group, contender: Contender) -> Role {
     match contender {
+        Contender::RingwaySpsc => Role::Subject,
+        Contender::Ringway if group == G::Spsc => Role::Variant,
+        Contender::Rtrb if group == G::SpscPolled => Role::Peer,
         Contender::Ringway => Role::Subject,
         Contender::RingwaySingle | Contender::RingwayTree | Contender::RingwayTokio => {
             Role::Variant
@@ -40,14 +43,13 @@ pub enum Rival {
 
 impl Rival {
     pub fn may_be(self, contender: &str, role: Role) -> bool {
-        role == Role::Peer
-            && match self {
-                Self::BestPeer => true,
-                Self::BestCancelSafe => contender != Contender::Kanal.to_string(),
-                Self::Only(peer) => contender == peer.to_string(),
-                Self::TokioForStandIn => contender == Contender::Tokio.to_string(),
-                Self::Bound(_) => false,
-            }
+        match self {
+            Self::BestPeer => role == Role::Peer,
+            Self::BestCancelSafe => role == Role::Peer && contender != Contender::Kanal.to_string(),
+            Self::Only(rival) => contender == rival.to_string(),
+            Self::TokioForStandIn => contender == Contender::Tokio.to_string(),
+            Self::Bound(_) => false,
+        }
     }
 
     /// Those that the cells of `group` are set against.
@@ -93,11 +95,10 @@ impl Rival {
     }
 
     fn subject(self, entries: &[Entry]) -> Option<&Entry> {
-        let name = match self {
-            Self::TokioForStandIn => Contender::RingwayTokio.to_string(),
-            _ => Contender::Ringway.to_string(),
-        };
-        entries.iter().find(|entry| entry.contender == name)
+        entries.iter().find(|entry| match self {
+            Self::TokioForStandIn => entry.contender == Contender::RingwayTokio.to_string(),
+            _ => entry.role == Role::Subject,
+        })
     }
 }
 
@@ -231,6 +232,9 @@ const TARGETS: &[Target] = &[
     Target::new(&[G::Tasks],          Rival::BestCancelSafe, Some(1.1), Some(0.8)),
     Target::new(&[G::TasksBudget],    TOKIO,     Some(1.5),  Some(0.95)),
     Target::new(&[G::TasksBudget],    Rival::TokioForStandIn, Some(1.5), Some(0.95)),
+    Target::new(&[G::Spsc],           Rival::Only(Contender::Ringway), None, Some(1.3)),
+    Target::new(&[G::Spsc],           Rival::Only(Contender::Crossfire), None, Some(1.5)),
+    Target::new(&[G::SpscPolled],     BEST,      None,       Some(0.9)),
 ];
 
 /// A cell of `group`, with its ratios.
@@ -282,7 +286,7 @@ impl Target {
                 };
                 complete &= trial.contenders.iter().all(|&contender| {
                     let name = contender.to_string();
-                    !self.rival.may_be(&name, role_of(contender))
+                    !self.rival.may_be(&name, role_in(trial.group, contender))
                         || cell
                             .entry(&name)
                             .is_some_and(|entry| entry.summary.is_some())
@@ -328,15 +332,15 @@ mod tests {
     use crate::stats::Summary;
 
     fn judged(group: &str, cells: &[(&str, &[(Contender, f64)])]) -> ChannelResults {
+        let group: Group = clap::ValueEnum::from_str(group, false).unwrap();
         let entry = |&(contender, median): &(Contender, f64)| Entry {
             contender: contender.to_string(),
-            role: role_of(contender),
+            role: role_in(group, contender),
             summary: Summary::of([median]),
             skipped: None,
             failure: None,
         };
         let cells = cells.iter().map(|(name, medians)| {
-            let group = clap::ValueEnum::from_str(group, false).unwrap();
             cell(
                 group,
                 name.to_string(),

@@ -81,6 +81,7 @@ macro_rules! blocking_ends {
 
 blocking_ends! {
     [] ringway::Sender<M>: send, ringway::Receiver<M>: recv;
+    [] ringway::spsc::Sender<M>: send, ringway::spsc::Receiver<M>: recv;
     [] facade::Sender<M>: blocking_send, facade::Receiver<M>: blocking_recv;
     [] crossbeam_channel::Sender<M>: send, crossbeam_channel::Receiver<M>: recv;
     [] std::sync::mpsc::SyncSender<M>: send, std::sync::mpsc::Receiver<M>: recv;

@@ -61,6 +61,8 @@ pub enum Contender {
     Rtrb,
     /// A limit: one cache line passed between two spinning threads
     CacheLine,
+    /// ringway's one-to-one channel
+    RingwaySpsc,
 }
 
 impl fmt::Display for Contender {

@@ -50,6 +50,7 @@ pub fn colour(contender: Contender) -> RGBColor {
     let [_, red, green, blue] = u32::to_be_bytes(match contender {
         Contender::Select => 0x0057d9,
         Contender::SelectOnTokio => 0x4fa3ff,
+        Contender::SelectSpsc => 0x00287a,
         Contender::TasksOnTokio => 0xe66100,
         Contender::TasksOnThreads => 0xc4007a,
         Contender::Tree => 0x00913f,

@@ -63,7 +63,7 @@ impl StallResults {
     /// The cells in which ringway showed a fault.
     pub(crate) fn faulty(&self) -> impl Iterator<Item = &StallCell> {
         self.cells.iter().filter(|cell| {
-            cell.contender == "ringway"
+            cell.contender.starts_with("ringway")
                 && (cell.failure.is_some() || cell.faults != Faults::default())
         })
     }

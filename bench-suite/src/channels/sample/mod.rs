@@ -4,6 +4,7 @@ mod applications;
 pub mod confined;
 mod ends;
 mod latency;
+mod spsc;
 mod tally;
 mod tasks;
 mod throughput;
@@ -18,6 +19,7 @@ use self::applications::{OneUse, Requests, select_with_crossbeam, select_with_ri
 use self::ends::{Hidden, Hide};
 pub use self::latency::Pace;
 use self::latency::RivalSenders;
+pub use self::spsc::{SpscCalls, SpscSize};
 use self::tally::Report;
 pub use self::tasks::{Crossing, Network};
 use self::tasks::{Mixed, Tasks};
@@ -100,6 +102,8 @@ pub enum Workload {
     LargeMessages,
     /// Like `Threads`, with batch calls where there are any.
     Batches(Shape),
+    /// Like `Threads`, one to one.
+    Spsc(SpscCalls, SpscSize),
     Tasks(Network, Payload, Budget),
     Mixed(Crossing),
     RoundTrip,
@@ -245,6 +249,7 @@ fn start(crew: &mut Crew, workload: Workload, contender: Contender) -> Option<()
             let ends = throughput::batched(contender, shape);
             flood(crew, ends.or_else(|| open(shape, Payload::Word))?);
         }
+        Workload::Spsc(calls, size) => flood(crew, spsc::open(contender, calls, size)?),
         Workload::Tasks(network, payload, budget) => {
             crew.start_runtime(2, Place::Pinned, budget);
             let shape = network.shape();

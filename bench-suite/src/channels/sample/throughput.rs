@@ -13,7 +13,7 @@ use crate::contenders::{BlockingJob, Contender, Ends, Message, Put, Shape, Take}
 use crate::harness::{Place, Window};
 
 /// The number of messages in a batch.
-const BATCH: usize = 64;
+pub const BATCH: usize = 64;
 
 /// Senders to an unbounded channel pause while it holds this many, and look once in each run.
 const BACKLOG: u64 = 1 << 16;

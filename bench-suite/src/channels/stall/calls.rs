@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::contenders::Contender;
 
 /// Long enough to outlast a channel's spinning, so that a timed call registers and parks.
-const TIMEOUT: Duration = Duration::from_micros(100);
+pub const TIMEOUT: Duration = Duration::from_micros(100);
 
 /// A way of calling a channel.
 #[derive(Clone, Copy, Debug)]
@@ -147,7 +147,7 @@ fn batches((tx, rx): (ringway::Sender<u64>, ringway::Receiver<u64>), size: usize
     }
 }
 
-fn poll_once<F: Future>(future: Pin<&mut F>) -> Option<F::Output> {
+pub fn poll_once<F: Future>(future: Pin<&mut F>) -> Option<F::Output> {
     match future.poll(&mut Context::from_waker(Waker::noop())) {
         Poll::Ready(output) => Some(output),
         Poll::Pending => None,

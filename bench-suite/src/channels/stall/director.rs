@@ -1,8 +1,8 @@
 //! Runs one cell: starts the threads, freezes some, and watches the observer for waits.
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
-use std::thread::{self, JoinHandle};
+use std::sync::mpsc::RecvTimeoutError;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -11,11 +11,10 @@ use super::actors::{Actor, Board, Books, Drift, LARGEST_BATCH};
 use super::calls::{Channel, Style};
 use super::observer::{Findings, Observer, Order};
 use super::signals::{self, Leash};
+use super::worker::{LONGEST_RUN_MICROS, PATIENCE, Worker};
 use super::{Plan, Scenario, StallCell};
 use crate::harness::interrupt;
 
-/// How long a thread that nothing holds up may take, before it is said to hang.
-const PATIENCE: Duration = Duration::from_secs(20);
 /// How often the director looks at the observer.
 const TICK: Duration = Duration::from_micros(400);
 /// A call waits if its thread answers this many pings in a row, a tick apart, without returning.
@@ -23,7 +22,6 @@ const TICK: Duration = Duration::from_micros(400);
 const PINGS_FOR_A_WAIT: u32 = 16;
 /// Time for a blocking call to finish spinning and park.
 const TIME_TO_PARK: Duration = Duration::from_micros(200);
-const LONGEST_RUN_MICROS: u64 = 40;
 
 const OBSERVER: usize = 0;
 
@@ -50,44 +48,6 @@ fn run_into(cell: &mut StallCell, plan: Plan, channel: &Channel) -> Result<()> {
         cell.faults.wrong_delivery += u32::from(findings.wrong_delivery);
     }
     Ok(())
-}
-
-/// A thread that answers each order with one reply, and ends when this is dropped.
-struct Worker<Order, Reply> {
-    orders: SyncSender<Order>,
-    replies: Receiver<Reply>,
-    thread: JoinHandle<()>,
-}
-
-impl<Order: Send + 'static, Reply: Send + 'static> Worker<Order, Reply> {
-    /// Starts the thread, and gives the means to freeze it.
-    fn start(mut obey: impl FnMut(Order) -> Reply + Send + 'static) -> Result<(Self, Leash)> {
-        let (leash, collar) = signals::leash(PATIENCE)?;
-        let ((orders, inbox), (outbox, replies)) = (sync_channel(2), sync_channel(2));
-        let serve = move || inbox.iter().for_each(|order| _ = outbox.send(obey(order)));
-        let thread = thread::Builder::new().spawn(|| collar.wear(serve))?;
-        Ok((
-            Self {
-                orders,
-                replies,
-                thread,
-            },
-            leash,
-        ))
-    }
-
-    fn order(&self, order: Order) -> Result<()> {
-        self.orders.send(order).ok().context("a thread panicked")
-    }
-
-    fn reply(&self, who: &str) -> Result<Reply> {
-        self.replies
-            .recv_timeout(PATIENCE)
-            .map_err(|error| match error {
-                RecvTimeoutError::Timeout => anyhow::anyhow!("{who} hung after the thaw"),
-                RecvTimeoutError::Disconnected => anyhow::anyhow!("{who} panicked"),
-            })
-    }
 }
 
 struct Director {

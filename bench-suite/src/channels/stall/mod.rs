@@ -10,6 +10,10 @@ mod director;
 mod observer;
 #[cfg(unix)]
 mod signals;
+#[cfg(unix)]
+mod spsc;
+#[cfg(unix)]
+mod worker;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -24,9 +28,10 @@ use crate::results::{Faults, StallCell, StallResults};
 use crate::session::Session;
 use crate::units::{Counts, counts, whole};
 
-/// The channels that allow many senders and many receivers, as the scenarios need.
-const CONTENDERS: [Contender; 6] = [
+/// The channels that allow many senders and many receivers, and ringway's one-to-one channel.
+const CONTENDERS: [Contender; 7] = [
     Contender::Ringway,
+    Contender::RingwaySpsc,
     Contender::Crossbeam,
     Contender::Flume,
     Contender::Kanal,
@@ -56,6 +61,7 @@ impl Scenario {
 
     fn suits(self, contender: Contender) -> bool {
         match self {
+            _ if contender == Contender::RingwaySpsc => self != Self::Parked,
             Self::Try | Self::Parked => true,
             Self::Batch => contender == Contender::Ringway,
             // The others cannot say whether a cancelled send was delivered.
@@ -94,7 +100,7 @@ pub struct StallArgs {
     /// Run only these scenarios
     #[arg(long, value_delimiter = ',', value_name = "SCENARIO")]
     scenarios: Vec<Scenario>,
-    /// Run only these of ringway, crossbeam, flume, kanal, crossfire and async-channel
+    /// Run only these of ringway, ringway-spsc, crossbeam, flume, kanal, crossfire and async-channel
     #[arg(
         long,
         value_delimiter = ',',
@@ -141,9 +147,10 @@ impl StallArgs {
                 scenario.name()
             ));
             #[cfg(unix)]
-            section
-                .cells
-                .push(director::run(plan, calls::open(contender, capacity)));
+            section.cells.push(match contender {
+                Contender::RingwaySpsc => spsc::run(plan, spsc::open(scenario, capacity)),
+                _ => director::run(plan, calls::open(contender, capacity)),
+            });
             #[cfg(not(unix))]
             section
                 .skipped
@@ -172,7 +179,8 @@ impl StallArgs {
             if !chosen || !scenario.suits(contender) {
                 continue;
             }
-            let is_peer = contender != Contender::Ringway;
+            let is_spsc = contender == Contender::RingwaySpsc;
+            let is_peer = contender != Contender::Ringway && !is_spsc;
             let freezes = if is_peer {
                 self.peer_freezes
             } else {
@@ -182,6 +190,7 @@ impl StallArgs {
                 plans.extend(
                     Counts::all(&self.frozen_threads)
                         .into_iter()
+                        .filter(|&frozen_threads| !is_spsc || frozen_threads == 1)
                         .map(|frozen_threads| Plan {
                             contender,
                             scenario,

@@ -95,6 +95,8 @@ pub fn with_merge<M: Payload, J: MergeJob<M>>(
         (Select, true) => job.blocking(ours::select_set),
         (SelectOnTokio, false) => job.awaited(ours::select, true),
         (SelectOnTokio, true) => job.awaited(ours::select_set, true),
+        (SelectSpsc, false) => job.blocking(ours::select_spsc),
+        (SelectSpsc, true) => job.blocking(ours::select_set_spsc),
         (TasksOnTokio, false) => job.awaited(ours::tasks, true),
         (TasksOnThreads, false) => job.blocking(ours::threads),
         (Tree, false) => job.awaited(ours::tree, true),

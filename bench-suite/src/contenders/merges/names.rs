@@ -15,6 +15,8 @@ pub enum Contender {
     Select,
     /// ringway merge(), awaited by a tokio task
     SelectOnTokio,
+    /// ringway merge_spsc(): the same select, over one-to-one channels
+    SelectSpsc,
     /// ringway merge_tasks(): a tokio task for each source
     TasksOnTokio,
     /// ringway merge_tasks(): a thread for each source
@@ -72,7 +74,7 @@ impl Contender {
     /// Its side.
     pub fn team(self) -> Team {
         match self {
-            Self::Select | Self::SelectOnTokio => Team::Ringway,
+            Self::Select | Self::SelectOnTokio | Self::SelectSpsc => Team::Ringway,
             Self::TasksOnTokio | Self::TasksOnThreads | Self::Tree => Team::Ringway,
             Self::SharedChannel | Self::SharedCrossbeam | Self::SharedTokio => Team::Baseline,
             _ if self.go_strategy().is_some() => Team::Go,

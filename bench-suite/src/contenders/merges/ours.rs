@@ -3,9 +3,9 @@
 use std::future::poll_fn;
 use std::task::{Poll, ready};
 
-use ringway::{Receiver, Sender};
+use ringway::{Receiver, Sender, spsc};
 use ringway_combinators::{Event, Merge, SelectSet, Spawner};
-use ringway_combinators::{merge, try_merge_tasks, try_merge_tree};
+use ringway_combinators::{merge, merge_spsc, try_merge_tasks, try_merge_tree};
 
 use super::{Layout, Merged, Opened};
 use crate::contenders::{Outcome, Payload, Take, TakeAsync};
@@ -18,6 +18,18 @@ pub fn select<M: Payload>(layout: &Layout) -> Opened<M, Merge<M>> {
 /// What `merge` is made of, and takes new sources.
 pub fn select_set<M: Payload>(layout: &Layout) -> Opened<M, SelectSet<M>> {
     select(layout).map(|(senders, merged)| (senders, merged.into_set()))
+}
+
+/// A merge or a set whose sources are one-to-one channels.
+pub struct OverSpsc<R>(R);
+
+pub fn select_spsc<M: Payload>(layout: &Layout) -> Opened<M, OverSpsc<Merge<M>>> {
+    let (senders, receivers) = layout.channels(spsc::bounded);
+    Ok((senders, OverSpsc(merge_spsc(receivers))))
+}
+
+pub fn select_set_spsc<M: Payload>(layout: &Layout) -> Opened<M, OverSpsc<SelectSet<M>>> {
+    select_spsc(layout).map(|(senders, merged)| (senders, OverSpsc(merged.0.into_set())))
 }
 
 pub fn tasks<M: Payload>(layout: &Layout) -> Opened<M, Receiver<M>> {
@@ -107,5 +119,26 @@ impl<M: Payload> TakeAsync<M> for SelectSet<M> {
 
     fn for_thread(self) -> impl Take<M> {
         self
+    }
+}
+
+impl<M: Payload> Merged<M> for OverSpsc<Merge<M>> {
+    type Sender = spsc::Sender<M>;
+}
+
+impl<M: Payload> Merged<M> for OverSpsc<SelectSet<M>> {
+    type Sender = spsc::Sender<M>;
+
+    fn add(&mut self, layout: &Layout) -> Option<spsc::Sender<M>> {
+        let (sender, receiver) = spsc::bounded(layout.capacity);
+        self.0.insert_spsc(receiver);
+        Some(sender)
+    }
+}
+
+impl<M: Payload, R: Take<M>> Take<M> for OverSpsc<R> {
+    #[inline(always)]
+    fn take(&mut self) -> Option<M> {
+        self.0.take()
     }
 }
