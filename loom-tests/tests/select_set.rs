@@ -487,3 +487,32 @@ fn a_rendezvous_that_races_with_a_lost_select_is_refused_or_kept() {
         is_sent
     });
 }
+
+#[test]
+fn an_spsc_source_and_a_general_one_wake_the_set_at_once() {
+    explore(2, [[1, 2], [2, 1]], || {
+        let (mut set, [general]) = idle_set();
+        let (mut tx, rx) = ringway::spsc::bounded(1);
+        set.insert_spsc(rx);
+        let first = thread::spawn(move || tx.try_send(1).map(|()| tx).unwrap());
+        let second = send_later(general, 2);
+        let received = [(); 2].map(|()| message(set.recv().unwrap()));
+        drop((first.join().unwrap(), second.join().unwrap()));
+        received
+    });
+}
+
+#[test]
+fn a_handle_inserts_an_spsc_source_and_closes_it() {
+    explore(2, [()], || {
+        let mut merged = merge([]);
+        let handle = merged.handle();
+        let sender = thread::spawn(move || {
+            let (mut tx, rx) = ringway::spsc::bounded(1);
+            handle.insert_spsc(rx).unwrap();
+            tx.try_send(1).unwrap();
+        });
+        assert_eq!([merged.recv(), merged.recv()], [Ok(1), Err(RecvError)]);
+        sender.join().unwrap();
+    });
+}

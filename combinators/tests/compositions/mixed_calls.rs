@@ -11,7 +11,7 @@ use fastrand::Rng;
 use futures::StreamExt;
 use futures::stream::FusedStream;
 use ringway::source::{SharedSource, Source};
-use ringway::{Receiver, RecvError, RecvTimeoutError, Select, Sender, TryRecvError, select};
+use ringway::{Receiver, RecvError, RecvTimeoutError, Select, Sender, TryRecvError, select, spsc};
 use ringway_combinators::*;
 
 use crate::by_hand::Probe;
@@ -169,10 +169,15 @@ impl Subject for Flow<'static, Message> {
     }
 }
 
+enum AnySender {
+    General(Sender<Message>),
+    Spsc(spsc::Sender<Message>),
+}
+
 #[derive(Default)]
 struct Model {
     /// `None` once the source is closed.
-    senders: Vec<Option<Sender<Message>>>,
+    senders: Vec<Option<AnySender>>,
     queues: Vec<VecDeque<Message>>,
     handle: Option<SelectHandle<Message>>,
     is_sorted: bool,
@@ -192,7 +197,16 @@ impl Model {
     fn add_source(&mut self, rng: &mut Rng) -> Receiver<Message> {
         let (tx, rx) = ringway::bounded(pick(rng, &[0, 0, 1, 3]));
         self.log.push(format!("a source of {:?}", tx.capacity()));
-        self.senders.push(Some(tx));
+        self.senders.push(Some(AnySender::General(tx)));
+        self.queues.push(VecDeque::new());
+        rx
+    }
+
+    fn add_spsc_source(&mut self, rng: &mut Rng) -> spsc::Receiver<Message> {
+        let (tx, rx) = spsc::bounded(pick(rng, &[1, 3]));
+        self.log
+            .push(format!("an spsc source of {}", tx.capacity()));
+        self.senders.push(Some(AnySender::Spsc(tx)));
         self.queues.push(VecDeque::new());
         rx
     }
@@ -219,12 +233,15 @@ impl Model {
 
     fn send(&mut self, source: usize, number: u64) {
         let is_asleep = self.is_task_asleep();
-        let Some(Some(tx)) = self.senders.get(source) else {
+        let Some(Some(tx)) = self.senders.get_mut(source) else {
             return;
         };
-        let is_sent = tx.try_send((number, source)).is_ok();
+        let (is_sent, capacity) = match tx {
+            AnySender::General(tx) => (tx.try_send((number, source)).is_ok(), tx.capacity()),
+            AnySender::Spsc(tx) => (tx.try_send((number, source)).is_ok(), Some(tx.capacity())),
+        };
         self.log.push(format!("send to {source}: {is_sent}"));
-        if tx.capacity() == Some(0) {
+        if capacity == Some(0) {
             assert!(
                 !is_sent || self.task.is_some(),
                 "nobody waits: {:#?}",
@@ -264,6 +281,10 @@ impl Model {
             0 => {
                 self.log.push(format!("close {source}"));
                 self.senders.get_mut(source).map(Option::take);
+            }
+            1 if self.handle.is_some() && rng.u8(..4) == 0 => {
+                let receiver = self.add_spsc_source(rng);
+                self.handle.as_ref().unwrap().insert_spsc(receiver).unwrap();
             }
             1 if self.handle.is_some() && rng.bool() => {
                 let receiver = self.add_source(rng);
@@ -320,12 +341,28 @@ fn on_a_merge() {
 }
 
 #[test]
+fn on_a_merge_of_spsc_channels() {
+    for_each_seed(SEEDS, |rng| {
+        let mut model = Model::default();
+        let mut merged = merge_spsc((0..rng.usize(..4)).map(|_| model.add_spsc_source(rng)));
+        model.handle = rng.bool().then(|| merged.handle());
+        match rng.bool() {
+            true => model.check(merged, rng),
+            false => model.check(Flow::from(merged), rng),
+        }
+    });
+}
+
+#[test]
 fn on_a_select_set() {
     for_each_seed(SEEDS, |rng| {
         let (mut model, receivers) = Model::new(rng);
         let mut set = SelectSet::new();
         for receiver in receivers {
             set.insert_with_priority(receiver, rng.u32(..2));
+        }
+        for _ in 0..rng.usize(..3) {
+            set.insert_spsc(model.add_spsc_source(rng));
         }
         model.handle = rng.bool().then(|| set.handle());
         model.check(set, rng);

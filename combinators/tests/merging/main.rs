@@ -10,5 +10,6 @@ mod select_handle;
 mod select_merge;
 mod select_set;
 mod select_sorted;
+mod select_spsc;
 mod task_merges;
 mod waking;

@@ -30,6 +30,11 @@ macro_rules! for_each_holder {
         $assert!(Iter<'static, $t>: $($traits),+);
         $assert!(TryIter<'static, $t>: $($traits),+);
         $assert!(IntoIter<$t>: $($traits),+);
+        $assert!(spsc::Sender<$t>: $($traits),+);
+        $assert!(spsc::Receiver<$t>: $($traits),+);
+        $assert!(spsc::SendFuture<'static, $t>: $($traits),+);
+        $assert!(spsc::RecvFuture<'static, $t>: $($traits),+);
+        $assert!(spsc::IntoIter<$t>: $($traits),+);
     };
 }
 
@@ -45,6 +50,8 @@ fn a_message_need_only_be_send() {
     for_each_holder!(assert_impl_all, Cell<u8>: Send);
     assert_impl_all!(Sender<Cell<u8>>: Sync, Clone);
     assert_impl_all!(Receiver<Cell<u8>>: Sync, Clone);
+    assert_not_impl_any!(spsc::Sender<u8>: Clone);
+    assert_not_impl_any!(spsc::Receiver<u8>: Clone);
     assert_impl_all!(SelectFuture<'static, 'static>: Send, Unpin);
     assert_impl_all!(ReadyFuture<'static, 'static>: Send, Unpin);
 }

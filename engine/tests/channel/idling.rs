@@ -139,3 +139,23 @@ fn a_tick_wakes_one_of_the_threads_that_share_it() {
         },
     );
 }
+
+#[test]
+fn a_batch_that_is_filling_is_not_woken_for_each_message() {
+    const SIZE: usize = 100;
+    cases([Flavor::Ring(SIZE), Flavor::Unbounded], |flavor| {
+        let (tx, rx) = flavor.channel();
+        let before = usage().1;
+        let count = thread::scope(|scope| {
+            scope.spawn(|| {
+                for message in 0..SIZE {
+                    thread::sleep(Duration::from_micros(300));
+                    tx.send(message).unwrap();
+                }
+            });
+            rx.recv_batch_deadline(&mut Vec::new(), SIZE, far_future())
+        });
+        let sleeps = usage().1 - before;
+        assert!(count == Ok(SIZE) && sleeps <= 10, "{sleeps} sleeps");
+    });
+}

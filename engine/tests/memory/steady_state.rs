@@ -137,6 +137,26 @@ fn no_path_allocates_for_a_message_between_threads() {
 }
 
 #[test]
+fn a_one_to_one_channel_allocates_nothing_for_a_message() {
+    cases([false, true], |is_async| {
+        let builder = ringway::Builder::new().wait(ringway::WaitStrategy::Park);
+        let (mut tx, mut rx) = builder.spsc(2);
+        let send = move || match is_async {
+            true => block_on(tx.send_async(7)).unwrap(),
+            false => tx.send(7).unwrap(),
+        };
+        let receive = || match is_async {
+            true => assert_eq!(block_on(rx.recv_async()), Ok(7)),
+            false => assert_eq!(rx.recv(), Ok(7)),
+        };
+        thread::scope(|scope| {
+            scope.spawn(|| check_steady(singly(send)));
+            check_steady(singly(receive));
+        });
+    });
+}
+
+#[test]
 fn no_path_allocates_at_all_once_warm() {
     for (sender, receiver) in pairs(SENDERS, RECEIVERS) {
         let _case = Case::begin((sender.0, receiver.0));

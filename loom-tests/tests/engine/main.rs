@@ -4,6 +4,7 @@
 mod batch;
 mod cancel;
 mod close;
+mod filling;
 mod flume;
 mod force;
 mod hand_off;
@@ -20,6 +21,7 @@ mod set_aside;
 mod sleeper;
 mod slot;
 mod source;
+mod spsc;
 mod starvation;
 mod support;
 mod tokio_close;

@@ -33,6 +33,7 @@ macro_rules! read_state {
 
 mod async_channel;
 mod flume;
+mod spsc;
 mod std_mpsc;
 #[cfg(feature = "tokio")]
 mod tokio_mpsc;
