@@ -2,7 +2,8 @@
 //!
 //! The same two handles serve blocking, timed, non-blocking and async calls, under any executor.
 //! The API is a superset of crossbeam-channel 0.5's. For one sender and one receiver, [`spsc`] is faster
-//! and wait-free.
+//! and wait-free. [`oneshot`] carries one reply, [`watch`] holds a latest value, and [`broadcast`] gives
+//! each message to every receiver.
 //!
 //! ```
 //! let (tx, rx) = ringway::bounded(16);
@@ -74,6 +75,7 @@
 #![deny(unsafe_code)]
 
 mod batch;
+pub mod broadcast;
 mod channel;
 pub mod compat;
 mod create;
@@ -81,6 +83,7 @@ mod error;
 mod future;
 mod handle;
 mod iter;
+pub mod oneshot;
 mod permit;
 mod receiver;
 mod select;
@@ -92,6 +95,7 @@ mod storage;
 mod stream;
 mod sync;
 mod waiting;
+pub mod watch;
 mod weak;
 
 pub use batch::{RecvManyFuture, SendManyFuture};

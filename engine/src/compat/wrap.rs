@@ -3,21 +3,24 @@
 /// Converts `$facade<T>`, a newtype, to and from the native handle inside it.
 macro_rules! conversions {
     ($facade:ident, $native:ident) => {
-        impl<T> From<crate::$native<T>> for $facade<T> {
-            fn from(native: crate::$native<T>) -> Self {
+        conversions!($facade, crate::$native<T>);
+    };
+    ($facade:ident, $native:ty) => {
+        impl<T> From<$native> for $facade<T> {
+            fn from(native: $native) -> Self {
                 Self(native)
             }
         }
 
-        impl<T> From<$facade<T>> for crate::$native<T> {
+        impl<T> From<$facade<T>> for $native {
             fn from(facade: $facade<T>) -> Self {
                 facade.0
             }
         }
 
-        impl<T> AsRef<crate::$native<T>> for $facade<T> {
+        impl<T> AsRef<$native> for $facade<T> {
             #[inline]
-            fn as_ref(&self) -> &crate::$native<T> {
+            fn as_ref(&self) -> &$native {
                 &self.0
             }
         }

@@ -4,6 +4,7 @@ mod asymmetric_fence;
 mod cache;
 #[cfg(not(ringway_loom))]
 mod futex;
+mod handle_count;
 #[cfg(ringway_loom)]
 mod model;
 mod once_box;
@@ -15,6 +16,7 @@ mod spin_lock;
 
 pub(crate) use asymmetric_fence::AsymmetricFence;
 pub(crate) use cache::{Gap, LINE, unlikely};
+pub(crate) use handle_count::HandleCount;
 #[cfg(ringway_loom)]
 pub(crate) use model::*;
 pub(crate) use once_box::OnceBox;

@@ -1,7 +1,8 @@
 //! How threads and tasks wait, and how they are woken.
 //!
 //! `wait` has the one loop that every waiting call runs, `backoff` what it does before it sleeps,
-//! and `wait_list` the protocol by which a sleeper is woken.
+//! and `wait_list` the protocol by which a sleeper is woken. `waker_set` takes its place where all
+//! the waiters are woken at once.
 
 pub(crate) mod alarm;
 mod backoff;
@@ -12,6 +13,7 @@ mod queue;
 mod slot;
 pub(crate) mod wait;
 mod wait_list;
+mod waker_set;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
@@ -26,6 +28,7 @@ pub(crate) use queue::Next;
 pub(crate) use slot::Grant;
 pub(crate) use wait::{Operation, Wait, Waitable};
 pub(crate) use wait_list::{Ending, Registration, Role, WaitList};
+pub(crate) use waker_set::{Condition, Entry, Until, WakerSet};
 
 use crate::sync::MODELLED;
 

@@ -25,6 +25,7 @@ pub(super) use permit::{commit, poll_acquire};
 pub use receiver::{Receiver, UnboundedReceiver};
 pub use sender::{Sender, UnboundedSender, WeakSender, WeakUnboundedSender};
 
+use super::{check_that_blocking_is_allowed, with_budget};
 use crate::Builder;
 use crate::channel::Fairness;
 use crate::compat::wrap::both;
@@ -48,13 +49,4 @@ pub fn channel<T>(buffer: usize) -> (Sender<T>, Receiver<T>) {
 /// Makes a channel that grows as needed.
 pub fn unbounded_channel<T>() -> (UnboundedSender<T>, UnboundedReceiver<T>) {
     both(crate::unbounded())
-}
-
-/// Panics where tokio's own blocking calls do: on a thread that is running tasks.
-#[track_caller]
-fn check_that_blocking_is_allowed() {
-    if ::tokio::runtime::Handle::try_current().is_ok() {
-        // tokio makes this check only inside its blocking calls, and this is the cheapest.
-        drop(::tokio::sync::Mutex::new(()).blocking_lock());
-    }
 }

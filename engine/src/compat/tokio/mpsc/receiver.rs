@@ -7,12 +7,11 @@ use std::task::{Context, Poll, ready};
 use ::tokio::task::coop;
 use futures_core::Stream;
 
-use super::check_that_blocking_is_allowed;
 use super::error::TryRecvError;
+use super::{check_that_blocking_is_allowed, with_budget};
 use crate::Watcher;
 use crate::channel::{Buffered, Caller, Channel, Wait};
 use crate::handle::opaque_debug;
-use crate::waiting::budget;
 
 /// A receive whose wait belongs to the receiver, as in tokio.
 struct Receiving<'a, T>(&'a mut Watcher<T>);
@@ -23,14 +22,10 @@ impl<T> Future for Receiving<'_, T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
         let Wait { handle, waiter } = &mut self.get_mut().0.wait;
-        if !budget::has_units_left() {
-            return budget::wait_for_units(cx);
-        }
-        let poll = handle.poll_recv(waiter, Caller::Handle, cx.waker());
-        if poll.is_ready() {
-            budget::spend_a_unit(cx);
-        }
-        poll.map(Result::ok)
+        with_budget(cx, |cx| {
+            handle.poll_recv(waiter, Caller::Handle, cx.waker())
+        })
+        .map(Result::ok)
     }
 }
 

@@ -1,0 +1,267 @@
+//! The one buffer of a broadcast channel.
+//!
+//! Messages are numbered from 0, and a message's number gives its slot. A slot counts the receivers
+//! that have yet to read its message. The last of them takes the message out, which frees the slot.
+//!
+//! Senders and new receivers take the lock of the tail, so each message has a fixed set of readers. A
+//! receive takes only the lock of its slot. That is also what lets a message be cloned by one thread
+//! after another, without being `Sync`. Only such a clone runs under a lock.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use crossbeam_utils::CachePadded;
+
+use super::error::TryRecvError;
+use crate::error::{CapacityError, TrySendError};
+use crate::storage::{MAX_CAPACITY, drop_each};
+use crate::sync::{AtomicU64, HandleCount, SpinGuard, SpinLock};
+use crate::waiting::{WaitList, WakerSet};
+
+const CLOSED: u64 = 1;
+const ONE_MESSAGE: u64 = 2;
+
+/// What a send does if the slowest receiver is a whole buffer behind.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum WhenFull {
+    Overwrite,
+    Wait,
+}
+
+/// How the last reader of a message gets it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum LastReader {
+    Takes,
+    /// As in tokio.
+    #[cfg(feature = "tokio")]
+    Clones,
+}
+
+pub(crate) struct Shared<T> {
+    slots: Box<[SpinLock<Slot<T>>]>,
+    when_full: WhenFull,
+    tail: CachePadded<Tail>,
+    pub(super) waiting_for_message: CachePadded<WakerSet>,
+    pub(super) waiting_for_room: WaitList,
+    pub(super) waiting_for_close: WakerSet,
+    pub(crate) senders: HandleCount,
+    #[cfg(feature = "tokio")]
+    pub(crate) weak_senders: HandleCount,
+}
+
+struct Tail {
+    receivers: SpinLock<usize>,
+    /// The number of the next message, and [`CLOSED`]. It is written only under that lock.
+    state: AtomicU64,
+}
+
+struct Slot<T> {
+    number: u64,
+    unread: usize,
+    message: Option<T>,
+}
+
+/// Where one receiver is.
+pub(super) struct Cursor {
+    pub(super) next: u64,
+    /// So many messages are known to have been sent. It spares most receives a look at the tail.
+    sent: u64,
+}
+
+/// One receiver's turn with a message. Dropping it counts the message as read, even in a panic.
+struct Reading<'a, T> {
+    shared: &'a Shared<T>,
+    slot: Option<SpinGuard<'a, Slot<T>>>,
+}
+
+impl<T> Drop for Reading<'_, T> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        let Some(mut slot) = self.slot.take() else {
+            return;
+        };
+        slot.unread -= 1;
+        if slot.unread == 0 {
+            let _dropped_last = slot.message.take();
+            drop(slot);
+            // The slot's lock orders this with a sender's second try.
+            self.shared.waiting_for_room.notify(1);
+        }
+    }
+}
+
+impl<T> Shared<T> {
+    pub(super) fn new(capacity: usize, when_full: WhenFull) -> Result<Self, CapacityError> {
+        let mut slots = Vec::new();
+        if !(1..=MAX_CAPACITY).contains(&capacity) || slots.try_reserve_exact(capacity).is_err() {
+            return Err(CapacityError::new(capacity));
+        }
+        slots.resize_with(capacity, || {
+            SpinLock::new(Slot {
+                number: 0,
+                unread: 0,
+                message: None,
+            })
+        });
+        Ok(Self {
+            slots: slots.into(),
+            when_full,
+            tail: CachePadded::new(Tail {
+                receivers: SpinLock::new(0),
+                state: AtomicU64::new(0),
+            }),
+            waiting_for_message: CachePadded::new(WakerSet::new()),
+            waiting_for_room: WaitList::new(),
+            waiting_for_close: WakerSet::new(),
+            senders: HandleCount::new(1),
+            #[cfg(feature = "tokio")]
+            weak_senders: HandleCount::new(0),
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn capacity(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// How many messages have been sent, and whether that is final.
+    #[inline(always)]
+    pub(super) fn state(&self) -> (u64, bool) {
+        // Ordering: the waiter's half of the handshake in `WakerSet`; its partners are the two swaps
+        // in this file.
+        let state = self.tail.state.load(SeqCst);
+        (state / ONE_MESSAGE, state & CLOSED != 0)
+    }
+
+    #[inline(always)]
+    fn slot(&self, number: u64) -> SpinGuard<'_, Slot<T>> {
+        self.slots[(number % self.capacity() as u64) as usize].lock()
+    }
+
+    /// The number of the oldest message that has not been overwritten, if `sent` have been sent.
+    #[inline]
+    fn oldest(&self, sent: u64) -> u64 {
+        sent.saturating_sub(self.capacity() as u64)
+    }
+
+    pub(super) fn receiver_count(&self) -> usize {
+        *self.tail.receivers.lock()
+    }
+
+    /// The number of messages that some receiver has yet to read.
+    pub(super) fn len(&self) -> usize {
+        let _no_sends = self.tail.receivers.lock();
+        let sent = self.state().0;
+        // Each receiver reads in order, so the free slots come first.
+        let (mut free_before, mut unread_from) = (self.oldest(sent), sent);
+        while free_before < unread_from {
+            let middle = free_before + (unread_from - free_before) / 2;
+            match self.slot(middle).unread {
+                0 => free_before = middle + 1,
+                _ => unread_from = middle,
+            }
+        }
+        (sent - unread_from) as usize
+    }
+
+    /// Sends the message in `message`, and returns how many receivers will get it.
+    #[inline]
+    pub(super) fn try_send(&self, message: &mut Option<T>) -> Result<usize, TrySendError<()>> {
+        let tail = self.tail.receivers.lock();
+        let (receivers, (number, is_closed)) = (*tail, self.state());
+        if receivers == 0 || is_closed {
+            return Err(TrySendError::Disconnected(()));
+        }
+        let mut slot = self.slot(number);
+        if slot.unread > 0 && self.when_full == WhenFull::Wait {
+            return Err(TrySendError::Full(()));
+        }
+        (slot.number, slot.unread) = (number, receivers);
+        let _dropped_last = std::mem::replace(&mut slot.message, message.take());
+        drop(slot);
+        // Ordering: the notifier's half of the handshake in `WakerSet`; its partner is `state`.
+        self.tail.state.fetch_add(ONE_MESSAGE, SeqCst);
+        drop(tail);
+        self.waiting_for_message.notify_all();
+        Ok(receivers)
+    }
+
+    #[inline]
+    pub(super) fn try_recv(&self, cursor: &mut Cursor, last: LastReader) -> Result<T, TryRecvError>
+    where
+        T: Clone,
+    {
+        if cursor.next >= cursor.sent {
+            let (sent, is_closed) = self.state();
+            match (cursor.next < sent, is_closed) {
+                (true, _) => cursor.sent = sent,
+                (false, false) => return Err(TryRecvError::Empty),
+                (false, true) => return Err(TryRecvError::Disconnected),
+            }
+        }
+        let slot = self.slot(cursor.next);
+        if slot.number != cursor.next {
+            // The send that has overwritten it may not have been counted yet.
+            cursor.sent = self.state().0.max(slot.number + 1);
+            let missed = self.oldest(cursor.sent) - cursor.next;
+            cursor.next += missed;
+            return Err(TryRecvError::Lagged(missed));
+        }
+        cursor.next += 1;
+        let mut reading = Reading {
+            shared: self,
+            slot: None,
+        };
+        let slot = reading.slot.insert(slot);
+        let message = match (slot.unread, last) {
+            (1, LastReader::Takes) => slot.message.take(),
+            _ => slot.message.clone(),
+        };
+        Ok(message.expect("a message stays until its last reader has come"))
+    }
+
+    /// Adds a receiver, which gets every later message.
+    pub(super) fn subscribe(&self) -> Cursor {
+        let mut receivers = self.tail.receivers.lock();
+        *receivers += 1;
+        let sent = self.state().0;
+        Cursor { next: sent, sent }
+    }
+
+    /// Removes a receiver, and counts all its messages as read.
+    pub(super) fn unsubscribe(&self, cursor: &Cursor) {
+        /// Tells the senders that no receiver is left, even if a message's destructor panics.
+        struct WasLast<'a, T>(&'a Shared<T>);
+        impl<T> Drop for WasLast<'_, T> {
+            fn drop(&mut self) {
+                self.0.notify_senders_of_close();
+            }
+        }
+        let mut receivers = self.tail.receivers.lock();
+        *receivers -= 1;
+        let (_was_last, sent) = ((*receivers == 0).then(|| WasLast(self)), self.state().0);
+        drop(receivers);
+        let mut unread = cursor.next.max(self.oldest(sent))..sent;
+        let read = |number| Reading {
+            shared: self,
+            slot: Some(self.slot(number)).filter(|slot| slot.number == number),
+        };
+        drop_each(&mut || unread.next().map(read).is_some());
+    }
+
+    /// Returns whether this call has closed the channel.
+    pub(super) fn close(&self) -> bool {
+        let no_sends = self.tail.receivers.lock();
+        // Ordering: as in `try_send`.
+        let was_open = self.tail.state.fetch_or(CLOSED, SeqCst) & CLOSED == 0;
+        drop(no_sends);
+        self.waiting_for_message.notify_all();
+        self.notify_senders_of_close();
+        was_open
+    }
+
+    /// The tail's lock orders this with their second try.
+    fn notify_senders_of_close(&self) {
+        self.waiting_for_room.notify_all();
+        self.waiting_for_close.notify_all();
+    }
+}
