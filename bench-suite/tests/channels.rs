@@ -163,6 +163,19 @@ fn no_freeze_makes_ringway_wait_or_answer_wrongly() {
 
 #[cfg(unix)]
 #[test]
+fn no_freeze_of_one_end_of_an_spsc_channel_holds_up_the_other() {
+    let (_, results) = measure("stall --contenders ringway-spsc --freezes 20 --capacities 1,8,100");
+    let cells = results.stall.unwrap().cells;
+    assert_eq!(cells.len(), 4 * 3);
+    assert!(
+        cells
+            .iter()
+            .all(|cell| (cell.freezes, cell.faults) == (20, Faults::default()))
+    );
+}
+
+#[cfg(unix)]
+#[test]
 fn faults_of_the_peers_do_not_fail_the_stall_run() {
     let (_, results) = measure(
         "stall --contenders crossbeam,flume,async-channel --peer-freezes 2 --capacities 4 --frozen-threads 1",

@@ -5,8 +5,8 @@ use std::fmt;
 use clap::ValueEnum;
 
 use super::sample::confined::Confinement;
+use super::sample::{Audience, SpscCalls, SpscSize};
 use super::sample::{Crossing, Merger, Network, ONE_TO_ONE, Payload, SCALING_SOURCES, Workload};
-use super::sample::{SpscCalls, SpscSize};
 use crate::contenders::{Contender, Contender::*, Shape};
 use crate::harness::Budget;
 use crate::results::Load;
@@ -64,6 +64,12 @@ pub enum Group {
     Spsc,
     /// One-to-one channels that are polled, one message or a slice at a time
     SpscPolled,
+    /// Requests to one server, each answered over a oneshot channel
+    Oneshot,
+    /// A watch, each of whose values every receiver sees
+    Watch,
+    /// A broadcast, in bursts and with back-pressure
+    Broadcast,
 }
 
 impl fmt::Display for Group {
@@ -191,6 +197,23 @@ fn trials_of(group: Group) -> Vec<Trial> {
             trial(&name, Workload::Spsc(calls, size), &[contenders])
         })
     };
+    let to_many = |suffix: &str, workload: fn(Audience) -> Workload, contenders: &[Contender]| {
+        let hosts = [("threads", false), ("tasks", true)];
+        let cells = hosts.map(|(host, on_tasks)| {
+            [1, 16, 1000].map(|receivers| {
+                let workload = workload(Audience {
+                    receivers,
+                    on_tasks,
+                });
+                trial(
+                    &format!("{receivers} on {host}{suffix}"),
+                    workload,
+                    &[contenders],
+                )
+            })
+        });
+        cells.concat()
+    };
     let shape = Shape::new;
     let (fan_in, crowd) = (shape(4, 1, 1024), shape(4, 4, 1024));
     let with_ring: &[&[Contender]] = &[BLOCKING, &[Rtrb]];
@@ -293,6 +316,25 @@ fn trials_of(group: Group) -> Vec<Trial> {
             one_to_one(SpscCalls::Slices, " in slices", &[RingwaySpsc, Rtrb]),
         ]
         .concat(),
+        Group::Oneshot => to_many(
+            "",
+            Workload::Oneshot,
+            &[Ringway, RingwayTokio, Tokio, Oneshot],
+        ),
+        Group::Watch => to_many("", Workload::Watch, &[Ringway, RingwayTokio, Tokio]),
+        Group::Broadcast => {
+            let all = [Ringway, RingwayTokio, Tokio, AsyncBroadcast];
+            [
+                to_many(" singly", |it| Workload::Broadcast(it, Some(1)), &all),
+                to_many(" in bursts", |it| Workload::Broadcast(it, Some(64)), &all),
+                to_many(
+                    " held back",
+                    |it| Workload::Broadcast(it, None),
+                    &[Ringway, AsyncBroadcast],
+                ),
+            ]
+            .concat()
+        }
         _ => super::applications::trials_of(group),
     }
 }

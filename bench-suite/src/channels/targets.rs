@@ -35,7 +35,7 @@ pub enum Rival {
     /// Any but kanal, which loses a message when a receive is cancelled, and so saves work.
     BestCancelSafe,
     Only(Contender),
-    /// tokio's mpsc, against ringway's stand-in for it and not against ringway's own API.
+    /// tokio's channel, against ringway's stand-in for it and not against ringway's own API.
     TokioForStandIn,
     /// A fixed figure that ringway's must not exceed.
     Bound(f64),
@@ -63,7 +63,7 @@ impl Rival {
                 rivals.push(target.rival);
             }
         }
-        if [G::Tokio, G::Tasks].contains(&group) {
+        if [G::Tokio, G::Tasks, G::Oneshot, G::Watch, G::Broadcast].contains(&group) {
             rivals.push(Self::TokioForStandIn);
         }
         rivals
@@ -235,6 +235,9 @@ const TARGETS: &[Target] = &[
     Target::new(&[G::Spsc],           Rival::Only(Contender::Ringway), None, Some(1.3)),
     Target::new(&[G::Spsc],           Rival::Only(Contender::Crossfire), None, Some(1.5)),
     Target::new(&[G::SpscPolled],     BEST,      None,       Some(0.9)),
+    Target::new(&[G::Oneshot],        TOKIO,     Some(1.3),  Some(0.9)),
+    Target::new(&[G::Watch],          TOKIO,     Some(1.3),  Some(0.9)),
+    Target::new(&[G::Broadcast],      TOKIO,     Some(1.3),  Some(0.9)).only(Cover::Ending(&["singly", "in bursts"])),
 ];
 
 /// A cell of `group`, with its ratios.

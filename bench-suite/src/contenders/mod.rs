@@ -5,6 +5,7 @@
 //! hot loop is compiled once for each contender, with no dynamic call in it.
 
 mod blocking;
+pub(crate) mod kinds;
 pub(crate) mod libraries;
 pub(crate) mod merges;
 mod tasks;
@@ -27,7 +28,7 @@ pub enum Contender {
     RingwaySingle,
     /// ringway's `merge_tree`, beside `merge_tasks`
     RingwayTree,
-    /// ringway's stand-in for tokio's mpsc, in the task cells
+    /// ringway's stand-ins for tokio's channels
     RingwayTokio,
     /// crossbeam-channel; its `Select` in the merge groups
     Crossbeam,
@@ -43,7 +44,7 @@ pub enum Contender {
     CrossfireMpmc,
     /// async-channel
     AsyncChannel,
-    /// tokio's mpsc; a task for each source in the task merge
+    /// tokio's channels; a task for each source in the task merge
     Tokio,
     /// tachyonix
     Tachyonix,
@@ -63,6 +64,10 @@ pub enum Contender {
     CacheLine,
     /// ringway's one-to-one channel
     RingwaySpsc,
+    /// The oneshot crate
+    Oneshot,
+    /// async-broadcast
+    AsyncBroadcast,
 }
 
 impl fmt::Display for Contender {

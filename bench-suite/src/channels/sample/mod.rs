@@ -3,6 +3,7 @@
 mod applications;
 pub mod confined;
 mod ends;
+mod kinds;
 mod latency;
 mod spsc;
 mod tally;
@@ -17,6 +18,8 @@ use std::time::Duration;
 pub use self::applications::Selecting;
 use self::applications::{OneUse, Requests, select_with_crossbeam, select_with_ringway};
 use self::ends::{Hidden, Hide};
+pub use self::kinds::Audience;
+use self::kinds::{FanOut, Replies};
 pub use self::latency::Pace;
 use self::latency::RivalSenders;
 pub use self::spsc::{SpscCalls, SpscSize};
@@ -24,6 +27,7 @@ use self::tally::Report;
 pub use self::tasks::{Crossing, Network};
 use self::tasks::{Mixed, Tasks};
 use self::throughput::{Unbounded, Uncontended, flood};
+use crate::contenders::kinds::{with_broadcast, with_oneshot, with_watch};
 use crate::contenders::libraries::with_library;
 use crate::contenders::merges::MergeContender;
 use crate::contenders::{Contender, Large, SOURCE_CAPACITY, Shape, with_async, with_blocking};
@@ -121,6 +125,11 @@ pub enum Workload {
     Requests(usize, Payload),
     OneUse(Option<usize>, Payload),
     Select(Selecting, Payload),
+    Oneshot(Audience),
+    /// In this and the next, each receiver's copy counts as a message.
+    Watch(Audience),
+    /// In bursts of so many, or with `None` under back-pressure.
+    Broadcast(Audience, Option<u64>),
     Merge(Merger, usize, Load),
     /// One hot source among few and among many. Yields both costs and their ratio.
     Scaling(Merger),
@@ -299,6 +308,12 @@ fn start(crew: &mut Crew, workload: Workload, contender: Contender) -> Option<()
             }
             _ => return None,
         },
+        Workload::Oneshot(audience) => with_oneshot(contender, Replies(crew, audience))?,
+        Workload::Watch(audience) => with_watch(contender, FanOut(crew, audience, Some(1)))?,
+        Workload::Broadcast(audience, burst) => {
+            let job = FanOut(crew, audience, burst);
+            with_broadcast(contender, kinds::CAPACITY, burst.is_none(), job)?;
+        }
         Workload::Merge(..) | Workload::Scaling(_) => return None,
     }
     Some(())

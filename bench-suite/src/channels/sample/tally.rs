@@ -39,7 +39,7 @@ impl Checksum {
     }
 
     #[inline(always)]
-    fn merge(&mut self, other: Self) {
+    pub fn merge(&mut self, other: Self) {
         self.count += other.count;
         self.sum = self.sum.wrapping_add(other.sum);
     }
