@@ -41,7 +41,7 @@ default-features = false"
         jq -er --arg name "$1" '.packages[] | select(.name == $name) | .manifest_path | rtrimstr("/Cargo.toml")'
 }
 
-# tokio_with_facade FOLDER: a library called `tokio` that is the real one, but for `sync::mpsc`. The
+# tokio_with_facade FOLDER: a library called `tokio` that is the real one, but for its channels. The
 # end of its manifest, from its dependencies on, comes from stdin.
 tokio_with_facade() {
     new_package "$1" tokio-with-facade 2021 <<MANIFEST
@@ -61,7 +61,7 @@ MANIFEST
 pub use real_tokio::*;
 pub mod sync {
     pub use real_tokio::sync::*;
-    pub use ringway::compat::tokio::mpsc;
+    pub use ringway::compat::tokio::{broadcast, mpsc, oneshot, watch};
 }
 SOURCE
 }

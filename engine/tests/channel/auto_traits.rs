@@ -76,3 +76,37 @@ fn a_select_on_another_thread_drops_no_message_there() {
         assert_eq!(Rc::strong_count(&message), 1);
     }
 }
+
+#[test]
+fn the_other_kinds_ask_of_a_message_what_they_need() {
+    use ringway::{broadcast, oneshot, watch};
+    assert_impl_all!(oneshot::Sender<Cell<u8>>: Send, Sync);
+    assert_impl_all!(oneshot::Receiver<Cell<u8>>: Send, Sync);
+    assert_impl_all!(oneshot::Receiver<PhantomPinned>: Unpin);
+    assert_impl_all!(broadcast::Sender<Cell<u8>>: Send, Sync);
+    assert_impl_all!(broadcast::Receiver<Cell<u8>>: Send, Sync);
+    assert_impl_all!(broadcast::SendFuture<'static, Cell<u8>>: Send);
+    assert_impl_all!(watch::Ref<u8>: Send, Sync);
+    assert_not_impl_any!(oneshot::Sender<Rc<u8>>: Send, Sync);
+    assert_not_impl_any!(oneshot::Receiver<Rc<u8>>: Send, Sync);
+    assert_not_impl_any!(broadcast::Sender<Rc<u8>>: Send, Sync);
+    assert_not_impl_any!(broadcast::Receiver<Rc<u8>>: Send, Sync);
+    assert_not_impl_any!(broadcast::SendFuture<'static, Rc<u8>>: Send, Sync);
+    // Receivers of a watch read one value at once.
+    assert_not_impl_any!(watch::Sender<Cell<u8>>: Send, Sync);
+    assert_not_impl_any!(watch::Receiver<Cell<u8>>: Send, Sync);
+    assert_not_impl_any!(watch::Ref<Cell<u8>>: Send, Sync);
+}
+
+#[cfg(feature = "tokio")]
+#[test]
+fn the_futures_of_tokios_other_facades_can_be_spawned() {
+    use ringway::compat::tokio::{broadcast, oneshot, watch};
+    fn is_send(_: impl Send) {}
+    let (mut tx, rx) = oneshot::channel::<Cell<u8>>();
+    is_send((tx.closed(), rx));
+    let (tx, mut rx) = watch::channel(0);
+    is_send((tx.closed(), rx.clone().changed(), rx.wait_for(|_| true)));
+    let (tx, mut rx) = broadcast::channel::<Cell<u8>>(1);
+    is_send((tx.closed(), rx.recv()));
+}

@@ -105,3 +105,22 @@ fn a_select_future_whose_select_is_used_again() {
         check_still_works(&tx, &rx);
     });
 }
+
+#[test]
+fn a_forgotten_wait_on_another_kind_of_channel_holds_up_nobody() {
+    use std::mem::forget;
+    let _case = Case::begin("oneshot, watch and broadcast");
+    let (mut tx, mut rx) = ringway::oneshot::channel();
+    forget((Task::pending(tx.closed()), Task::pending(rx.recv_async())));
+    assert_eq!((tx.send(7), rx.recv()), (Ok(()), Ok(7)));
+
+    let (tx, mut rx) = ringway::watch::channel(0);
+    forget((rx.borrow(), Task::pending(rx.changed())));
+    assert_eq!((tx.modify(|it| *it = 7), rx.recv()), (Ok(()), Ok(7)));
+
+    let (tx, mut rx) = ringway::broadcast::with_back_pressure(1);
+    forget(Task::pending(rx.recv_async()));
+    tx.send(6).unwrap();
+    forget(Task::pending(tx.send_async(0)));
+    assert_eq!((rx.recv(), tx.send(7), rx.recv()), (Ok(6), Ok(()), Ok(7)));
+}

@@ -4,6 +4,7 @@
 mod support;
 
 mod auto_traits;
+mod broadcast;
 #[cfg(feature = "tokio")]
 mod budget;
 mod cancellation;
@@ -20,6 +21,7 @@ mod large_messages;
 mod limits;
 mod linearizability;
 mod notifiers;
+mod oneshot;
 mod order;
 mod pauses;
 mod polling;
@@ -30,3 +32,4 @@ mod timed_batches;
 mod timers;
 mod user_code;
 mod waking;
+mod watch;

@@ -165,3 +165,34 @@ fn a_dropped_channel_frees_everything() {
         assert_eq!(usage.bytes, 0);
     });
 }
+
+#[test]
+fn over_waits_on_the_other_kinds_of_channel() {
+    let _case = Case::begin("oneshot, watch and broadcast");
+    let (_tx, mut oneshot) = ringway::oneshot::channel::<u8>();
+    let (_tx, mut watch) = ringway::watch::channel(0);
+    let (_tx, mut broadcast) = ringway::broadcast::channel::<u8>(1);
+    // With these waiting, no round of the others ever ends.
+    let (mut first, mut second) = (watch.clone(), broadcast.resubscribe());
+    let _others = (
+        Task::pending(first.changed()),
+        Task::pending(second.recv_async()),
+    );
+    check_repolls(100_000, oneshot.recv_async());
+    check_repolls(100_000, watch.recv_async());
+    check_repolls(100_000, broadcast.recv_async());
+    check_flat(100_000, |_| {
+        drop((
+            Task::pending(watch.changed()),
+            Task::pending(broadcast.recv_async()),
+        ))
+    });
+    check_flat(100, |_| {
+        select! {
+            recv(&mut oneshot) -> _ => unreachable!(),
+            recv(&mut watch) -> _ => unreachable!(),
+            recv(&mut broadcast) -> _ => unreachable!(),
+            default(Duration::from_micros(100)) => {}
+        }
+    });
+}

@@ -113,3 +113,20 @@ fn an_idle_channel_of_a_facade_preallocates_at_most_16_kib() {
         assert!((1..300).all(|capacity| bytes(capacity) <= 16 * 1024 + 2048));
     }
 }
+
+#[test]
+fn a_oneshot_is_one_allocation_of_at_most_80_bytes() {
+    assert_eq!(
+        measure(|| drop(ringway::oneshot::channel::<u64>())).allocations,
+        1
+    );
+    assert!(bytes_of(ringway::oneshot::channel::<u64>) <= 80);
+}
+
+#[test]
+fn a_subscriber_costs_a_few_words() {
+    let (broadcast, _rx) = ringway::broadcast::channel::<u64>(1024);
+    let watch = ringway::watch::Sender::new(0);
+    assert_eq!(bytes_of(|| (broadcast.subscribe(), watch.subscribe())), 0);
+    assert!(size_of_val(&broadcast.subscribe()).max(size_of_val(&watch.subscribe())) <= 48);
+}

@@ -157,6 +157,27 @@ fn a_one_to_one_channel_allocates_nothing_for_a_message() {
 }
 
 #[test]
+fn a_watch_and_a_broadcast_allocate_nothing_for_a_message() {
+    use std::task::{Context, Waker};
+
+    let ((state, mut watch), (tx, mut rx)) = (
+        ringway::watch::channel(0),
+        ringway::broadcast::with_back_pressure(1),
+    );
+    let mut cx = Context::from_waker(Waker::noop());
+    let mut lap = || {
+        assert!(
+            watch.poll_next_unpin(&mut cx).is_pending() && rx.poll_next_unpin(&mut cx).is_pending()
+        );
+        assert!(state.send(7).is_ok() && tx.send(7).is_ok());
+        assert!(std::pin::pin!(tx.send_async(8)).poll(&mut cx).is_pending());
+        assert_eq!((watch.recv(), rx.recv()), (Ok(7), Ok(7)));
+    };
+    (0..2).for_each(|_| lap());
+    assert_eq!(measure(|| (0..10).for_each(|_| lap())).allocations, 0);
+}
+
+#[test]
 fn no_path_allocates_at_all_once_warm() {
     for (sender, receiver) in pairs(SENDERS, RECEIVERS) {
         let _case = Case::begin((sender.0, receiver.0));

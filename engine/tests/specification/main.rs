@@ -8,6 +8,8 @@
 mod support;
 
 mod conformance;
+#[cfg(feature = "tokio")]
+mod kinds;
 mod liveness;
 mod model;
 mod native;

@@ -129,8 +129,8 @@ fn replay<C: Comparison>(
 
 /// Removes steps for as long as the script still fails. It tries pairs too, since a send and its
 /// receive can often go only together.
-fn shrink(mut script: Vec<Step>, fails: impl Fn(&[Step]) -> bool) -> Vec<Step> {
-    let without = |script: &[Step], first: usize, last: usize, between: bool| -> Vec<Step> {
+pub fn shrink<S: Clone>(mut script: Vec<S>, fails: impl Fn(&[S]) -> bool) -> Vec<S> {
+    let without = |script: &[S], first: usize, last: usize, between: bool| -> Vec<S> {
         let goes = |at| at == first || at == last || between && (first..last).contains(&at);
         let kept = script.iter().enumerate().filter(|&(at, _)| !goes(at));
         kept.map(|(_, step)| step.clone()).collect()

@@ -2,6 +2,7 @@
 //! private file by itself.
 
 mod batch;
+mod broadcast;
 mod cancel;
 mod close;
 mod filling;
@@ -11,6 +12,7 @@ mod hand_off;
 mod idle;
 mod list;
 mod litmus;
+mod oneshot;
 mod permit;
 mod rendezvous;
 mod reserve_many;
@@ -27,3 +29,4 @@ mod support;
 mod tokio_close;
 mod wait_queue;
 mod wake;
+mod watch;

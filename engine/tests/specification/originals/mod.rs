@@ -151,7 +151,7 @@ struct SideBySide<'a, O, F> {
 }
 
 /// Spends one unit of tokio's budget, if there is one.
-fn spend_budget() -> bool {
+pub fn spend_budget() -> bool {
     let unit = coop::poll_proceed(&mut Context::from_waker(Waker::noop()));
     matches!(unit.map(|unit| unit.made_progress()), Poll::Ready(()))
 }
