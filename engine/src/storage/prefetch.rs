@@ -88,6 +88,16 @@ pub(super) fn fetch_after_slot<S>(slots: &[S], index: usize) {
     }
 }
 
+/// The same in a ring, but only among the `owned` slots from `index` on, which nobody else is using.
+#[inline(always)]
+pub(super) fn fetch_among_owned<S>(slots: &[S], index: usize, owned: usize) {
+    let ahead = PREFETCH_DISTANCE.div_ceil(size_of::<S>().max(1));
+    if ahead < owned {
+        let index = (index + ahead).checked_sub(slots.len()).unwrap_or(index + ahead);
+        prefetch_slot(slots.as_ptr().wrapping_add(index));
+    }
+}
+
 #[inline(always)]
 fn prefetch_slot<S>(slot: *const S) {
     for offset in (0..size_of::<S>().min(PREFETCH_MOST)).step_by(LINE) {

@@ -21,6 +21,7 @@ use std::sync::atomic::Ordering::{Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
 
+use super::prefetch::fetch_among_owned;
 use super::{MAX_CAPACITY, Side, drop_each};
 use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
 use crate::sync::{AsymmetricFence, AtomicU64, MODELLED, UnsafeCell, store_unrivalled, unlikely};
@@ -239,6 +240,8 @@ impl<T, L: Listener> Cursor<T, L> {
             store_unrivalled!(published, count, Release);
             fence.light();
         } else {
+            // The swap stalls until the slot's line has arrived.
+            fetch_among_owned(&self.shared.slots, self.index(), self.owned());
             published.swap(count, SeqCst);
             listener.notify();
         }

@@ -44,10 +44,12 @@ fn a_poll_with_the_same_waker_races_with_the_send() {
         let (tx, rx) = channel();
         let mut task = Task::waiting(rx);
         // loom finds the race of a lone load only if the thread that writes comes first.
-        let receiver = spawn(move || (task.poll_with_the_same_waker(), task));
+        let receiver = spawn(move || (task.is_woken(), task.poll_with_the_same_waker(), task));
         tx.send(7).unwrap();
-        let (early, task) = receiver.join();
-        assert_eq!(early.unwrap_or_else(|| task.finish()), Ok(7));
+        // loom does not see the wake-up, so the poll that follows it may still find nothing.
+        let (was_woken, early, mut task) = receiver.join();
+        assert!(early.is_some() || was_woken || task.is_woken());
+        assert_eq!(early.or_else(|| task.poll()), Some(Ok(7)));
         early.is_none()
     });
 }
