@@ -132,6 +132,10 @@ struct MigrationManual;
 struct ChannelManual;
 
 #[cfg(all(doctest, not(ringway_loom)))]
+#[doc = include_str!("../manual/other-channels.md")]
+struct OtherChannelsManual;
+
+#[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/real-time.md")]
 struct RealTimeManual;
 

@@ -18,6 +18,7 @@ const POLL: WaitStrategy = WaitStrategy::Poll(std::time::Duration::from_millis(1
 #[bench::try_calls(args = (paths::try_calls()), config = at_most(88))]
 #[bench::spsc_try_calls(args = (paths::spsc_try_calls(WaitStrategy::Adaptive)), config = at_most(88))]
 #[bench::polled_spsc_try_calls(args = (paths::spsc_try_calls(POLL)), config = at_most(88))]
+#[bench::rtrb_try_calls(args = (paths::rtrb_try_calls()), config = at_most(88))]
 #[bench::blocking_calls(args = (paths::blocking_calls()), config = at_most(86))]
 #[bench::async_calls(args = (paths::async_calls(false)), config = at_most(145))]
 #[bench::async_calls_with_budget(args = (paths::async_calls(true)), config = at_most(200))]

@@ -46,6 +46,15 @@ pub fn spsc_try_calls(wait: WaitStrategy) -> Work {
     })
 }
 
+/// The same on the ring that cannot wait.
+pub fn rtrb_try_calls() -> Work {
+    let (mut tx, mut rx) = rtrb::RingBuffer::new(1024);
+    one_by_one(move |value| {
+        tx.push(value).ok()?;
+        rx.pop().ok()
+    })
+}
+
 pub fn blocking_calls() -> Work {
     let (tx, rx) = bounded(1024);
     one_by_one(move |value| {

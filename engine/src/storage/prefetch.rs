@@ -93,7 +93,9 @@ pub(super) fn fetch_after_slot<S>(slots: &[S], index: usize) {
 pub(super) fn fetch_among_owned<S>(slots: &[S], index: usize, owned: usize) {
     let ahead = PREFETCH_DISTANCE.div_ceil(size_of::<S>().max(1));
     if ahead < owned {
-        let index = (index + ahead).checked_sub(slots.len()).unwrap_or(index + ahead);
+        let index = (index + ahead)
+            .checked_sub(slots.len())
+            .unwrap_or(index + ahead);
         prefetch_slot(slots.as_ptr().wrapping_add(index));
     }
 }
