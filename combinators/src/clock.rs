@@ -24,7 +24,6 @@ impl Clock {
 
     /// In place of the real clock, that of the runtime that runs the caller, if a test has paused or
     /// moved it. Any other runtime may have been built without timers.
-    #[cfg(not(ringway_loom))]
     pub(crate) fn or_paused(&self) -> Self {
         #[cfg(feature = "tokio")]
         if let Self::Real = self {

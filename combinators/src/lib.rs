@@ -17,6 +17,7 @@
 //! | add and remove them meanwhile, from any thread | [`SelectHandle`] |
 //! | tell them apart | [`SelectSet`] |
 //! | keep sorted ones in order | [`merge_sorted`] |
+//! | bound a channel in bytes | [`weighted`](fn@weighted) |
 //! | stop threads and tasks, now or at a deadline | [`CancelToken`] |
 //! | map a collection on several threads | [`pipeline::parallel_map`] |
 //! | run stages side by side, with workers, retries and counts | [`Pipeline`] |
@@ -41,7 +42,7 @@
 //! | concurrent async calls | [`Pipeline`] | `StreamExt::buffered` and `buffer_unordered` |
 //! | a channel that a task fills | [`Flow::spawn`], [`generate`] | |
 //! | fan-out | [`broadcast`], [`partition`], [`route`], [`unzip`], [`split`] | |
-//! | publish and subscribe | [`Bus`] | tokio's `broadcast` and `watch`, without topics |
+//! | publish and subscribe | [`Bus`] | [`ringway::broadcast`] and [`ringway::watch`], without topics |
 //! | learning how tasks ended | [`TaskGroup`] | tokio's `JoinSet`, tokio-util's `TaskTracker` |
 //! | a lock for each key | [`KeyedLock`] | |
 //!
@@ -73,7 +74,6 @@ mod cooperate;
 mod flow;
 mod keyed_lock;
 mod merge;
-#[cfg(not(ringway_loom))]
 pub mod pipeline;
 mod ready_queue;
 mod receiving;
@@ -81,6 +81,7 @@ mod select_set;
 mod spawn;
 mod sync;
 mod wait_queue;
+mod weighted;
 
 pub use bus::{Bus, Subscription};
 pub use cancel::*;
@@ -93,30 +94,30 @@ pub use merge::{
     Merge, MergeIntoIter, SortedMerge, merge, merge_sorted, merge_spsc, merge_tasks, merge_tree,
     try_merge_tasks, try_merge_tree,
 };
-#[cfg(not(ringway_loom))]
 pub use pipeline::Pipeline;
 pub use select_set::{BURST, Event, Key, SelectHandle, SelectSet};
 #[cfg(feature = "tokio")]
 pub use spawn::Tokio;
 pub use spawn::{SpawnError, Spawner, Task, Threads};
+pub use weighted::{WeightedReceiver, WeightedSendFuture, WeightedSender, weighted};
 
 // `manual/` has links to the pages, so that `cargo package` takes them along.
-#[cfg(doctest)]
+#[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/cancellation.md")]
 struct CancellationManual;
 
-#[cfg(doctest)]
+#[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/pipelines.md")]
 struct PipelinesManual;
 
-#[cfg(doctest)]
+#[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/merging.md")]
 struct MergingManual;
 
-#[cfg(doctest)]
+#[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/combinators.md")]
 struct CombinatorsManual;
 
-#[cfg(doctest)]
+#[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/coming-from-go.md")]
 struct GoManual;

@@ -3,8 +3,7 @@
 use std::error::Error;
 use std::fmt;
 use std::pin::Pin;
-
-use crate::sync::thread;
+use std::thread;
 
 /// A background task, as a [`Spawner`] is given it.
 pub type Task = Pin<Box<dyn Future<Output = ()> + Send + 'static>>;
@@ -46,7 +45,11 @@ pub struct Threads;
 
 impl Spawner for Threads {
     fn spawn(&self, task: Task) -> Result<(), SpawnError> {
-        task_thread()
+        #[cfg(not(ringway_loom))]
+        let builder = task_thread();
+        #[cfg(ringway_loom)]
+        let builder = loom::thread::Builder::new();
+        builder
             .spawn(move || ringway::block_on(task))
             .map(drop)
             .map_err(|cause| SpawnError::no_thread(&cause))
@@ -56,11 +59,7 @@ impl Spawner for Threads {
 pub(crate) fn task_thread() -> thread::Builder {
     let builder = thread::Builder::new().name("ringway-task".to_owned());
     // Unoptimised code keeps a copy of a message for each move. Unused stack costs only addresses.
-    let needs_room = cfg!(all(
-        debug_assertions,
-        target_pointer_width = "64",
-        not(ringway_loom)
-    ));
+    let needs_room = cfg!(all(debug_assertions, target_pointer_width = "64"));
     match needs_room && std::env::var_os("RUST_MIN_STACK").is_none() {
         true => builder.stack_size(16 << 20),
         false => builder,

@@ -4,13 +4,13 @@
 pub(crate) use {
     atomic_waker::AtomicWaker,
     std::sync::{Mutex, MutexGuard, atomic},
-    std::{thread, thread_local},
+    std::thread_local,
 };
 
 #[cfg(ringway_loom)]
 pub(crate) use {
     loom::sync::{Mutex, MutexGuard, atomic},
-    loom::{thread, thread_local},
+    loom::thread_local,
     stand_in::AtomicWaker,
 };
 

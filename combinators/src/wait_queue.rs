@@ -45,6 +45,21 @@ impl WaitQueue {
         !self.waiters.is_empty()
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.waiters.len() - self.gaps
+    }
+
+    /// Whether the waiter has its permits.
+    pub(crate) fn has_served(&mut self, ticket: Ticket) -> bool {
+        self.waker_of(ticket).is_none()
+    }
+
+    /// Takes every waiter's waker. The waiters stay, until they poll again or leave.
+    pub(crate) fn take_wakers(&mut self) -> Vec<Waker> {
+        let wakers = (self.waiters.iter_mut()).filter_map(|waiter| waiter.waker.as_mut());
+        Vec::from_iter(wakers.map(|waker| std::mem::replace(waker, Waker::noop().clone())))
+    }
+
     /// Takes `permits` if they are free and nobody is ahead.
     pub(crate) fn try_acquire(&mut self, permits: usize) -> bool {
         let is_granted = !self.has_waiters() && permits <= self.free;

@@ -76,3 +76,8 @@ async fn main() {
     service.join().unwrap();
     log.join().unwrap();
 }
+
+#[test]
+fn the_books_agree_with_the_customer() {
+    main();
+}

@@ -83,6 +83,7 @@ mod error;
 mod future;
 mod handle;
 mod iter;
+mod monitor;
 pub mod oneshot;
 mod permit;
 mod receiver;
@@ -106,9 +107,10 @@ pub use error::{
 };
 pub use future::{Closed, RecvFuture, SendFuture};
 pub use iter::{IntoIter, Iter, TryIter};
+pub use monitor::{Monitor, Rates, Snapshot};
 pub use permit::{OwnedPermit, Permit, ReserveFuture, ReserveOwnedFuture};
 pub use receiver::Receiver;
-pub use select::{ReadyFuture, Select, SelectFuture, SelectedOperation};
+pub use select::{ReadyFuture, Select, SelectFuture, SelectedOperation, seed_select};
 pub use sender::Sender;
 pub use sink::SendSink;
 pub use storage::MAX_CAPACITY;
@@ -134,6 +136,10 @@ struct ChannelManual;
 #[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/other-channels.md")]
 struct OtherChannelsManual;
+
+#[cfg(all(doctest, not(ringway_loom)))]
+#[doc = include_str!("../manual/monitoring.md")]
+struct MonitoringManual;
 
 #[cfg(all(doctest, not(ringway_loom)))]
 #[doc = include_str!("../manual/real-time.md")]

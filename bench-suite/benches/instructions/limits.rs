@@ -16,6 +16,7 @@ const POLL: WaitStrategy = WaitStrategy::Poll(std::time::Duration::from_millis(1
 // Callgrind prints the count for 1,000 messages.
 #[library_benchmark]
 #[bench::try_calls(args = (paths::try_calls()), config = at_most(88))]
+#[bench::monitored_try_calls(args = (paths::monitored_try_calls()), config = at_most(88))]
 #[bench::spsc_try_calls(args = (paths::spsc_try_calls(WaitStrategy::Adaptive)), config = at_most(88))]
 #[bench::polled_spsc_try_calls(args = (paths::spsc_try_calls(POLL)), config = at_most(88))]
 #[bench::rtrb_try_calls(args = (paths::rtrb_try_calls()), config = at_most(88))]

@@ -38,6 +38,18 @@ pub fn try_calls() -> Work {
     })
 }
 
+/// The same with a monitor, which must cost the calls nothing.
+pub fn monitored_try_calls() -> Work {
+    let (tx, rx) = bounded(1024);
+    let monitor = tx.monitor();
+    assert!(monitor.snapshot().is_some());
+    std::mem::forget(monitor);
+    one_by_one(move |value| {
+        tx.try_send(value).ok()?;
+        rx.try_recv().ok()
+    })
+}
+
 pub fn spsc_try_calls(wait: WaitStrategy) -> Work {
     let (mut tx, mut rx) = Builder::new().wait(wait).spsc(1024);
     one_by_one(move |value| {

@@ -70,6 +70,8 @@ pub enum Group {
     Watch,
     /// A broadcast, in bursts and with back-pressure
     Broadcast,
+    /// A channel that is bounded in bytes
+    Weighted,
 }
 
 impl fmt::Display for Group {
@@ -334,6 +336,20 @@ fn trials_of(group: Group) -> Vec<Trial> {
                 ),
             ]
             .concat()
+        }
+        Group::Weighted => {
+            let shapes = [shape(1, 1, 65_536), shape(4, 1, 65_536), shape(16, 1, 4096)];
+            let cells = [("threads", false), ("tasks", true)].map(|(host, on_tasks)| {
+                shapes.map(|shape| {
+                    let workload = Workload::Weighted(shape, on_tasks);
+                    trial(
+                        &format!("{shape} bytes on {host}"),
+                        workload,
+                        &[&[Ringway, Tokio]],
+                    )
+                })
+            });
+            cells.concat()
         }
         _ => super::applications::trials_of(group),
     }

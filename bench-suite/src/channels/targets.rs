@@ -238,6 +238,7 @@ const TARGETS: &[Target] = &[
     Target::new(&[G::Oneshot],        TOKIO,     Some(1.3),  Some(0.9)),
     Target::new(&[G::Watch],          TOKIO,     Some(1.3),  Some(0.9)),
     Target::new(&[G::Broadcast],      TOKIO,     Some(1.3),  Some(0.9)).only(Cover::Ending(&["singly", "in bursts"])),
+    Target::new(&[G::Weighted],       TOKIO,     None,       Some(1.0)),
 ];
 
 /// A cell of `group`, with its ratios.

@@ -5,6 +5,7 @@ use std::hint::spin_loop;
 use crossfire::flavor::Flavor;
 use futures::executor::block_on;
 use ringway::compat::tokio::mpsc as facade;
+use ringway_combinators::{WeightedReceiver, WeightedSender};
 
 use super::{BlockingJob, Contender, Message, Payload, Put, Shape, Take, mpmc, mpsc, spsc};
 
@@ -82,6 +83,7 @@ macro_rules! blocking_ends {
 blocking_ends! {
     [] ringway::Sender<M>: send, ringway::Receiver<M>: recv;
     [] ringway::spsc::Sender<M>: send, ringway::spsc::Receiver<M>: recv;
+    [] WeightedSender<M>: send, WeightedReceiver<M>: recv;
     [] facade::Sender<M>: blocking_send, facade::Receiver<M>: blocking_recv;
     [] crossbeam_channel::Sender<M>: send, crossbeam_channel::Receiver<M>: recv;
     [] std::sync::mpsc::SyncSender<M>: send, std::sync::mpsc::Receiver<M>: recv;

@@ -9,6 +9,7 @@ pub(crate) mod kinds;
 pub(crate) mod libraries;
 pub(crate) mod merges;
 mod tasks;
+pub(crate) mod weighted;
 
 use std::fmt;
 

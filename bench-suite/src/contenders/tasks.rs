@@ -2,6 +2,7 @@
 
 use crossfire::flavor::{Flavor, FlavorMC, FlavorMP};
 use ringway::compat::tokio::mpsc as facade;
+use ringway_combinators::{WeightedReceiver, WeightedSender};
 
 use super::{
     AsyncJob, Contender, Message, Outcome, Payload, Put, PutAsync, Shape, Take, TakeAsync, mpmc,
@@ -89,6 +90,7 @@ macro_rules! async_ends {
 async_ends! {
     [] ringway::Sender<M>: send_async, ringway::Receiver<M>: recv_async;
     [] ringway::spsc::Sender<M>: send_async, ringway::spsc::Receiver<M>: recv_async;
+    [] WeightedSender<M>: send_async, WeightedReceiver<M>: recv_async;
     [] flume::Sender<M>: send_async, flume::Receiver<M>: recv_async;
     [] kanal::AsyncSender<M>: send, kanal::AsyncReceiver<M>: recv => to_sync;
     [F: Flavor<Item = M>] crossfire::AsyncTx<F>: send, crossfire::AsyncRx<F>: recv => into_blocking;

@@ -118,7 +118,6 @@ impl CancelToken {
     }
 
     /// Passes on the reason of another token.
-    #[cfg(not(ringway_loom))]
     pub(crate) fn cancel_for(&self, reason: Cancelled) -> bool {
         self.node.cancel(reason)
     }
@@ -130,7 +129,6 @@ impl CancelToken {
     }
 
     /// Like `is_cancelled`, but leaves a deadline to the timer.
-    #[cfg(not(ringway_loom))]
     #[inline]
     pub(crate) fn is_flagged(&self) -> bool {
         self.node.is_flagged()

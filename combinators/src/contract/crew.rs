@@ -90,7 +90,6 @@ impl Crew {
     }
 
     /// Where to report a failure that is not the result of a task.
-    #[cfg(not(ringway_loom))]
     pub(crate) fn endings(&self) -> Arc<Endings> {
         Arc::clone(&self.shared.endings)
     }

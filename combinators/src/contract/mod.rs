@@ -17,7 +17,6 @@ mod membership;
 mod outbox;
 mod pacer;
 mod panic;
-#[cfg(not(ringway_loom))]
 mod shared_signal;
 mod signal;
 mod timer;
@@ -26,13 +25,10 @@ pub(crate) use crew::Crew;
 pub(crate) use group::Endings;
 pub use group::{TaskError, TaskGroup};
 pub(crate) use outbox::Outbox;
-#[cfg(not(ringway_loom))]
 pub(crate) use outbox::pop;
 pub(crate) use pacer::{Pacer, STEPS_PER_TURN};
 pub(crate) use panic::catch_panic;
-#[cfg(not(ringway_loom))]
 pub(crate) use panic::panic_message;
-#[cfg(not(ringway_loom))]
 pub(crate) use shared_signal::{Answer, Requests, Scope, SharedSignal};
 pub(crate) use signal::{Signal, without_budget};
 pub(crate) use timer::Timer;

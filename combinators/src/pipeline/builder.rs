@@ -169,7 +169,8 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
             Box::new(move |wiring, stop| {
                 let upstream_stop = stop.child();
                 let link: Link<T> = upstream(wiring, upstream_stop.clone())?;
-                let (site, policy, output) = wiring.add_stage(name, kind, spec, stop)?;
+                let input = Some(link.receiver.monitor());
+                let (site, policy, output) = wiring.add_stage(name, kind, spec, stop, input)?;
                 wire(site, Input::new(link, policy, upstream_stop))?;
                 Ok(output)
             })

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::thread;
 
 use super::options::check_workers;
@@ -15,7 +15,7 @@ use super::{BoxError, Cause, Error, Event, ItemInfo, StageInfo};
 use crate::CancelToken;
 use crate::contract::panic_message;
 use crate::spawn::{SpawnError, task_thread};
-use crate::sync::lock;
+use crate::sync::{Mutex, lock};
 
 /// Maps `items` on `workers` threads, and returns the results in the order of the items.
 ///

@@ -11,7 +11,7 @@ use super::link::MAX_GULP;
 use super::overseer::Overseer;
 use super::stage::{Counts, Shared};
 use super::wiring::Wiring;
-use super::{Error, Pipeline, Report, StageInfo};
+use super::{Error, Pipeline, Report, StageInfo, StageMonitor};
 use crate::contract::{Crew, Pacer};
 use crate::sync::{Mutex, lock};
 use crate::{CancelToken, Spawner};
@@ -40,12 +40,16 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
         let mut wiring = Wiring {
             shared: Arc::clone(&shared),
             stages: Vec::new(),
+            monitors: Vec::new(),
             crew,
             alive,
         };
         let output = upstream(&mut wiring, root)?;
         let Wiring {
-            stages, mut crew, ..
+            stages,
+            monitors,
+            mut crew,
+            ..
         } = wiring;
         let totals: Vec<_> = (stages.iter())
             .map(|stage| (Arc::clone(&stage.info), Arc::clone(&stage.totals)))
@@ -72,6 +76,7 @@ impl<T: Send + 'static, In> Pipeline<T, In> {
             workers,
             overseer: overseer_ended,
             totals,
+            monitors,
             unread_output: whole.ends_in_for_each.then(|| keep(&output.receiver)),
         };
         Ok((output.receiver, handle))
@@ -118,6 +123,7 @@ pub struct Handle {
     workers: Receiver<Infallible>,
     overseer: Receiver<Infallible>,
     totals: Vec<(Arc<StageInfo>, Arc<Mutex<Counts>>)>,
+    monitors: Vec<StageMonitor>,
     /// The output of a final `for_each`, which its caller has no reason to keep.
     unread_output: Option<Box<dyn Send + Sync>>,
 }
@@ -126,6 +132,11 @@ impl Handle {
     /// Stops every stage. Items that are already in the output can still be read.
     pub fn cancel(&self) {
         self.shared.root.cancel();
+    }
+
+    /// A monitor for each stage, in order. They can be cloned, and kept apart from this handle.
+    pub fn monitors(&self) -> &[StageMonitor] {
+        &self.monitors
     }
 
     /// Whether every worker has ended.

@@ -54,7 +54,7 @@ impl<T: Send + 'static> Pipeline<T> {
         Self::begin(true, move |spec| {
             Box::new(move |wiring, stop| {
                 let name = "source".to_owned();
-                let (mut site, _, link) = wiring.add_stage(name, Kind::Source, spec, stop)?;
+                let (mut site, _, link) = wiring.add_stage(name, Kind::Source, spec, stop, None)?;
                 let mut source = Source {
                     outlet: site.outlet(),
                     checkpoint: Checkpoint::new(&site.stage),

@@ -3,13 +3,13 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use ringway::{Receiver, Sender};
+use ringway::{Monitor, Receiver, Sender};
 
 use super::link::{Inlet, MAX_PREFETCH, Outlet, forward};
 use super::options::{Kind, Options, Settings};
 use super::stage::{Halted, Shared, Stage};
 use super::task::supervised;
-use super::{Error, Mode, Policy, StageInfo};
+use super::{Error, Mode, Policy, StageInfo, StageMonitor};
 use crate::CancelToken;
 use crate::contract::Crew;
 
@@ -35,6 +35,7 @@ pub(super) struct Link<T> {
 pub(super) struct Wiring {
     pub(super) shared: Arc<Shared>,
     pub(super) stages: Vec<Arc<Stage>>,
+    pub(super) monitors: Vec<StageMonitor>,
     pub(super) crew: Crew,
     /// Each task holds a clone, so the channel closes when the last one has ended.
     pub(super) alive: Sender<Infallible>,
@@ -50,6 +51,7 @@ impl Wiring {
         kind: Kind,
         spec: Spec<I>,
         stop: CancelToken,
+        input: Option<Monitor>,
     ) -> Result<NewStage<'_, I, O>, Error> {
         let index = self.stages.len();
         if name.is_empty() {
@@ -73,6 +75,11 @@ impl Wiring {
         let hooks = settings.hooks.clone();
         let stage = Arc::new(Stage::new(info, hooks, Arc::clone(&self.shared), stop));
         self.stages.push(Arc::clone(&stage));
+        self.monitors.push(StageMonitor {
+            stage: Arc::clone(&stage.info),
+            input,
+            output: sender.monitor(),
+        });
         let mut site = Site {
             wiring: self,
             stage,

@@ -85,3 +85,36 @@ fn tracing_gets_the_events_within_the_stages_span() {
     );
     assert_eq!(text.matches("WARN").count(), 2);
 }
+
+#[test]
+fn monitors_show_where_a_running_pipeline_is_held_up() {
+    let (gate, opened) = ringway::bounded::<()>(0);
+    let (output, handle) = Pipeline::from_iter(0..1000)
+        .buffer(4)
+        .map("before", Ok)
+        .map("slow", move |n| Ok((opened.recv(), n).1))
+        .map("after", Ok)
+        .run(&ringway_combinators::Threads)
+        .unwrap();
+    let stages = handle.monitors().to_vec();
+    let names = Vec::from_iter(stages.iter().map(|it| it.stage.name.as_str()));
+    assert_eq!(
+        (&names[1..], stages[0].input.is_none()),
+        (&["before", "slow", "after"][..], true)
+    );
+    let input = |stage: usize| stages[stage].input.as_ref().unwrap().snapshot().unwrap();
+    while (
+        input(2).len,
+        input(2).waiting_senders,
+        input(3).waiting_receivers,
+    ) != (4, 1, 1)
+    {
+        std::thread::yield_now();
+    }
+    assert_eq!(input(3).sent, 0);
+    drop(gate);
+    assert_eq!(output.iter().count(), 1000);
+    assert_eq!(stages[3].output.snapshot().unwrap().received, 1000);
+    drop(output);
+    assert!(handle.join().result.is_ok());
+}

@@ -9,3 +9,4 @@ mod fan_out;
 mod reading_on;
 mod shaping;
 mod sinks;
+mod weighted;

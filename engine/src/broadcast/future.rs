@@ -6,12 +6,16 @@ use std::time::Instant;
 
 use futures_core::FusedFuture;
 
-use super::shared::Shared;
+use super::shared::{Priority, Shared};
 use crate::channel::{Awaited, Side, Waiter};
 use crate::error::{SendError, SendTimeoutError, TrySendError};
 use crate::handle::{hand_back, opaque_debug};
 use crate::storage::Miss;
+use crate::sync::MODELLED;
 use crate::waiting::{Backoff, Budget, Ending, Operation, Role, SpinLimit, Wait, Waitable, wait};
+
+/// Room is kept for a thread that has been woken so often in vain.
+const MOST_LOSSES: u8 = if MODELLED { 1 } else { 16 };
 
 /// The future of [`Sender::send_async`](super::Sender::send_async).
 #[must_use = "futures do nothing unless polled"]
@@ -22,15 +26,25 @@ pub struct SendFuture<'a, T> {
 
 /// Dropping it ends the wait.
 pub(super) struct Sending<'a, T> {
-    wait: Wait<&'a Shared<T>, Waiter>,
+    wait: Wait<&'a Shared<T>, Standing>,
     message: Option<T>,
+    is_a_thread: bool,
 }
 
-impl<T> Waitable<Waiter> for &Shared<T> {
+#[derive(Default)]
+pub(super) struct Standing {
+    waiter: Waiter,
+    priority: Priority,
+}
+
+impl<T> Waitable<Standing> for &Shared<T> {
     #[inline]
-    fn cancel(&self, waiter: &mut Waiter) {
+    fn cancel(&self, Standing { waiter, priority }: &mut Standing) {
         if !waiter.is_idle() {
             waiter.leave(&self.waiting_for_room, Ending::Cancelled);
+            if std::mem::take(priority) == Priority::RoomIsKept {
+                self.stop_keeping_room();
+            }
         }
     }
 }
@@ -41,6 +55,7 @@ impl<'a, T> Sending<'a, T> {
         Self {
             wait: Wait::new(shared),
             message: Some(message),
+            is_a_thread: false,
         }
     }
 
@@ -49,6 +64,7 @@ impl<'a, T> Sending<'a, T> {
         &mut self,
         deadline: impl FnOnce() -> Option<Instant>,
     ) -> Result<(), SendTimeoutError<T>> {
+        self.is_a_thread = true;
         match wait::block(self, Miss::Unusual, deadline) {
             true => hand_back(&mut self.message, SendTimeoutError::Disconnected),
             false => hand_back(&mut self.message, SendTimeoutError::Timeout),
@@ -59,13 +75,17 @@ impl<'a, T> Sending<'a, T> {
 impl<T> Operation for Sending<'_, T> {
     #[inline]
     fn attempt(&mut self) -> bool {
-        let Wait { handle, waiter } = &mut self.wait;
-        waiter.answer(&handle.waiting_for_room);
-        handle.try_send(&mut self.message) != Err(TrySendError::Full(()))
+        let (shared, Standing { waiter, priority }) = (self.wait.handle, &mut self.wait.waiter);
+        waiter.answer(&shared.waiting_for_room);
+        if self.is_a_thread && *priority == Priority::Usual && waiter.notifications() >= MOST_LOSSES
+        {
+            *priority = Priority::Starving;
+        }
+        shared.try_send(&mut self.message, priority) != Err(TrySendError::Full(()))
     }
 
     fn backoff(&self) -> Option<Backoff> {
-        let Wait { handle, waiter } = &self.wait;
+        let (handle, waiter) = (self.wait.handle, &self.wait.waiter.waiter);
         (!waiter.is_asleep_in(&handle.waiting_for_room)).then(|| Backoff {
             messages: handle.state().0,
             capacity: handle.capacity(),
@@ -75,7 +95,7 @@ impl<T> Operation for Sending<'_, T> {
     }
 
     fn register(&mut self, waker: &Waker) -> bool {
-        let Wait { handle, waiter } = &mut self.wait;
+        let (handle, waiter) = (self.wait.handle, &mut self.wait.waiter.waiter);
         waiter.register(
             &handle.waiting_for_room,
             Awaited::Room,

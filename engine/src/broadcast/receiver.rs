@@ -120,6 +120,15 @@ impl<T> Receiver<T> {
         self.shared.state().1
     }
 
+    /// Makes a [`Monitor`](crate::Monitor) of this channel. A message counts as received when it leaves
+    /// the buffer.
+    pub fn monitor(&self) -> crate::Monitor
+    where
+        T: Send + 'static,
+    {
+        self.shared.monitor()
+    }
+
     /// Whether both belong to the same channel.
     pub fn same_channel(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.shared, &other.shared)

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use futures_core::FusedFuture;
 
 use super::future::Sending;
-use super::shared::{Shared, WhenFull};
+use super::shared::{Priority, Shared, WhenFull};
 use super::{Receiver, SendFuture};
 use crate::error::{CapacityError, SendError, SendTimeoutError, TrySendError};
 use crate::handle::{deadline_after, opaque_debug};
@@ -17,7 +17,8 @@ use crate::waiting::{Condition, Until};
 ///
 /// A send fails, and hands its message back, if there is no receiver or the channel has been closed.
 /// It waits only in a channel made [`with_back_pressure`](super::with_back_pressure). There the senders
-/// that wait are woken in turn, but one that is already running may get the room first.
+/// that wait are woken in turn, but one that is already running may get the room first. As in the
+/// general channel, room is kept for a thread that keeps losing, and never for a future.
 ///
 /// ```
 /// let (tx, rx) = ringway::broadcast::channel(8);
@@ -45,13 +46,15 @@ impl<T> Sender<T> {
     #[inline]
     pub(crate) fn try_send_and_count(&self, message: T) -> Result<usize, TrySendError<T>> {
         let mut message = Some(message);
-        self.0.try_send(&mut message).map_err(|why| {
-            let message = message.expect("a send that fails leaves its message");
-            match why {
-                TrySendError::Full(()) => TrySendError::Full(message),
-                TrySendError::Disconnected(()) => TrySendError::Disconnected(message),
-            }
-        })
+        self.0
+            .try_send(&mut message, &mut Priority::Usual)
+            .map_err(|why| {
+                let message = message.expect("a send that fails leaves its message");
+                match why {
+                    TrySendError::Full(()) => TrySendError::Full(message),
+                    TrySendError::Disconnected(()) => TrySendError::Disconnected(message),
+                }
+            })
     }
 
     /// Sends, blocking the thread if it has to wait.
@@ -112,7 +115,8 @@ impl<T> Sender<T> {
 
     /// The number of messages in the buffer that some receiver has yet to read.
     pub fn len(&self) -> usize {
-        self.0.len()
+        let unread = self.0.unread();
+        (unread.end - unread.start) as usize
     }
 
     /// Whether every receiver has read every message.
@@ -123,6 +127,15 @@ impl<T> Sender<T> {
     /// The most messages that the buffer holds.
     pub fn capacity(&self) -> usize {
         self.0.capacity()
+    }
+
+    /// Makes a [`Monitor`](crate::Monitor) of this channel. A message counts as received when it leaves
+    /// the buffer.
+    pub fn monitor(&self) -> crate::Monitor
+    where
+        T: Send + 'static,
+    {
+        self.0.monitor()
     }
 
     /// The number of senders.

@@ -7,15 +7,18 @@
 //! receive takes only the lock of its slot. That is also what lets a message be cloned by one thread
 //! after another, without being `Sync`. Only such a clone runs under a lock.
 
-use std::sync::atomic::Ordering::SeqCst;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use crossbeam_utils::CachePadded;
 
 use super::error::TryRecvError;
 use crate::error::{CapacityError, TrySendError};
 use crate::storage::{MAX_CAPACITY, drop_each};
-use crate::sync::{AtomicU64, HandleCount, SpinGuard, SpinLock};
+use crate::sync::{AtomicBool, AtomicU64, HandleCount, SpinGuard, SpinLock};
 use crate::waiting::{WaitList, WakerSet};
+use crate::{Monitor, Snapshot};
 
 const CLOSED: u64 = 1;
 const ONE_MESSAGE: u64 = 2;
@@ -36,9 +39,22 @@ pub(crate) enum LastReader {
     Clones,
 }
 
+/// A sender's standing. The next free slot can be kept for one sender at a time.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Priority {
+    #[default]
+    Usual,
+    /// It has lost so often that it asks for the next slot.
+    Starving,
+    /// The next slot is its own, until [`Shared::stop_keeping_room`].
+    RoomIsKept,
+}
+
 pub(crate) struct Shared<T> {
     slots: Box<[SpinLock<Slot<T>>]>,
     when_full: WhenFull,
+    /// Whether a sender has [`Priority::RoomIsKept`]. It is written only under the tail's lock.
+    is_room_kept: AtomicBool,
     tail: CachePadded<Tail>,
     pub(super) waiting_for_message: CachePadded<WakerSet>,
     pub(super) waiting_for_room: WaitList,
@@ -83,8 +99,14 @@ impl<T> Drop for Reading<'_, T> {
         if slot.unread == 0 {
             let _dropped_last = slot.message.take();
             drop(slot);
-            // The slot's lock orders this with a sender's second try.
-            self.shared.waiting_for_room.notify(1);
+            // The slot's lock orders this with a sender's second try. Only one sender can use room that
+            // is kept, and that may not be the oldest.
+            let senders = if self.shared.is_room_kept() {
+                usize::MAX
+            } else {
+                1
+            };
+            self.shared.waiting_for_room.notify(senders);
         }
     }
 }
@@ -105,6 +127,7 @@ impl<T> Shared<T> {
         Ok(Self {
             slots: slots.into(),
             when_full,
+            is_room_kept: AtomicBool::new(false),
             tail: CachePadded::new(Tail {
                 receivers: SpinLock::new(0),
                 state: AtomicU64::new(0),
@@ -147,8 +170,8 @@ impl<T> Shared<T> {
         *self.tail.receivers.lock()
     }
 
-    /// The number of messages that some receiver has yet to read.
-    pub(super) fn len(&self) -> usize {
+    /// The numbers of the messages that some receiver has yet to read.
+    pub(super) fn unread(&self) -> Range<u64> {
         let _no_sends = self.tail.receivers.lock();
         let sent = self.state().0;
         // Each receiver reads in order, so the free slots come first.
@@ -160,19 +183,64 @@ impl<T> Shared<T> {
                 _ => unread_from = middle,
             }
         }
-        (sent - unread_from) as usize
+        unread_from..sent
+    }
+
+    pub(super) fn monitor(self: &Arc<Self>) -> Monitor
+    where
+        T: Send + 'static,
+    {
+        let weak = Arc::downgrade(self);
+        Monitor::new(move || {
+            let shared =
+                (weak.upgrade()).filter(|it| it.senders.get() + it.receiver_count() > 0)?;
+            let waiting = [
+                shared.waiting_for_room.sleepers(),
+                shared.waiting_for_message.sleepers(),
+            ];
+            let Range { start, end } = shared.unread();
+            Some(Snapshot::new(Some(shared.capacity()), start, end, waiting))
+        })
+    }
+
+    #[inline(always)]
+    fn is_room_kept(&self) -> bool {
+        // Ordering: it is set under the locks of the tail and of the next slot, and each reader that it
+        // matters to has had one of those.
+        self.is_room_kept.load(Relaxed)
+    }
+
+    #[cold]
+    pub(super) fn stop_keeping_room(&self) {
+        let tail = self.tail.receivers.lock();
+        // Ordering: see `is_room_kept`.
+        self.is_room_kept.store(false, Relaxed);
+        drop(tail);
+        self.waiting_for_room.notify_all();
     }
 
     /// Sends the message in `message`, and returns how many receivers will get it.
     #[inline]
-    pub(super) fn try_send(&self, message: &mut Option<T>) -> Result<usize, TrySendError<()>> {
+    pub(super) fn try_send(
+        &self,
+        message: &mut Option<T>,
+        priority: &mut Priority,
+    ) -> Result<usize, TrySendError<()>> {
         let tail = self.tail.receivers.lock();
         let (receivers, (number, is_closed)) = (*tail, self.state());
         if receivers == 0 || is_closed {
             return Err(TrySendError::Disconnected(()));
         }
+        if self.is_room_kept() && *priority != Priority::RoomIsKept {
+            return Err(TrySendError::Full(()));
+        }
         let mut slot = self.slot(number);
         if slot.unread > 0 && self.when_full == WhenFull::Wait {
+            if *priority == Priority::Starving {
+                *priority = Priority::RoomIsKept;
+                // Ordering: see `is_room_kept`.
+                self.is_room_kept.store(true, Relaxed);
+            }
             return Err(TrySendError::Full(()));
         }
         (slot.number, slot.unread) = (number, receivers);
@@ -229,16 +297,27 @@ impl<T> Shared<T> {
 
     /// Removes a receiver, and counts all its messages as read.
     pub(super) fn unsubscribe(&self, cursor: &Cursor) {
-        /// Tells the senders that no receiver is left, even if a message's destructor panics.
-        struct WasLast<'a, T>(&'a Shared<T>);
-        impl<T> Drop for WasLast<'_, T> {
+        /// Wakes the senders even if a message's destructor panics.
+        struct Departure<'a, T> {
+            shared: &'a Shared<T>,
+            was_last: bool,
+        }
+        impl<T> Drop for Departure<'_, T> {
             fn drop(&mut self) {
-                self.0.notify_senders_of_close();
+                // Others may have freed later slots meanwhile, and notified for those in vain.
+                self.shared.waiting_for_room.notify_all();
+                if self.was_last {
+                    self.shared.waiting_for_close.notify_all();
+                }
             }
         }
         let mut receivers = self.tail.receivers.lock();
         *receivers -= 1;
-        let (_was_last, sent) = ((*receivers == 0).then(|| WasLast(self)), self.state().0);
+        let (was_last, sent) = (*receivers == 0, self.state().0);
+        let _departure = Departure {
+            shared: self,
+            was_last,
+        };
         drop(receivers);
         let mut unread = cursor.next.max(self.oldest(sent))..sent;
         let read = |number| Reading {
@@ -255,13 +334,9 @@ impl<T> Shared<T> {
         let was_open = self.tail.state.fetch_or(CLOSED, SeqCst) & CLOSED == 0;
         drop(no_sends);
         self.waiting_for_message.notify_all();
-        self.notify_senders_of_close();
-        was_open
-    }
-
-    /// The tail's lock orders this with their second try.
-    fn notify_senders_of_close(&self) {
+        // The tail's lock orders these with a sender's second try.
         self.waiting_for_room.notify_all();
         self.waiting_for_close.notify_all();
+        was_open
     }
 }

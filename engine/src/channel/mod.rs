@@ -6,6 +6,7 @@
 mod buffered;
 mod claim;
 mod close;
+mod probe;
 mod rendezvous;
 mod reservation;
 mod timer;
@@ -15,6 +16,7 @@ use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 pub(crate) use buffered::{Buffered, Fairness, MOST_IN_A_POLL};
 pub(crate) use claim::Claim;
+pub(crate) use probe::Probe;
 pub(crate) use rendezvous::{Exchange, HandoffLimit, Rendezvous, Ticket};
 pub(crate) use reservation::{Reservation, Room};
 pub(crate) use timer::Timer;
@@ -66,6 +68,7 @@ struct Rare<T> {
     closing: WaitList,
     /// Messages that a select has chosen, or that no receiver will get.
     stash: Stash<T, 0>,
+    probes: AtomicUsize,
 }
 
 impl<T> Channel<T> {
@@ -84,6 +87,7 @@ impl<T> Channel<T> {
         self.rare.get_or_init(|| Rare {
             closing: WaitList::new(),
             stash: Stash::new(),
+            probes: AtomicUsize::new(0),
         })
     }
 

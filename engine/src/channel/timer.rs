@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use super::waiter::Awaited;
 use super::{Caller, Fairness, Settings, Waiter};
+use crate::Snapshot;
 use crate::error::TryRecvError;
 use crate::storage::Miss;
 use crate::sync::{Mutex, MutexGuard, lock};
@@ -35,6 +36,7 @@ pub(crate) struct Timer<T> {
 struct Schedule {
     /// When the next message is due, if one ever is.
     due: Option<Instant>,
+    received: u64,
     is_closed: bool,
     /// How many waiters need the alarm.
     listeners: usize,
@@ -56,6 +58,7 @@ impl Timer<Instant> {
         Self {
             schedule: Mutex::new(Schedule {
                 due: Some(due),
+                received: 0,
                 is_closed: false,
                 listeners: 0,
                 alarm: None,
@@ -89,6 +92,7 @@ impl<T> Timer<T> {
                 let period = self.period.filter(|_| !schedule.is_closed);
                 schedule.due = period.and_then(|period| next_tick(due, period, now));
                 self.reset_alarm(&mut schedule);
+                schedule.received += 1;
                 *message = Some((self.as_message)(due));
                 Ok(())
             }
@@ -180,6 +184,17 @@ impl<T> Timer<T> {
         (self.schedule().due)
             .is_some_and(|due| due <= Instant::now())
             .into()
+    }
+
+    pub(super) fn snapshot(&self) -> Snapshot {
+        let (waiting, schedule) = ([0, self.waiters.0.sleepers()], self.schedule());
+        let is_due = schedule.due.is_some_and(|due| due <= Instant::now());
+        Snapshot::new(
+            Some(1),
+            schedule.received,
+            schedule.received + u64::from(is_due),
+            waiting,
+        )
     }
 
     /// Stops the timer. A message that is already due stays.

@@ -145,6 +145,12 @@ impl Waiter {
         }
     }
 
+    /// How many notifications it has answered in this wait.
+    #[inline]
+    pub(crate) fn notifications(&self) -> u8 {
+        self.registration().map_or(0, Registration::notifications)
+    }
+
     /// Makes it idle, and returns its registration if it had one.
     #[inline(always)]
     pub(super) fn take_registration(&mut self) -> Option<Registration> {

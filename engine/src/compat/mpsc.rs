@@ -95,3 +95,5 @@ conversions!(Receiver, Receiver);
 cloneable!(Sender<T>, SyncSender<T>);
 iterable!(Receiver);
 opaque_debug!(Sender<T>, SyncSender<T>, Receiver<T>);
+
+crate::compat::wrap::monitored!(Sender, SyncSender, Receiver);

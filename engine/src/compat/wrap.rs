@@ -93,7 +93,19 @@ macro_rules! handle_methods {
     };
 }
 
-pub(super) use {cloneable, conversions, handle_methods, iterable};
+/// Gives handles that are `AsRef` of a native one its `monitor`.
+macro_rules! monitored {
+    ($($facade:ident),+) => {$(
+        impl<T: std::marker::Send + 'static> $facade<T> {
+            /// Makes a [`Monitor`](crate::Monitor) of this channel. The original has no such call.
+            pub fn monitor(&self) -> crate::Monitor {
+                self.as_ref().monitor()
+            }
+        }
+    )+};
+}
+
+pub(super) use {cloneable, conversions, handle_methods, iterable, monitored};
 
 /// Wraps both ends of a new channel.
 pub(super) fn both<T, S, R>((sender, receiver): (crate::Sender<T>, crate::Receiver<T>)) -> (S, R)

@@ -57,10 +57,6 @@ impl<T> Sender<T> {
             false => Poll::Ready(()),
         }
     }
-
-    pub(crate) fn stop_waiting(&mut self) {
-        self.0.stop_waiting();
-    }
 }
 
 /// Dropping it ends the wait.
@@ -89,7 +85,7 @@ impl<T> FusedFuture for Closed<'_, T> {
 
 impl<T> Drop for Closed<'_, T> {
     fn drop(&mut self) {
-        self.sender.stop_waiting();
+        self.sender.0.stop_waiting();
     }
 }
 

@@ -175,18 +175,16 @@ impl<T, const SIDE: usize> End<T, SIDE> {
         waker.map(ManuallyDrop::into_inner)
     }
 
-    /// Closes this end, unless either has closed. If it does, it returns the wakers of both.
+    /// Closes this end, unless either has closed. Returns whether it has, and the wakers that it has
+    /// taken, its own first.
     #[inline]
-    fn close_quietly(&mut self) -> Option<[Option<Waker>; 2]> {
+    fn close_quietly(&mut self) -> (bool, [Option<Waker>; 2]) {
         let own = self.take_own_waker();
         let is_open = |state| state & (Self::own(CLOSED) | Self::other(CLOSED)) == 0;
         match self.update(|state| is_open(state).then_some(state | Self::own(CLOSED))) {
             // SAFETY: it has just closed.
-            Ok(old) => Some([own, unsafe { self.take_other_waker(old) }]),
-            Err(_) => {
-                contain(|| drop(own));
-                None
-            }
+            Ok(old) => (true, [own, unsafe { self.take_other_waker(old) }]),
+            Err(_) => (false, [own, None]),
         }
     }
 
@@ -253,8 +251,9 @@ impl<T> ReceivingEnd<T> {
 
     /// Returns whether this call has closed the channel. A poll of its own can then go on too.
     pub(super) fn close(&mut self) -> bool {
-        let wakers = self.close_quietly();
-        wakers.map(|wakers| wakers.map(wake)).is_some()
+        let (is_first, wakers) = self.close_quietly();
+        wakers.into_iter().for_each(wake);
+        is_first
     }
 
     /// Closes the channel, and returns the message if one has come.
@@ -273,16 +272,14 @@ impl<T, const SIDE: usize> End<T, SIDE> {
     /// As for [`End::leave`].
     #[inline]
     unsafe fn finish(&mut self) -> Option<T> {
-        let wakers = self.close_quietly();
+        let (_, [own, other]) = self.close_quietly();
         let has_message = SIDE == RECEIVER && self.state() & SENT != 0;
         // SAFETY: `SENT` makes it the receiver's, which is not used again.
         let message = has_message.then(|| unsafe { self.read_message() });
         // SAFETY: the caller's.
         unsafe { self.leave() };
-        if let Some([own, other]) = wakers {
-            contain(|| drop(own));
-            wake(other);
-        }
+        contain(|| drop(own));
+        wake(other);
         message
     }
 }

@@ -6,6 +6,7 @@ mod macros;
 mod mutable_arm;
 mod operation;
 mod race;
+mod random;
 
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -17,6 +18,7 @@ pub use mutable_arm::{LendReceiver, LendSource, Lent};
 pub use operation::SelectedOperation;
 use race::Race;
 pub use race::{Timeout, select};
+pub use random::seed_select;
 
 use crate::channel::Caller;
 use crate::error::{ReadyTimeoutError, SelectTimeoutError, TryReadyError, TrySelectError};

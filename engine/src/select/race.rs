@@ -3,17 +3,15 @@
 //! For the wait loop a select is one operation, whose attempt tries each arm in turn. The first arm
 //! that is ready wins, and unregistering the others passes their notifications on.
 
-use std::cell::Cell;
-use std::hash::{BuildHasher, RandomState};
 use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
 use super::SelectedOperation;
 use super::arm::{Arm, Erased, Selection, Terms};
+use super::random::random_below;
 use crate::channel::{Caller, Claim, HandoffLimit, Room, Side};
 use crate::handle::deadline_after;
 use crate::storage::Miss;
-use crate::sync::MODELLED;
 use crate::waiting::{Backoff, Ending, Operation, Parker, SpinLimit, wait};
 
 /// How long a blocking select may wait.
@@ -324,24 +322,6 @@ impl Drop for Race<'_, '_> {
         }
         self.unregister();
     }
-}
-
-/// Good enough for fairness: a Weyl sequence through wyrand's mixing step.
-#[inline]
-fn random_below(bound: usize) -> usize {
-    thread_local! {
-        static STATE: Cell<u64> = const { Cell::new(0) };
-    }
-    if MODELLED || bound == 1 {
-        return 0;
-    }
-    let seed = match STATE.get() {
-        0 => RandomState::new().hash_one(0),
-        seed => seed.wrapping_add(0x9e37_79b9_7f4a_7c15),
-    };
-    STATE.set(seed);
-    let product = u128::from(seed) * u128::from(seed ^ 0xd1b5_4a32_d192_ed03);
-    ((u128::from(product as u64 ^ (product >> 64) as u64) * bound as u128) >> 64) as usize
 }
 
 #[cfg(all(test, not(ringway_loom)))]

@@ -9,8 +9,9 @@ use std::time::Instant;
 use crate::channel::{Awaited, Caller, Settings, Side, Waiter};
 use crate::error::{TryRecvError, TrySendError};
 use crate::storage::Miss;
-use crate::storage::spsc::{Consumer, Cursor, Listener, Producer};
+use crate::storage::spsc::{Consumer, Cursor, Listener, Observer, Producer};
 use crate::waiting::{Backoff, Ending, Operation, PollInterval, Role, WaitList, wait};
+use crate::{Monitor, Snapshot};
 
 impl Listener for WaitList {
     fn new() -> Self {
@@ -138,6 +139,22 @@ impl<H: Half> End<H> {
     /// For an end that has closed the channel. A poll of its own that was left pending can now go on.
     pub(super) fn notify_itself(&self) {
         self.half.wait_list().notify(1);
+    }
+}
+
+impl<H: Half<Message: Send + 'static>> End<H> {
+    pub(super) fn monitor(&self) -> Monitor {
+        let (observer, capacity) = (
+            Observer::new(self.half.cursor()),
+            self.half.cursor().capacity(),
+        );
+        Monitor::new(move || {
+            // Each side waits to hear of the other's count.
+            observer.observe(|received, sent, [receivers, senders]| {
+                let waiting = [senders.sleepers(), receivers.sleepers()];
+                Snapshot::new(Some(capacity), received, sent, waiting)
+            })
+        })
     }
 }
 

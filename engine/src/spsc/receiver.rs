@@ -174,6 +174,14 @@ impl<T> Receiver<T> {
         self.end.interval.is_some()
     }
 
+    /// Makes a [`Monitor`](crate::Monitor) of this channel.
+    pub fn monitor(&self) -> crate::Monitor
+    where
+        T: Send + 'static,
+    {
+        self.end.monitor()
+    }
+
     /// The number of messages in the channel.
     pub fn len(&self) -> usize {
         self.end.half.len()

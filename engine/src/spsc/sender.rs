@@ -159,6 +159,14 @@ impl<T> Sender<T> {
         self.0.half.cursor().is_closed()
     }
 
+    /// Makes a [`Monitor`](crate::Monitor) of this channel.
+    pub fn monitor(&self) -> crate::Monitor
+    where
+        T: Send + 'static,
+    {
+        self.0.monitor()
+    }
+
     /// The number of messages in the channel.
     pub fn len(&self) -> usize {
         self.0.half.len()

@@ -228,6 +228,8 @@ macro_rules! forward {
 
 forward! {
     fn len() -> usize;
+    /// How many messages have ever left, and *then* how many have ever come.
+    fn totals() -> (u64, u64);
     fn is_empty() -> bool;
     fn is_full() -> bool;
     /// The places that neither messages nor reservations take up.

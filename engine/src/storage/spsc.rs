@@ -16,15 +16,17 @@
 #![allow(unsafe_code)]
 
 use std::mem::MaybeUninit;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::{Release, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::{Arc, Weak};
 
 use crossbeam_utils::CachePadded;
 
 use super::prefetch::fetch_among_owned;
 use super::{MAX_CAPACITY, Side, drop_each};
 use crate::error::{CapacityError, SendError, TryRecvError, TrySendError};
-use crate::sync::{AsymmetricFence, AtomicU64, MODELLED, UnsafeCell, store_unrivalled, unlikely};
+use crate::sync::{
+    AsymmetricFence, AtomicU64, LockBackoff, MODELLED, UnsafeCell, store_unrivalled, unlikely,
+};
 
 const OPEN: u64 = 0;
 const CLOSING: u64 = 1;
@@ -126,7 +128,7 @@ impl<T, L> Shared<T, L> {
 
     fn replace_end(&self, old: u64, new: u64) -> bool {
         // Ordering: releases the last messages to `end`, and is the other half of its handshakes.
-        (self.end.compare_exchange(old, new, SeqCst, SeqCst)).is_ok()
+        (self.end.compare_exchange(old, new, SeqCst, Relaxed)).is_ok()
     }
 
     /// The count of messages sent, and whether it is final. `received` is not above it.
@@ -253,6 +255,30 @@ impl<T, L: Listener> Cursor<T, L> {
         if self.index() >= self.capacity() {
             unlikely();
             self.lap = self.lap.wrapping_add(self.capacity() as u64);
+        }
+    }
+}
+
+/// Reads the counts from any thread, and does not keep the ring alive.
+pub(crate) struct Observer<T, L>(Weak<Shared<T, L>>);
+
+impl<T, L> Observer<T, L> {
+    pub(crate) fn new(cursor: &Cursor<T, L>) -> Self {
+        Self(Arc::downgrade(&cursor.shared))
+    }
+
+    /// Gives `look` the messages received, *then* those sent, and the listeners by their [`Side`].
+    pub(crate) fn observe<R>(&self, look: impl FnOnce(u64, u64, [&L; 2]) -> R) -> Option<R> {
+        let (shared, backoff) = (self.0.upgrade()?, LockBackoff::default());
+        loop {
+            let received = shared.count(Side::Recv);
+            let (sent, is_final) = shared.sent(received);
+            // While the consumer is closing, a send that has been counted may yet be taken back.
+            if is_final || shared.end() == OPEN {
+                let listeners = shared.counts.each_ref().map(|count| &count.listener);
+                return Some(look(received, sent, listeners));
+            }
+            backoff.wait();
         }
     }
 }

@@ -100,6 +100,11 @@ impl Queue {
         .unwrap_or(Next::Continue)
     }
 
+    pub(super) fn sleepers(&self) -> usize {
+        let slots = self.segments().flat_map(|segment| &segment.slots);
+        slots.filter(|slot| slot.is_armed()).count()
+    }
+
     #[inline(always)]
     fn segments(&self) -> impl Iterator<Item = &Segment> {
         let mut next = &self.first;

@@ -316,6 +316,12 @@ impl WaitList {
         (u32::from(self.inline.is_armed()) | self.asleep()) != 0
     }
 
+    /// How many are asleep. It looks at every slot, since `asleep` also counts those of other lists.
+    pub(crate) fn sleepers(&self) -> usize {
+        let queues = self.queues.get().into_iter().flat_map(|queues| &**queues);
+        usize::from(self.inline.is_armed()) + queues.map(Queue::sleepers).sum::<usize>()
+    }
+
     /// Wakes up to `count` exclusive waiters and then, unless that is none, every observer.
     #[inline(always)]
     pub(crate) fn notify(&self, count: usize) {

@@ -117,6 +117,11 @@ impl WakerSet {
         contain(|| drop(waker));
     }
 
+    pub(crate) fn sleepers(&self) -> usize {
+        let table = self.table.lock();
+        table.wakers.len() - table.vacant.len()
+    }
+
     #[inline(always)]
     pub(crate) fn notify_all(&self) {
         if self.round() % 2 == 1 {

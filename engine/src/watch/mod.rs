@@ -11,8 +11,8 @@
 //! assert_eq!(*rx.wait_for(|&percent| percent == 100).unwrap(), 100);
 //! ```
 //!
-//! Reads, writes and waits take a lock for a few instructions. Only the closure of
-//! [`modify`](Sender::modify) runs under it. A [`Ref`] holds no lock, so no reader can hold up a sender.
+//! Reads, writes and waits take a lock for a few instructions. The only user code that runs under it is
+//! that of [`modify`](Sender::modify). A [`Ref`] holds no lock, so no reader can hold up a [`Sender`].
 
 mod receiver;
 mod sender;
@@ -35,7 +35,7 @@ pub fn channel<T>(initial: T) -> (Sender<T>, Receiver<T>) {
 /// The value of a watch channel, as it was at one moment.
 ///
 /// It can be kept for any time, across an `.await` too. While it is kept, the next send allocates, and
-/// the next [`modify`](Sender::modify) clones the value.
+/// the next [`modify`](Sender::modify) clones the value. Only a sender of the tokio facade waits for it.
 ///
 /// ```
 /// let (tx, rx) = ringway::watch::channel(1);
@@ -51,12 +51,6 @@ impl<T> Deref for Ref<T> {
     #[inline]
     fn deref(&self) -> &T {
         &self.0
-    }
-}
-
-impl<T> Clone for Ref<T> {
-    fn clone(&self) -> Self {
-        Self(Arc::clone(&self.0))
     }
 }
 

@@ -231,7 +231,7 @@ impl<T> Receiver<T> {
         (waiters, change)
     }
 
-    /// Whether the value is final: every sender has gone, or one has closed the channel.
+    /// Whether no change will be announced any more: every sender has gone, or one has closed the channel.
     pub fn is_closed(&self) -> bool {
         self.shared.state().1
     }

@@ -37,13 +37,13 @@ impl<T> Sender<T> {
     pub fn send(&self, value: T) -> Result<(), SendError<T>> {
         match self.receiver_count() {
             0 => Err(SendError(value)),
-            _ => self.replace(value),
+            _ => self.set(value),
         }
     }
 
     /// As [`send`](Self::send), but it also succeeds with no receiver, for those who subscribe later.
     #[inline]
-    pub fn replace(&self, value: T) -> Result<(), SendError<T>> {
+    pub fn set(&self, value: T) -> Result<(), SendError<T>> {
         // The old value is dropped last, when the lock is free and the receivers have been woken.
         let old = self.0.write(self.0.lock(), |present, has_changed| {
             if self.0.state().1 {
@@ -88,8 +88,9 @@ impl<T> Sender<T> {
     where
         T: Clone,
     {
-        // Its last reader may go while it is cloned, and it must not be dropped under the lock.
-        let mut original = None;
+        // Neither is dropped under the lock: the value, if its last reader goes while it is cloned, nor a
+        // closure that is not called.
+        let (mut original, mut change) = (None, Some(change));
         self.0.write(self.0.lock(), |present, has_changed| {
             if self.0.state().1 {
                 return Err(SendError(()));
@@ -97,7 +98,10 @@ impl<T> Sender<T> {
             original = Arc::get_mut(present).is_none().then(|| Arc::clone(present));
             let value = Arc::make_mut(present);
             *has_changed = true;
-            Ok(change(value, has_changed))
+            Ok(change.take().expect("it is called once")(
+                value,
+                has_changed,
+            ))
         })
     }
 

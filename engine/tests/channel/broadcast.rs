@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
+use std::sync::{Arc, Barrier};
 use std::task::Poll;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -340,4 +340,52 @@ fn a_capacity_that_cannot_be_had_is_named() {
         );
         assert!(panics(|| _ = broadcast::channel::<u8>(capacity)));
     }
+}
+
+#[test]
+fn slots_that_are_freed_out_of_order_leave_no_sender_asleep() {
+    /// Only the original holds up whoever drops it.
+    struct Gate(Option<Arc<Barrier>>);
+    impl Clone for Gate {
+        fn clone(&self) -> Self {
+            Self(None)
+        }
+    }
+    impl Drop for Gate {
+        fn drop(&mut self) {
+            self.0
+                .iter()
+                .for_each(|gate| _ = (gate.wait(), gate.wait()));
+        }
+    }
+    let _case = Case::begin("a slow departure");
+    let (gate, (tx, mut stays)) = (Arc::new(Barrier::new(2)), broadcast::with_back_pressure(2));
+    let leaves = tx.subscribe();
+    for message in [Gate(Some(Arc::clone(&gate))), Gate(None)] {
+        assert!(tx.send(message).is_ok() && stays.recv().is_ok());
+    }
+    let leaving = thread::spawn(move || drop(leaves));
+    gate.wait();
+    assert!(tx.try_send(Gate(None)).is_ok());
+    let mut senders = [(); 2].map(|()| Task::pending(tx.send_async(Gate(None))));
+    assert!(stays.recv().is_ok() && senders[0].run().is_pending());
+    gate.wait();
+    leaving.join().unwrap();
+    assert!(senders.into_iter().all(|sender| sender.finish().is_ok()));
+}
+
+#[test]
+fn a_blocked_thread_gets_past_a_sender_that_is_always_first() {
+    let _case = Case::begin("a receiver that refills the channel");
+    let (tx, mut rx) = broadcast::with_back_pressure(1);
+    tx.send(false).unwrap();
+    thread::scope(|scope| {
+        spawn_blocked(scope, || tx.send(true).unwrap());
+        while !rx.recv().unwrap() {
+            _ = tx.try_send(false);
+            thread::sleep(Duration::from_micros(200));
+        }
+    });
+    while rx.try_recv().is_ok() {}
+    assert!(tx.try_send(false).is_ok(), "room is still kept");
 }

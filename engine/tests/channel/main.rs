@@ -20,6 +20,7 @@ mod idling;
 mod large_messages;
 mod limits;
 mod linearizability;
+mod monitoring;
 mod notifiers;
 mod oneshot;
 mod order;

@@ -145,3 +145,18 @@ fn a_waker_or_a_destructor_that_panics_harms_nobody() {
     assert!(tx.send(OnDrop::new(quiet_panic)).is_ok());
     assert!(std::panic::catch_unwind(|| drop(rx)).is_err());
 }
+
+#[cfg(feature = "tokio")]
+#[test]
+fn on_the_facade_a_dropped_wait_for_the_close_still_wakes_its_task() {
+    let (mut tx, rx) = ringway::compat::tokio::oneshot::channel::<u8>();
+    let wakes = Counter::default();
+    let counter = wakes.clone();
+    assert!(
+        Task::new(tx.closed())
+            .poll_with(&waker_from(move || counter.add()))
+            .is_pending()
+    );
+    drop(rx);
+    assert_eq!(wakes.get(), 1);
+}

@@ -102,7 +102,7 @@ fn it_drains_and_then_refuses_every_change() {
     tx.send(1).unwrap();
     assert!(tx.close() && !tx.close() && tx.is_closed());
     assert_eq!(
-        (tx.send(2).unwrap_err().0, tx.replace(3).unwrap_err().0),
+        (tx.send(2).unwrap_err().0, tx.set(3).unwrap_err().0),
         (2, 3)
     );
     assert!(tx.modify(|it| *it = 4).is_err());
@@ -118,7 +118,7 @@ fn it_can_be_subscribed_to_after_all_have_left() {
     let closed = Task::pending(tx.closed());
     drop(rx);
     closed.finish();
-    assert!(tx.send(1).is_err() && tx.replace(2).is_ok());
+    assert!(tx.send(1).is_err() && tx.set(2).is_ok());
 
     let mut rx = tx.subscribe();
     let (_closed, present) = (Task::pending(tx.closed()), *rx.borrow());
@@ -148,7 +148,7 @@ fn reading_again_round_a_waiting_send_is_no_deadlock() {
     let (tx, rx) = ringway::compat::tokio::watch::channel(1);
     thread::scope(|scope| {
         let first = rx.borrow();
-        let sender = spawn_blocked(scope, || tx.send_replace(2));
+        let sender = spawn_blocked(scope, || tx.send(2).is_ok());
         for _ in 0..20 {
             thread::sleep(Duration::from_millis(1));
             assert_eq!(
@@ -157,7 +157,7 @@ fn reading_again_round_a_waiting_send_is_no_deadlock() {
             );
         }
         drop(first);
-        assert_eq!((sender.join().unwrap(), *rx.borrow()), (1, 2));
+        assert_eq!((sender.join().unwrap(), *rx.borrow()), (true, 2));
     });
 }
 

@@ -3,7 +3,7 @@
 //! A ring starts two laps before its position counter wraps, so these scripts cover the wrap too.
 
 use fastrand::Rng;
-use ringway::WaitStrategy;
+use ringway::{Monitor, WaitStrategy};
 
 use crate::liveness::Liveness;
 use crate::model::{Channel, Model, Order, Role};
@@ -15,6 +15,7 @@ use crate::support::{Flavor, RecvPath, SendPath, seeds};
 
 struct Conformance {
     real: Rig<Native>,
+    monitors: Vec<Monitor>,
     model: Model,
     liveness: Liveness,
     /// The copies of each slot's waker that earlier waits had left with the channels.
@@ -48,6 +49,7 @@ impl Conformance {
             self.check_order_of_wake_ups(step, before)?;
         }
         self.compare_readings()?;
+        self.compare_snapshots()?;
         match *step {
             Step::Drop(slot)
                 if before[slot].is_waiting()
@@ -98,6 +100,47 @@ impl Conformance {
                     return Err(format!("task {first} is woken before task {oldest}"));
                 }
                 _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn compare_snapshots(&self) -> Result<(), String> {
+        for (monitor, channel) in self.monitors.iter().zip(&self.model.channels) {
+            let Some(got) = monitor.snapshot() else {
+                continue;
+            };
+            let len = channel.queue.len().min(channel.capacity);
+            let totals = (
+                len,
+                (channel.received + len) as u64,
+                channel.received as u64,
+            );
+            // Every arm of a task that sleeps is counted. One that is awake may have arms that still are.
+            let is_counted_right = |side: Side, count: usize| {
+                let offers = channel.offers.iter().filter(|_| side == Side::Send);
+                let slots = channel
+                    .line(side)
+                    .iter()
+                    .map(|it| it.caller.0)
+                    .chain(offers.map(|it| it.0));
+                let status = |slot| self.real.status(slot);
+                let least = slots
+                    .clone()
+                    .filter(|&it| status(it) == Status::Asleep)
+                    .count();
+                let may_be_armed =
+                    |&it: &Slot| status(it) != Status::Woken || self.model.arms(it) > 1;
+                (least..=slots.filter(may_be_armed).count()).contains(&count)
+            };
+            if (got.len, got.sent, got.received) != totals
+                || got.capacity.unwrap_or(usize::MAX) != channel.capacity
+                || !is_counted_right(Side::Send, got.waiting_senders)
+                || !is_counted_right(Side::Recv, got.waiting_receivers)
+            {
+                return Err(format!(
+                    "expected length and totals {totals:?}, got {got:?}"
+                ));
             }
         }
         Ok(())
@@ -249,14 +292,16 @@ fn conforms(flavor: fn(usize) -> Flavor) {
             _ => WaitStrategy::Park,
         };
         let menu = random_menu(rng, &flavors);
-        check(rng, &flavors, &menu, || Conformance {
-            real: Rig::new(Native::new(
-                flavors.iter().map(|&it| it.channel_with(strategy)),
-            )),
-            model: Model::new(flavors.iter().copied().map(specify).collect()),
-            liveness: Liveness::default(),
-            wakers_at_start: [0; SLOTS],
-            readings: Default::default(),
+        check(rng, &flavors, &menu, || {
+            let ends = Vec::from_iter(flavors.iter().map(|&it| it.channel_with(strategy)));
+            Conformance {
+                monitors: ends.iter().map(|(tx, _)| tx.monitor()).collect(),
+                real: Rig::new(Native::new(ends.into_iter())),
+                model: Model::new(flavors.iter().copied().map(specify).collect()),
+                liveness: Liveness::default(),
+                wakers_at_start: [0; SLOTS],
+                readings: Default::default(),
+            }
         });
     });
 }

@@ -2,7 +2,7 @@
 
 use ringway::broadcast::{self, Receiver, RecvError, TryRecvError};
 
-use crate::support::{BOTH, Plain, Task, explore, race, spawn};
+use crate::support::{BOTH, Plain, Task, explore, race, spawn, unexplored};
 
 /// Everything up to the end. A message that was missed is 0.
 fn drain(mut rx: Receiver<u8>) -> Vec<u8> {
@@ -140,5 +140,28 @@ fn threads_wake_each_other_through_one_slot() {
         let log = drain(rx);
         sender.join();
         log
+    });
+}
+
+/// The thread loses to a try-call, and then has the next slot kept for it. A future that comes later must
+/// be woken when that is over.
+#[test]
+fn room_is_kept_for_a_thread_that_has_lost_and_then_for_nobody() {
+    explore(1, [()], || {
+        let (tx, mut rx) = broadcast::with_back_pressure(1);
+        tx.send(1).unwrap();
+        let loser = tx.clone();
+        let loser = unexplored(|| {
+            let loser = spawn(move || loser.send(3).unwrap());
+            loom::thread::yield_now();
+            assert_eq!((rx.try_recv(), tx.try_send(2)), (Ok(1), Ok(())));
+            loom::thread::yield_now();
+            loser
+        });
+        assert_eq!(rx.try_recv(), Ok(2));
+        let later = Task::waiting(tx.send_async(4));
+        assert_eq!(rx.recv(), Ok(3));
+        loser.join();
+        assert_eq!(later.finish(), Ok(()));
     });
 }

@@ -63,7 +63,7 @@ fn a_close_ends_a_batch_early() {
     }
 }
 
-/// No send brings the channel to the threshold, so the sender that finds it full wakes the batch.
+/// No send brings the channel to the threshold, and a try-call that fails tells nobody.
 #[test]
 fn a_permit_that_takes_the_last_place_does_not_stop_a_batch() {
     explore(2, [vec![1, 2]], || {
@@ -71,7 +71,20 @@ fn a_permit_that_takes_the_last_place_does_not_stop_a_batch() {
         channel.tx.try_send(1).unwrap();
         let receiver = channel.spawn(|it| batch(it, 2));
         let _permit = channel.tx.try_reserve().unwrap();
-        channel.tx.send(2).unwrap();
+        while channel.tx.try_send(2).is_err() {
+            loom::thread::yield_now();
+        }
+        receiver.join()
+    });
+}
+
+#[test]
+fn a_sender_that_needs_more_than_the_free_room_does_not_stop_a_batch() {
+    explore(1, [vec![1, 2]], || {
+        let channel = Channel::tokio(2);
+        channel.tx.try_send(1).unwrap();
+        let receiver = channel.spawn(|it| batch(it, 2));
+        ringway::block_on(channel.send_all(&[2, 3]));
         receiver.join()
     });
 }

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use futures::FutureExt;
 use ringway::oneshot::channel;
 
 use crate::support::{BOTH, Plain, Task, explore, race, spawn};
@@ -117,5 +118,31 @@ fn both_ends_are_dropped_at_once_while_both_wait() {
         let sender = spawn(move || drop(tx));
         drop(rx);
         sender.join();
+    });
+}
+
+#[test]
+fn a_close_against_the_send_wakes_the_receivers_own_poll() {
+    explore(4, BOTH, || {
+        let (tx, rx) = channel();
+        let rx = std::cell::RefCell::new(rx);
+        let task = Task::waiting(std::future::poll_fn(|cx| rx.borrow_mut().poll_unpin(cx)));
+        let sender = spawn(move || tx.send(7).is_ok());
+        rx.borrow_mut().close();
+        let is_sent = sender.join();
+        assert_eq!(task.finish().is_ok(), is_sent);
+        is_sent
+    });
+}
+
+#[test]
+fn a_sender_that_sees_the_close_sees_what_came_before_it() {
+    explore(4, BOTH, || {
+        let ((tx, mut rx), work) = (channel::<u8>(), Plain::default());
+        let theirs = work.clone();
+        let sender = spawn(move || (tx.is_closed().then(|| theirs.touch()).is_some(), tx));
+        work.touch();
+        rx.close();
+        sender.join().0
     });
 }

@@ -222,7 +222,7 @@ fn the_receivers_own_close_wakes_a_poll_that_it_has_left_pending() {
         );
         let task = Task::waiting(std::future::poll_fn(|cx| rx.borrow_mut().poll_recv(cx)));
         rx.borrow_mut().close();
-        looker.join();
+        let _tx = looker.join();
         task.finish().is_ok()
     });
 }

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::tally::Tally;
-use crate::contenders::{BlockingJob, Ends, Message, Put, Take};
+use crate::contenders::{AsyncJob, BlockingJob, Ends, Message, Put, PutAsync, Take, TakeAsync};
 use crate::harness::Window;
 
 pub trait Tx: Send {
@@ -92,6 +92,20 @@ impl<M: Message> BlockingJob<M> for Hide {
             hidden.1.push(hide_rx(rx));
         }
         hidden
+    }
+}
+
+/// The same for a channel that is opened as for tasks.
+pub struct OnThreads;
+
+impl<M: Message> AsyncJob<M> for OnThreads {
+    type Output = Hidden;
+
+    fn run<S: PutAsync<M>, R: TakeAsync<M>>(self, open: impl Fn() -> Ends<S, R>) -> Hidden {
+        let (senders, receivers) = open();
+        let senders = senders.into_iter().map(|tx| hide_tx(tx.for_thread()));
+        let receivers = receivers.into_iter().map(|rx| hide_rx(rx.for_thread()));
+        (senders.collect(), receivers.collect())
     }
 }
 

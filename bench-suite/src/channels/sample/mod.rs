@@ -17,7 +17,7 @@ use std::time::Duration;
 
 pub use self::applications::Selecting;
 use self::applications::{OneUse, Requests, select_with_crossbeam, select_with_ringway};
-use self::ends::{Hidden, Hide};
+use self::ends::{Hidden, Hide, OnThreads};
 pub use self::kinds::Audience;
 use self::kinds::{FanOut, Replies};
 pub use self::latency::Pace;
@@ -30,6 +30,7 @@ use self::throughput::{Unbounded, Uncontended, flood};
 use crate::contenders::kinds::{with_broadcast, with_oneshot, with_watch};
 use crate::contenders::libraries::with_library;
 use crate::contenders::merges::MergeContender;
+use crate::contenders::weighted::with_weighted;
 use crate::contenders::{Contender, Large, SOURCE_CAPACITY, Shape, with_async, with_blocking};
 use crate::contenders::{with_leading_async, with_leading_blocking};
 use crate::cpu;
@@ -125,6 +126,8 @@ pub enum Workload {
     Requests(usize, Payload),
     OneUse(Option<usize>, Payload),
     Select(Selecting, Payload),
+    /// The shape's capacity is a weight. The flag says whether it runs on tasks.
+    Weighted(Shape, bool),
     Oneshot(Audience),
     /// In this and the next, each receiver's copy counts as a message.
     Watch(Audience),
@@ -308,6 +311,17 @@ fn start(crew: &mut Crew, workload: Workload, contender: Contender) -> Option<()
             }
             _ => return None,
         },
+        Workload::Weighted(shape, false) => {
+            flood(crew, with_weighted(contender, shape, OnThreads)?)
+        }
+        Workload::Weighted(shape, true) => {
+            crew.start_runtime(2, Place::Pinned, Budget::Off);
+            with_weighted(
+                contender,
+                shape,
+                Tasks(crew, Network::Floods(1, shape), PhantomData),
+            )?;
+        }
         Workload::Oneshot(audience) => with_oneshot(contender, Replies(crew, audience))?,
         Workload::Watch(audience) => with_watch(contender, FanOut(crew, audience, Some(1)))?,
         Workload::Broadcast(audience, burst) => {

@@ -4,7 +4,7 @@
 //! length. A send that brings the length to the threshold removes that, and *then* wakes every waiter
 //! here. So one whose number has been removed is woken, and if need be sets it again.
 
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Acquire, SeqCst};
 use std::task::Waker;
 use std::time::Instant;
 
@@ -31,9 +31,10 @@ impl Filling {
     /// Follows a send, a reservation, and the registration of a sender. `len` is [`Buffered::fill_level`].
     #[inline]
     pub(super) fn notify_if_filled(&self, len: impl FnOnce() -> usize) {
-        // Ordering: both are the notifier's half of the handshake above; their partner is in `register`.
+        // Ordering: the notifier's half of the handshake above; its partner is in `register`.
         if self.receivers.has_waiters() && len() >= self.threshold.load(SeqCst) {
-            self.threshold.swap(usize::MAX, SeqCst);
+            // Ordering: acquires from there the arming of each waiter whose number it removes.
+            self.threshold.swap(usize::MAX, Acquire);
             self.receivers.notify_all();
         }
     }

@@ -21,6 +21,7 @@ use hand_off::{Line, SlowPath};
 
 use super::waiter::Awaited;
 use super::{Caller, Settings, Side, Waiter};
+use crate::Snapshot;
 use crate::storage::{Miss, Storage};
 use crate::sync::{AtomicU32, AtomicU64, OnceBox, RwLock};
 use crate::waiting::{Backoff, Ending, PollInterval, WaitList, Waitable, wait};
@@ -166,6 +167,17 @@ impl<T> Buffered<T> {
             true => _ = self.hand_off(places),
             false => self.receiving.senders.notify(places),
         }
+    }
+
+    pub(super) fn snapshot(&self) -> Snapshot {
+        let rare = self.rare.get();
+        let waiting = [
+            self.receiving.senders.sleepers() + rare.map_or(0, |it| it.line.senders.sleepers()),
+            self.sending.receivers.sleepers()
+                + rare.map_or(0, |it| it.filling.receivers.sleepers()),
+        ];
+        let (received, sent) = self.storage.totals();
+        Snapshot::new(self.storage.capacity(), received, sent, waiting)
     }
 
     pub(super) fn is_full(&self) -> bool {

@@ -127,3 +127,5 @@ impl<T> Future for Recv<'_, T> {
 conversions!(WeakReceiver, WeakReceiver);
 cloneable!(WeakReceiver<T>);
 opaque_debug!(Receiver<T>, WeakReceiver<T>, Recv<'_, T>);
+
+crate::compat::wrap::monitored!(Receiver);

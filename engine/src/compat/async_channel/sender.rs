@@ -96,3 +96,5 @@ conversions!(Sender, Sender);
 conversions!(WeakSender, WeakSender);
 cloneable!(Sender<T>, WeakSender<T>);
 opaque_debug!(Sender<T>, WeakSender<T>, Send<'_, T>);
+
+crate::compat::wrap::monitored!(Sender);

@@ -206,3 +206,5 @@ conversions!(Receiver, Receiver);
 cloneable!(Sender<T>, WeakSender<T>, Receiver<T>);
 iterable!(Receiver);
 bare_debug!(Sender<T>, WeakSender<T>, Receiver<T>);
+
+crate::compat::wrap::monitored!(Sender, Receiver);

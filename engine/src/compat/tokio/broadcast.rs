@@ -233,3 +233,9 @@ cloneable!(Sender<T>);
 conversions!(Sender, native::Sender<T>);
 conversions!(Receiver, native::Receiver<T>);
 opaque_debug!(Sender<T>, WeakSender<T>, Receiver<T>);
+
+crate::compat::wrap::monitored!(Sender, Receiver);
+
+// A panic never leaves a channel half changed.
+impl<T> std::panic::UnwindSafe for WeakSender<T> {}
+impl<T> std::panic::RefUnwindSafe for WeakSender<T> {}

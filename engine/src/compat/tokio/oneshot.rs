@@ -57,17 +57,9 @@ impl<T> Sender<T> {
     ///
     /// # Cancel safety
     ///
-    /// Dropping the future has no effect.
+    /// Dropping the future loses nothing. As in tokio, its waker stays registered.
     pub async fn closed(&mut self) {
-        /// Ends the wait.
-        struct Waiting<'a, T>(&'a mut Sender<T>);
-        impl<T> Drop for Waiting<'_, T> {
-            fn drop(&mut self) {
-                self.0.0.stop_waiting();
-            }
-        }
-        let waiting = Waiting(self);
-        poll_fn(|cx| waiting.0.poll_closed(cx)).await;
+        poll_fn(|cx| self.poll_closed(cx)).await;
     }
 
     /// Whether the receiver has been closed or dropped.

@@ -1,7 +1,7 @@
 //! The API of `tokio::sync::watch`. The errors are tokio's own types.
 //!
-//! A [`Ref`] holds no lock. So `send` never waits for one, and reading twice cannot deadlock a sender.
-//! The three calls that change the value in place do wait until each `Ref` to it has been dropped.
+//! As in tokio, a send waits until every [`Ref`] has been dropped, and so for a native one too. Unlike in
+//! tokio, a reader that borrows again meanwhile is only delayed, and cannot deadlock.
 //!
 //! ```
 //! use ringway::compat::tokio::watch;
@@ -88,7 +88,11 @@ impl<T> Sender<T> {
     /// Replaces the value. It fails, and changes nothing, if there is no receiver.
     #[inline]
     pub fn send(&self, value: T) -> Result<(), SendError<T>> {
-        self.0.send(value).map_err(|error| SendError(error.0))
+        if self.is_closed() {
+            return Err(SendError(value));
+        }
+        self.send_replace(value);
+        Ok(())
     }
 
     /// Changes the value where it lies, with or without a receiver.

@@ -270,6 +270,10 @@ impl<T> List<T> {
         }
     }
 
+    pub(crate) fn totals(&self) -> (u64, u64) {
+        (self.received(), self.sent())
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.received() >= self.sent()
     }

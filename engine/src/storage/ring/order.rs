@@ -301,6 +301,13 @@ impl Entries {
         self.geometry.distance(released, claimed) == spares as u64
     }
 
+    /// How many messages have been taken, and *then* how many have been published.
+    pub(crate) fn totals(&self) -> (u64, u64) {
+        let total = |at: Position| self.geometry.distance(self.geometry.start(), at);
+        let received = total(self.frontier(Phase::Full, self.head.get()).position);
+        (received, total(self.publishing_frontier().position))
+    }
+
     /// The number of messages in line at one moment during the call.
     pub(crate) fn len(&self) -> usize {
         let mut head = self.frontier(Phase::Full, self.head.get()).position;

@@ -57,6 +57,8 @@ pub struct Channel {
     pub offers: VecDeque<(Slot, Number)>,
     /// The waiters of each side, in order of first registration.
     lines: [Vec<Waiter>; 2],
+    /// The messages that have left.
+    pub received: usize,
     /// The tasks that have been woken since the model last looked.
     pub woken: Vec<Slot>,
 }
@@ -72,6 +74,7 @@ impl Channel {
             held: 0,
             offers: VecDeque::new(),
             lines: Default::default(),
+            received: 0,
             woken: Vec::new(),
         }
     }
@@ -215,6 +218,7 @@ impl Channel {
             waiter.is_notified = false;
         }
         if let Some(message) = self.queue.pop_front() {
+            self.received += 1;
             match self.claims_hold_room {
                 true => self.held += 1,
                 false => self.notify(Side::Send),
@@ -224,6 +228,7 @@ impl Channel {
             return Err(Refusal::Closed);
         }
         let (sender, message) = self.offers.pop_front().ok_or(Refusal::TimedOut)?;
+        self.received += 1;
         self.woken.push(sender);
         Ok(message)
     }
@@ -249,6 +254,7 @@ impl Channel {
         }
         self.queue.push_back(message);
         self.notify(Side::Recv);
+        self.received += 1;
         self.queue.pop_front().unwrap()
     }
 

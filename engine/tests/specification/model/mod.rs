@@ -92,7 +92,8 @@ impl Model {
             if !self.has_handle(end) {
                 self.channels[end.channel].close();
                 if end.side == Side::Recv {
-                    self.channels[end.channel].queue.clear();
+                    let channel = &mut self.channels[end.channel];
+                    channel.received += channel.queue.drain(..).count();
                 }
             }
         }

@@ -31,6 +31,7 @@ use std::task::{Wake, Waker};
 pub(crate) use recv::HandoffLimit;
 pub(super) use send::Offered;
 
+use crate::Snapshot;
 use crate::channel::waiter::Awaited;
 use crate::channel::{Side, Waiter};
 use crate::storage::Key;
@@ -95,6 +96,7 @@ struct Handoff {
 #[repr(C)]
 struct State {
     last_ticket: NonZeroU64,
+    received: u64,
     offers: VecDeque<Offer>,
     blocked_receivers: VecDeque<Blocked>,
     handoffs: Vec<Handoff>,
@@ -168,6 +170,7 @@ impl Exchange {
                 pending_receivers: 0,
                 permits: 0,
                 last_ticket: NonZeroU64::MIN,
+                received: 0,
                 closed: false,
             }),
             receivers: WaitList::new(),
@@ -204,6 +207,24 @@ impl Exchange {
 
     pub(in crate::channel) fn is_ready(&self, side: Side) -> bool {
         self.lock().is_ready(side, None)
+    }
+
+    pub(in crate::channel) fn snapshot(&self) -> Snapshot {
+        let state = self.lock();
+        let unchosen =
+            |threads: &VecDeque<Blocked>| threads.iter().filter(|it| it.is_selectable()).count();
+        let offers = state.offers.iter().filter(|offer| offer.waker.is_some());
+        let (senders, received) = (
+            offers.count() + unchosen(&state.blocked_arms),
+            state.received,
+        );
+        let receivers = unchosen(&state.blocked_receivers);
+        drop(state);
+        let waiting = [
+            senders + self.reservers.sleepers() + self.send_arms.sleepers(),
+            receivers + self.receivers.sleepers(),
+        ];
+        Snapshot::new(Some(0), received, received, waiting)
     }
 
     /// How many messages were sent to pending receivers, and have yet to be taken.

@@ -69,6 +69,7 @@ impl Exchange {
                 (offer.message, offer.waker)
             }
         };
+        state.received += 1;
         state.pending_receivers -= usize::from(waiter.set_counted(false));
         match sender {
             Some(sender) => {
@@ -143,6 +144,7 @@ impl Exchange {
         while let Some(index) = state.find_handoff(ticket) {
             let handoff = &state.handoffs[index];
             if handoff.message.is_some() || has_passed(limit.0) {
+                state.received += u64::from(handoff.message.is_some());
                 return state.handoffs.swap_remove(index).message;
             }
             let this_thread = Arc::clone(&handoff.receiver);

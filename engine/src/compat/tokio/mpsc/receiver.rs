@@ -137,7 +137,7 @@ macro_rules! receiver {
 
             /// The number of weak senders.
             pub fn sender_weak_count(&self) -> usize {
-                self.as_ref().channel.as_ref().map_or(0, std::sync::Arc::weak_count)
+                self.as_ref().channel.as_ref().map_or(0, Channel::weak_handles)
             }
         }
 
@@ -195,3 +195,5 @@ impl<T> Receiver<T> {
         self.as_ref().capacity().unwrap_or(usize::MAX)
     }
 }
+
+crate::compat::wrap::monitored!(Receiver, UnboundedReceiver);

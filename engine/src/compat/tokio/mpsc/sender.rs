@@ -209,7 +209,7 @@ macro_rules! sender_and_weak {
 
             /// The number of weak senders.
             pub fn weak_count(&self) -> usize {
-                Arc::weak_count(&self.0.channel)
+                self.0.channel.weak_handles()
             }
         }
 
@@ -233,7 +233,7 @@ macro_rules! sender_and_weak {
 
             /// The number of weak senders.
             pub fn weak_count(&self) -> usize {
-                self.native.0.weak_count()
+                self.channel.as_ref().map_or(0, Channel::weak_handles)
             }
         }
 
@@ -273,3 +273,5 @@ macro_rules! sender_and_weak {
 
 sender_and_weak!(Sender, WeakSender);
 sender_and_weak!(UnboundedSender, WeakUnboundedSender);
+
+crate::compat::wrap::monitored!(Sender, UnboundedSender);
