@@ -122,3 +122,9 @@ mod tokio_clock {
         }
     }
 }
+
+/// The deadline of a blocking call. A timeout too long for the clock never ends. In a model no time passes,
+/// so only one of zero does.
+pub(crate) fn deadline_after(timeout: Duration) -> Option<Instant> {
+    (Instant::now().checked_add(timeout)).filter(|_| !cfg!(ringway_loom) || timeout.is_zero())
+}

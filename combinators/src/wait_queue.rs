@@ -25,6 +25,8 @@ struct Waiter {
     permits: usize,
     /// `None` once it has left.
     waker: Option<Waker>,
+    /// Whether `take_wakers` has taken the waker that it gave.
+    is_woken: bool,
 }
 
 impl WaitQueue {
@@ -45,8 +47,11 @@ impl WaitQueue {
         !self.waiters.is_empty()
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.waiters.len() - self.gaps
+    /// The waiters that nothing has woken.
+    pub(crate) fn sleepers(&self) -> usize {
+        (self.waiters.iter())
+            .filter(|it| it.waker.is_some() && !it.is_woken)
+            .count()
     }
 
     /// Whether the waiter has its permits.
@@ -56,6 +61,7 @@ impl WaitQueue {
 
     /// Takes every waiter's waker. The waiters stay, until they poll again or leave.
     pub(crate) fn take_wakers(&mut self) -> Vec<Waker> {
+        self.waiters.iter_mut().for_each(|it| it.is_woken = true);
         let wakers = (self.waiters.iter_mut()).filter_map(|waiter| waiter.waker.as_mut());
         Vec::from_iter(wakers.map(|waker| std::mem::replace(waker, Waker::noop().clone())))
     }
@@ -77,6 +83,7 @@ impl WaitQueue {
             ticket,
             permits,
             waker,
+            is_woken: false,
         });
         ticket
     }

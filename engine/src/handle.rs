@@ -5,6 +5,7 @@ use std::ops::Deref;
 use std::time::{Duration, Instant};
 
 use crate::channel::{Channel, ToChannel};
+use crate::sync::MODELLED;
 
 /// A handle that a future, stream or sink borrows or owns. Unlike `Cow`, it is covariant and puts
 /// no bounds on its users.
@@ -74,9 +75,9 @@ pub(crate) fn hand_back<T, E>(
     }
 }
 
-/// A timeout too long for the clock never ends.
+/// A timeout too long for the clock never ends. In a model no time passes, so only one of zero does.
 pub(crate) fn deadline_after(timeout: Duration) -> Option<Instant> {
-    Instant::now().checked_add(timeout)
+    (Instant::now().checked_add(timeout)).filter(|_| !MODELLED || timeout.is_zero())
 }
 
 /// Implements `Debug` as `Name { .. }`, for any message type.

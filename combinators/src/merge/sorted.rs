@@ -10,6 +10,7 @@ use ringway::source::{self, Budget, Source, Traffic};
 use ringway::{Receiver, RecvError, RecvTimeoutError, TryRecvError};
 
 use super::heads::Heads;
+use crate::clock::deadline_after;
 use crate::receiving::{Abandon, PendingTask, receive};
 
 /// Merges sources that are each in ascending order of `key` into one output in that order.
@@ -78,7 +79,7 @@ impl<T, K: Ord, F: FnMut(&T) -> K> SortedMerge<T, K, F> {
     pub fn recv_timeout(&mut self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         // The clock is read only if there is need to wait.
         let must_wait = self.heads.try_recv().is_err();
-        self.wait((must_wait.then(Instant::now)).and_then(|now| now.checked_add(timeout)))
+        self.wait(must_wait.then_some(timeout).and_then(deadline_after))
     }
 
     /// As [`recv`](Self::recv), but waits until `deadline`. A message that is ready wins over a past

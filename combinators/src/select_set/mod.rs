@@ -23,6 +23,7 @@ use self::member::Member;
 pub(crate) use self::slot::{recv_or_register_into, traffic};
 use self::sources::{IfEmpty, Sources};
 use self::waiter::Waiter;
+use crate::clock::deadline_after;
 use crate::receiving::{Abandon, Counted, receive};
 
 /// The most messages that a [`SelectSet`] or a [`Merge`](crate::Merge) takes from one source in a
@@ -355,7 +356,7 @@ impl<T> SelectSet<T> {
     pub(crate) fn wait_for(&mut self, timeout: Duration) -> Result<Event<T>, RecvTimeoutError> {
         match self.sources.next_turn(IfEmpty::Return) {
             Ok(event) => Ok(event),
-            Err(_) => self.wait(Instant::now().checked_add(timeout)),
+            Err(_) => self.wait(deadline_after(timeout)),
         }
     }
 

@@ -17,7 +17,7 @@ pub use sender::WeightedSender;
 /// send, and that weight is given back when the message is received.
 ///
 /// - A message that is heavier than `limit` goes in when no other weight is there, and then counts as
-///   `limit`.
+///   `limit`. A limit of 0 acts as 1.
 /// - A message of weight 0 always goes in at once.
 /// - Senders that wait are served in turn, so light messages cannot starve a heavy one. As in tokio, a
 ///   future that has been woken holds its room until it is polled or dropped.

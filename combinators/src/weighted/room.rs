@@ -20,9 +20,18 @@ pub(super) struct Room {
     queue: Mutex<WaitQueue>,
 }
 
-/// A waker's panic must not cost a bystander its message, or leave others asleep.
+/// Wakes or drops a waker. Its panic must not cost a bystander its message or its room.
+fn contain(waker_code: impl FnOnce()) {
+    if cfg!(ringway_loom) {
+        // loom reports what it finds by panicking.
+        waker_code();
+    } else if let Err(payload) = catch_unwind(AssertUnwindSafe(waker_code)) {
+        _ = catch_unwind(AssertUnwindSafe(|| drop(payload))).map_err(std::mem::forget);
+    }
+}
+
 fn wake(waker: Waker) {
-    _ = catch_unwind(AssertUnwindSafe(|| waker.wake()));
+    contain(|| waker.wake());
 }
 
 impl Room {
@@ -57,7 +66,7 @@ impl Room {
     }
 
     pub(super) fn waiters(&self) -> usize {
-        lock(&self.queue).len()
+        lock(&self.queue).sleepers()
     }
 
     /// Takes `weight` if it is free and nobody is waiting.
@@ -75,7 +84,7 @@ impl Room {
         waker: &Waker,
     ) -> Poll<()> {
         let mut waker = waker.clone();
-        let (poll, _unused) = self.with_queue(|queue| match *ticket {
+        let (poll, unused) = self.with_queue(|queue| match *ticket {
             Some(ticket) => (queue.poll(ticket, &mut waker), Some(waker)),
             None if queue.try_acquire(weight) => (Poll::Ready(()), Some(waker)),
             None => {
@@ -84,6 +93,7 @@ impl Room {
             }
         });
         ticket.take_if(|_| poll.is_ready());
+        contain(|| drop(unused));
         poll
     }
 
@@ -103,8 +113,9 @@ impl Room {
     #[cold]
     pub(super) fn leave(&self, ticket: Option<Ticket>, weight: usize) {
         let admit_next = |queue: &mut WaitQueue| Some((queue.admit_next()?, queue.has_waiters()));
-        let (_own_waker, mut next) =
+        let (own_waker, mut next) =
             self.with_queue(|queue| (queue.leave(ticket, weight), admit_next(queue)));
+        contain(|| drop(own_waker));
         while let Some((waker, has_more)) = next {
             wake(waker);
             next = has_more.then(|| self.with_queue(admit_next)).flatten();

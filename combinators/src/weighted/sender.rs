@@ -9,6 +9,7 @@ use ringway::{Monitor, SendError, SendTimeoutError, Sender, TrySendError, source
 use super::future::Admission;
 use super::room::Room;
 use super::{Weighed, WeightedSendFuture, with_waiting_senders};
+use crate::clock::deadline_after;
 
 /// The sending side of a [`weighted`](super::weighted) channel. Dropping the last one closes the channel.
 pub struct WeightedSender<T> {
@@ -61,7 +62,7 @@ impl<T> WeightedSender<T> {
 
     /// As [`send`](Self::send), for at most `timeout`.
     pub fn send_timeout(&self, message: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
-        self.send_by(message, || Instant::now().checked_add(timeout))
+        self.send_by(message, || deadline_after(timeout))
     }
 
     /// As [`send`](Self::send), until `deadline`. Room that is there wins over a past deadline.

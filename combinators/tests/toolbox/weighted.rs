@@ -260,6 +260,7 @@ fn every_way_to_close_hands_back_the_messages_that_wait() {
             );
             rx
         });
+        assert_eq!(tx.monitor().snapshot().unwrap().waiting_senders, 0);
         assert_eq!(
             (task.wakes(), task.poll(send)),
             (1, Poll::Ready(Err(SendError(1))))

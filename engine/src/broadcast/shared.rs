@@ -39,14 +39,14 @@ pub(crate) enum LastReader {
     Clones,
 }
 
-/// A sender's standing. The next free slot can be kept for one sender at a time.
+/// A sender's standing. One free slot can be kept for one sender at a time.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Priority {
     #[default]
     Usual,
     /// It has lost so often that it asks for the next slot.
     Starving,
-    /// The next slot is its own, until [`Shared::stop_keeping_room`].
+    /// Others leave it the last free slot, until it has sent or calls [`Shared::stop_keeping_room`].
     RoomIsKept,
 }
 
@@ -65,9 +65,16 @@ pub(crate) struct Shared<T> {
 }
 
 struct Tail {
-    receivers: SpinLock<usize>,
+    receivers: SpinLock<Receivers>,
     /// The number of the next message, and [`CLOSED`]. It is written only under that lock.
     state: AtomicU64,
+}
+
+#[derive(Default)]
+struct Receivers {
+    count: usize,
+    /// Only one that is leaving may still have a message before this.
+    read_up_to: u64,
 }
 
 struct Slot<T> {
@@ -129,7 +136,7 @@ impl<T> Shared<T> {
             when_full,
             is_room_kept: AtomicBool::new(false),
             tail: CachePadded::new(Tail {
-                receivers: SpinLock::new(0),
+                receivers: SpinLock::new(Receivers::default()),
                 state: AtomicU64::new(0),
             }),
             waiting_for_message: CachePadded::new(WakerSet::new()),
@@ -167,15 +174,16 @@ impl<T> Shared<T> {
     }
 
     pub(super) fn receiver_count(&self) -> usize {
-        *self.tail.receivers.lock()
+        self.tail.receivers.lock().count
     }
 
     /// The numbers of the messages that some receiver has yet to read.
     pub(super) fn unread(&self) -> Range<u64> {
-        let _no_sends = self.tail.receivers.lock();
+        let mut receivers = self.tail.receivers.lock();
         let sent = self.state().0;
         // Each receiver reads in order, so the free slots come first.
-        let (mut free_before, mut unread_from) = (self.oldest(sent), sent);
+        let (mut free_before, mut unread_from) =
+            (self.oldest(sent).max(receivers.read_up_to), sent);
         while free_before < unread_from {
             let middle = free_before + (unread_from - free_before) / 2;
             match self.slot(middle).unread {
@@ -183,6 +191,7 @@ impl<T> Shared<T> {
                 _ => unread_from = middle,
             }
         }
+        receivers.read_up_to = unread_from;
         unread_from..sent
     }
 
@@ -210,9 +219,12 @@ impl<T> Shared<T> {
         self.is_room_kept.load(Relaxed)
     }
 
-    #[cold]
     pub(super) fn stop_keeping_room(&self) {
-        let tail = self.tail.receivers.lock();
+        self.stop_keeping_room_and_unlock(self.tail.receivers.lock());
+    }
+
+    #[cold]
+    fn stop_keeping_room_and_unlock(&self, tail: SpinGuard<'_, Receivers>) {
         // Ordering: see `is_room_kept`.
         self.is_room_kept.store(false, Relaxed);
         drop(tail);
@@ -227,11 +239,12 @@ impl<T> Shared<T> {
         priority: &mut Priority,
     ) -> Result<usize, TrySendError<()>> {
         let tail = self.tail.receivers.lock();
-        let (receivers, (number, is_closed)) = (*tail, self.state());
+        let (receivers, (number, is_closed)) = (tail.count, self.state());
         if receivers == 0 || is_closed {
             return Err(TrySendError::Disconnected(()));
         }
-        if self.is_room_kept() && *priority != Priority::RoomIsKept {
+        let has_a_second_slot = || self.capacity() > 1 && self.slot(number + 1).unread == 0;
+        if self.is_room_kept() && *priority != Priority::RoomIsKept && !has_a_second_slot() {
             return Err(TrySendError::Full(()));
         }
         let mut slot = self.slot(number);
@@ -248,7 +261,10 @@ impl<T> Shared<T> {
         drop(slot);
         // Ordering: the notifier's half of the handshake in `WakerSet`; its partner is `state`.
         self.tail.state.fetch_add(ONE_MESSAGE, SeqCst);
-        drop(tail);
+        match std::mem::take(priority) {
+            Priority::RoomIsKept => self.stop_keeping_room_and_unlock(tail),
+            _ => drop(tail),
+        }
         self.waiting_for_message.notify_all();
         Ok(receivers)
     }
@@ -290,7 +306,7 @@ impl<T> Shared<T> {
     /// Adds a receiver, which gets every later message.
     pub(super) fn subscribe(&self) -> Cursor {
         let mut receivers = self.tail.receivers.lock();
-        *receivers += 1;
+        receivers.count += 1;
         let sent = self.state().0;
         Cursor { next: sent, sent }
     }
@@ -312,8 +328,8 @@ impl<T> Shared<T> {
             }
         }
         let mut receivers = self.tail.receivers.lock();
-        *receivers -= 1;
-        let (was_last, sent) = (*receivers == 0, self.state().0);
+        receivers.count -= 1;
+        let (was_last, sent) = (receivers.count == 0, self.state().0);
         let _departure = Departure {
             shared: self,
             was_last,

@@ -2,6 +2,7 @@
 
 mod atomic;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 pub(crate) use atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
@@ -24,6 +25,29 @@ impl Sleeper {
 
     pub(crate) fn rouse(&self) {
         self.0.notify();
+    }
+}
+
+/// The threads that wait for a spin lock. loom does not see this list, and switches threads only at what
+/// it does see. So nothing can come between a failed attempt and joining.
+#[derive(Default)]
+pub(crate) struct Blocked(std::sync::Mutex<Vec<Arc<loom::sync::Notify>>>);
+
+impl Blocked {
+    pub(crate) fn until<R>(&self, mut attempt: impl FnMut() -> Option<R>) -> R {
+        let thread = Arc::new(loom::sync::Notify::new());
+        loop {
+            if let Some(outcome) = attempt() {
+                return outcome;
+            }
+            self.0.lock().unwrap().push(Arc::clone(&thread));
+            thread.wait();
+        }
+    }
+
+    pub(crate) fn release(&self) {
+        let threads = std::mem::take(&mut *self.0.lock().unwrap());
+        threads.iter().for_each(|thread| thread.notify());
     }
 }
 

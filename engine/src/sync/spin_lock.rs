@@ -32,8 +32,9 @@ impl LockBackoff {
     }
 
     /// Whether it has gone on to naps.
+    #[cfg(not(ringway_loom))]
     fn is_long(&self) -> bool {
-        MODELLED || self.0.is_completed()
+        self.0.is_completed()
     }
 }
 
@@ -41,6 +42,8 @@ pub(crate) struct SpinLock<T> {
     taken: AtomicBool,
     /// How many threads have waited long for it.
     starving: AtomicU32,
+    #[cfg(ringway_loom)]
+    blocked: super::Blocked,
     value: UnsafeCell<T>,
 }
 
@@ -55,6 +58,8 @@ impl<T> SpinLock<T> {
         Self {
             taken: AtomicBool::new(false),
             starving: AtomicU32::new(0),
+            #[cfg(ringway_loom)]
+            blocked: super::Blocked::default(),
             value: UnsafeCell::new(value),
         }
     }
@@ -71,6 +76,13 @@ impl<T> SpinLock<T> {
         self.try_lock().unwrap_or_else(|| self.lock_contended())
     }
 
+    /// loom would let two threads that spin take turns for ever, and never run the holder.
+    #[cfg(ringway_loom)]
+    fn lock_contended(&self) -> SpinGuard<'_, T> {
+        self.blocked.until(|| self.try_lock())
+    }
+
+    #[cfg(not(ringway_loom))]
     #[cold]
     fn lock_contended(&self) -> SpinGuard<'_, T> {
         let (backoff, mut is_starving) = (LockBackoff::default(), false);
@@ -80,10 +92,7 @@ impl<T> SpinLock<T> {
                 self.starving.fetch_add(1, Relaxed);
             }
             backoff.wait();
-            if let Some(guard) = (MODELLED || self.looks_free())
-                .then(|| self.try_lock())
-                .flatten()
-            {
+            if let Some(guard) = self.looks_free().then(|| self.try_lock()).flatten() {
                 if is_starving {
                     self.starving.fetch_sub(1, Relaxed);
                 }
@@ -132,5 +141,7 @@ impl<T> Drop for SpinGuard<'_, T> {
     fn drop(&mut self) {
         // Ordering: partner of `try_lock`.
         self.0.taken.store(false, Release);
+        #[cfg(ringway_loom)]
+        self.0.blocked.release();
     }
 }

@@ -208,3 +208,32 @@ fn two_snapshots_give_rates_and_a_wait_by_littles_law() {
     assert!((mean_len - 20.0).abs() < 0.01, "{rates:?}");
     assert!(first.since(&second).is_none() && first.since(&first).is_none());
 }
+
+#[test]
+fn a_broadcasts_totals_only_grow_while_a_receiver_is_leaving() {
+    /// Only the original runs its action.
+    struct Message(#[allow(dead_code)] Option<OnDrop>);
+    impl Clone for Message {
+        fn clone(&self) -> Self {
+            Self(None)
+        }
+    }
+    let (tx, stays) = broadcast::channel(16);
+    let (leaves, stays) = (
+        tx.subscribe(),
+        std::sync::Arc::new(std::sync::Mutex::new(stays)),
+    );
+    let (sender, reader, checks) = (tx.clone(), stays.clone(), Counter::default());
+    let checked = checks.clone();
+    let during_the_departure = OnDrop::new(move || {
+        assert!(sender.send(Message(None)).is_ok() && reader.lock().unwrap().recv().is_ok());
+        let received = (0..10).map(|_| (sender.send(Message(None)), totals(&sender.monitor())).1);
+        assert!(received.map(|it| it.unwrap().2).is_sorted());
+        checked.add();
+    });
+    for action in [Some(during_the_departure), None, None, None] {
+        assert!(tx.send(Message(action)).is_ok() && stays.lock().unwrap().recv().is_ok());
+    }
+    drop(leaves);
+    assert_eq!(checks.get(), 1);
+}

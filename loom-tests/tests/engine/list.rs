@@ -294,3 +294,26 @@ fn a_receiver_registers_against_a_send_and_a_look_by_the_sender() {
         waited
     });
 }
+
+/// A user's model often has this shape. It ends only if the threads that wait for a lock do not spin.
+#[test]
+fn three_threads_meet_at_one_lock() {
+    explore(2, [3], || {
+        let channel = Channel::new(None);
+        let senders = [1, 2].map(|n| channel.spawn(move |it| it.tx.send(n).unwrap()));
+        let sum = channel.rx.recv().unwrap() + channel.rx.recv().unwrap();
+        senders.into_iter().for_each(|sender| sender.join());
+        sum
+    });
+}
+
+#[test]
+fn no_timeout_passes_in_a_model() {
+    explore(1, [1], || {
+        let channel = Channel::new(None);
+        let sender = channel.spawn(|it| it.tx.send(1).unwrap());
+        let received = channel.rx.recv_timeout(std::time::Duration::from_nanos(1));
+        sender.join();
+        received.unwrap()
+    });
+}
