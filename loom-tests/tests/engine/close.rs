@@ -229,7 +229,7 @@ fn a_weak_receiver_against_the_last_drop() {
 #[test]
 fn a_close_wakes_a_thread_that_waits_on_a_timer() {
     explore(3, [true], || {
-        let timer = ringway::after(Duration::from_secs(3600));
+        let timer = ringway::at(std::time::Instant::now() + Duration::from_secs(3600));
         let other = timer.clone();
         let closer = spawn(move || assert!(other.close()));
         let is_closed = timer.recv().is_err();

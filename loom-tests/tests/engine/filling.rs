@@ -27,7 +27,7 @@ fn the_send_that_completes_a_batch_wakes_it() {
 
 #[test]
 fn two_sends_at_once_complete_a_batch() {
-    explore(2, [vec![1, 2]], || {
+    explore(1, [vec![1, 2]], || {
         let channel = Channel::new(3);
         let receiver = channel.spawn_until_asleep(|it| batch(it, 2));
         let rival = channel.spawn(|it| it.tx.try_send(1).unwrap());

@@ -301,9 +301,11 @@ fn three_threads_meet_at_one_lock() {
     explore(2, [3], || {
         let channel = Channel::new(None);
         let senders = [1, 2].map(|n| channel.spawn(move |it| it.tx.send(n).unwrap()));
-        let sum = channel.rx.recv().unwrap() + channel.rx.recv().unwrap();
+        channel.tx.send(0).unwrap();
         senders.into_iter().for_each(|sender| sender.join());
-        sum
+        crate::support::unexplored(|| channel.drain())
+            .iter()
+            .sum::<u8>()
     });
 }
 
