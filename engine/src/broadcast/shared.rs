@@ -219,12 +219,10 @@ impl<T> Shared<T> {
         self.is_room_kept.load(Relaxed)
     }
 
-    pub(super) fn stop_keeping_room(&self) {
-        self.stop_keeping_room_and_unlock(self.tail.receivers.lock());
-    }
-
+    /// For a sender that gives up.
     #[cold]
-    fn stop_keeping_room_and_unlock(&self, tail: SpinGuard<'_, Receivers>) {
+    pub(super) fn stop_keeping_room(&self) {
+        let tail = self.tail.receivers.lock();
         // Ordering: see `is_room_kept`.
         self.is_room_kept.store(false, Relaxed);
         drop(tail);
@@ -261,10 +259,11 @@ impl<T> Shared<T> {
         drop(slot);
         // Ordering: the notifier's half of the handshake in `WakerSet`; its partner is `state`.
         self.tail.state.fetch_add(ONE_MESSAGE, SeqCst);
-        match std::mem::take(priority) {
-            Priority::RoomIsKept => self.stop_keeping_room_and_unlock(tail),
-            _ => drop(tail),
+        if std::mem::take(priority) == Priority::RoomIsKept {
+            // Ordering: see `is_room_kept`.
+            self.is_room_kept.store(false, Relaxed);
         }
+        drop(tail);
         self.waiting_for_message.notify_all();
         Ok(receivers)
     }

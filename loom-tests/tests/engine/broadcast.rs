@@ -125,11 +125,20 @@ fn a_receive_a_drop_or_a_close_wakes_a_sender() {
 }
 
 #[test]
-fn the_last_receivers_drop_wakes_a_wait_for_the_close() {
-    explore(3, BOTH, || {
-        let (tx, rx) = broadcast::channel::<u8>(1);
-        race(tx.closed(), spawn(move || drop(rx))).0
-    });
+fn the_last_receivers_drop_or_a_close_wakes_every_kind_of_sender() {
+    for closes in BOTH {
+        explore(1, BOTH, move || {
+            let (tx, rx) = broadcast::with_back_pressure(1);
+            tx.send(1).unwrap();
+            let sends = unexplored(|| [2, 3].map(|it| Task::waiting(tx.send_async(it))));
+            let (closer, _kept) = (tx.clone(), closes.then(|| tx.subscribe()));
+            let other = spawn(move || drop((closes && closer.close(), rx)));
+            let has_waited = race(tx.closed(), other).0;
+            // Polling one could pass a notification on to the other.
+            assert!(sends.iter().all(Task::is_woken));
+            has_waited
+        });
+    }
 }
 
 #[test]
