@@ -1,8 +1,4 @@
-mod formats;
-mod reading;
 mod runs;
-mod times;
-mod windows;
 
 use std::fmt::Write;
 

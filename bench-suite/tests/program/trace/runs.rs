@@ -1,10 +1,27 @@
 //! The trace flags, and what the program says and writes about a trace.
 
+use std::io::Read;
+
+use flate2::Compression;
+use flate2::read::GzEncoder;
 use ringway_bench::trace::WindowKind;
 
-use super::formats::gzipped;
-use super::windows::hour;
 use crate::support::Folder;
+
+/// An hour with an arrival each second, and 50 more, 10 ms apart, from 1,800.25 s.
+fn hour() -> String {
+    let steady = (0..=3_600).map(|second| format!("{second},s{}\n", second % 4));
+    let burst = (0..50).map(|step| format!("1800.{},burst\n", 25 + step));
+    format!("time,source\n{}", steady.chain(burst).collect::<String>())
+}
+
+fn gzipped(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut packed = Vec::new();
+    GzEncoder::new(bytes.as_ref(), Compression::fast())
+        .read_to_end(&mut packed)
+        .unwrap();
+    packed
+}
 
 #[track_caller]
 fn assert_has(text: &str, parts: &[&str]) {

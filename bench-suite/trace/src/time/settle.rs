@@ -3,10 +3,10 @@
 use anyhow::{Result, bail, ensure};
 
 use super::{Form, TimeColumn};
-use crate::trace::date::SPREADSHEET_DAYS;
-use crate::trace::stamp::{DAY_NS, SECOND_NS};
-use crate::trace::unit::{self, TimeUnit, packed_clock, packed_stamp};
-use crate::trace::{MAX_REPLAY, excerpt};
+use crate::date::SPREADSHEET_DAYS;
+use crate::stamp::{DAY_NS, SECOND_NS};
+use crate::unit::{self, TimeUnit, packed_clock, packed_stamp};
+use crate::{MAX_REPLAY, excerpt};
 
 /// A time column that has been understood.
 #[derive(Debug)]

@@ -1,13 +1,14 @@
-//! The flags that say how to read and replay a trace.
+//! The flags that say how to read and replay a trace. The reader itself is `ringway-trace`.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
-
-use super::{
-    DateOrder, MAX_REPLAY, ReadOptions, Recording, Replay, TimeUnit, Trace, WindowChoice, seconds,
+pub use ringway_trace::{
+    Arrival, BusySource, DateOrder, MAX_FILE_BYTES, MAX_REPLAY, MAX_ROWS, MAX_SOURCES,
+    RateOverTime, ReadOptions, Reading, Recording, Replay, TimeUnit, Trace, TraceSummary, Window,
+    WindowChoice, WindowKind,
 };
 
 /// Which trace, and how.
@@ -93,7 +94,7 @@ impl TraceArgs {
         let loaded = Recording::open(path, &options).and_then(|recording| {
             // Whoever speeds a trace up means to fit all of it in.
             let fits_whole =
-                |speed| seconds(recording.span_ns()) / speed <= MAX_REPLAY.as_secs_f64();
+                |speed| recording.span_ns() as f64 / 1e9 / speed <= MAX_REPLAY.as_secs_f64();
             let is_sped_to_fit = duration.is_none() && self.speed.is_some_and(fits_whole);
             let usual = if is_sped_to_fit {
                 WindowChoice::All

@@ -1,5 +1,6 @@
 //! Turns a recording into a load, and says what was read and what is replayed.
 
+use std::io::Write;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -10,7 +11,6 @@ use super::{
     BusySource, Reading, Recording, Trace, TraceSummary, Window, WindowChoice, WindowKind, excerpt,
     seconds,
 };
-use crate::output::print;
 use crate::units::{count, nanoseconds, number};
 
 /// How many of the busiest sources a summary names.
@@ -143,11 +143,13 @@ impl Replay {
             .facts(trace)
             .into_iter()
             .map(|(name, fact)| format!("  {name:<6}  {fact}\n"));
-        print(&format!(
+        // A closed pipe, as after `| head`, is no reason to stop.
+        _ = write!(
+            std::io::stdout(),
             "The trace has {}\n{}",
             self.outline(trace),
             String::from_iter(facts)
-        ));
+        );
         self.print_notes();
     }
 

@@ -1,4 +1,4 @@
-//! Users' own loads: files of arrivals. `docs/traces.md` gives the formats.
+//! Reads files of arrivals, which `ringway-bench` replays. `docs/traces.md` gives the formats.
 //!
 //! A file passes through these steps, as a stream:
 //!
@@ -10,7 +10,6 @@
 //! | rows to arrivals | `rows`, with `footer` and `time`, which uses `number`, `stamp`, `date` and `unit` |
 //! | arrivals to a load | `recording`, `window` and `replay` |
 
-mod args;
 mod columns;
 mod date;
 mod footer;
@@ -26,6 +25,7 @@ mod table;
 mod text;
 mod time;
 mod unit;
+pub mod units;
 mod window;
 
 use std::fmt;
@@ -35,7 +35,6 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-pub use self::args::TraceArgs;
 pub use self::date::DateOrder;
 pub use self::recording::{ReadOptions, Reading, Recording};
 pub use self::replay::{RateOverTime, Replay};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ringway_bench::trace::{ReadOptions, Recording};
+use ringway_trace::{ReadOptions, Recording};
 
 pub const MS: u64 = 1_000_000;
 pub const DAY_MS: u64 = 86_400_000;

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use ringway_bench::trace::{Replay, Trace, WindowChoice, WindowKind};
+use ringway_trace::{Replay, Trace, WindowChoice, WindowKind};
 
 use super::reading::{MS, read};
 
 /// An hour with an arrival each second, and 50 more, 10 ms apart, from 1,800.25 s.
-pub fn hour() -> String {
+fn hour() -> String {
     let steady = (0..=3_600).map(|second| format!("{second},s{}\n", second % 4));
     let burst = (0..50).map(|step| format!("1800.{},burst\n", 25 + step));
     format!("time,source\n{}", steady.chain(burst).collect::<String>())

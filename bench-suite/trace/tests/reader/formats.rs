@@ -17,7 +17,7 @@ const JSON_LINES: &str = "{\"timestamp\": 12, \"topic\": \"db\"}\n\
                           {\"topic\": \"caf\\u00e9\", \"timestamp\": 12.25, \"note\": \"}\\\"{\"}\n\
                           {\"timestamp\": \"13.125\", \"topic\": \"db\", \"more\": [1, {\"a\": null}]}\n";
 
-pub fn gzipped(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+fn gzipped(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     let mut packed = Vec::new();
     GzEncoder::new(bytes.as_ref(), Compression::fast())
         .read_to_end(&mut packed)
