@@ -6,18 +6,35 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 pub use ringway_trace::{
-    Arrival, BusySource, DateOrder, MAX_FILE_BYTES, MAX_REPLAY, MAX_ROWS, MAX_SOURCES,
-    RateOverTime, ReadOptions, Reading, Recording, Replay, TimeUnit, Trace, TraceSummary, Window,
-    WindowChoice, WindowKind,
+    Arrival, BusySource, DateOrder, Filter, LineRegex, MAX_FILE_BYTES, MAX_REPLAY, MAX_ROWS,
+    MAX_SOURCES, RateOverTime, ReadOptions, Reading, Recording, Replay, Selection, TimeUnit, Trace,
+    TraceSummary, Window, WindowChoice, WindowKind,
 };
 
 /// Which trace, and how.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Your own trace")]
 pub struct TraceArgs {
-    /// Replay a file of arrivals as the only load: CSV or JSON Lines, gzipped or not
+    /// Replay a file of arrivals as the only load: a table, JSON or a log, gzipped or not
     #[arg(long, value_name = "FILE", conflicts_with_all = ["loads", "rate", "sweep"])]
     pub trace: Option<PathBuf>,
+
+    /// The keys that lead to the rows inside JSON, such as data.spans [default: the outermost objects with times]
+    #[arg(
+        long,
+        value_name = "PATH",
+        requires = "trace",
+        conflicts_with = "regex"
+    )]
+    records: Option<String>,
+
+    /// Make a row of each line that matches, with a column for each group such as `(?<time>\S+)` and `(?<source>\w+)`
+    #[arg(long, value_name = "REGEX", requires = "trace")]
+    regex: Option<LineRegex>,
+
+    /// Keep only the rows with COLUMN=TEXT, COLUMN!=TEXT, COLUMN~REGEX or COLUMN!~REGEX; may be repeated
+    #[arg(long = "where", value_name = "TEST", requires = "trace")]
+    filters: Vec<Filter>,
 
     /// The column with the time, by name or number from 1; `Date,Time` joins two [default: by its name]
     #[arg(long, value_name = "COLUMN", requires = "trace")]
@@ -91,7 +108,12 @@ impl TraceArgs {
             date_order: self.date_order,
             deal_over: sources.first().copied(),
         };
-        let loaded = Recording::open(path, &options).and_then(|recording| {
+        let selection = Selection {
+            records: self.records.clone(),
+            regex: self.regex.clone(),
+            filters: self.filters.clone(),
+        };
+        let loaded = Recording::open_selected(path, &selection, &options).and_then(|recording| {
             // Whoever speeds a trace up means to fit all of it in.
             let fits_whole =
                 |speed| recording.span_ns() as f64 / 1e9 / speed <= MAX_REPLAY.as_secs_f64();

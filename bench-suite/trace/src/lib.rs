@@ -4,23 +4,34 @@
 //!
 //! | step | modules |
 //! |---|---|
-//! | bytes to lines | `text` |
-//! | lines to rows of fields | `layout`, with `table` and `json` |
-//! | which fields | `columns`, with `names` |
+//! | bytes to lines | `input` and `text` |
+//! | lines to rows of fields | `layout`, with `table` and `header`, or with `keyed`, `json` and `pairs` |
+//! | which fields | `columns`, with `names` and `chrome` |
 //! | rows to arrivals | `rows`, with `footer` and `time`, which uses `number`, `stamp`, `date` and `unit` |
-//! | arrivals to a load | `recording`, `window` and `replay` |
+//! | arrivals to a load | `recording`, with `summaries`, and then `window` and `replay` |
+//!
+//! If a step fails, `advice` takes the file through them again with the flags that `guess` offers.
 
+mod advice;
+mod chrome;
 mod columns;
 mod date;
 mod footer;
+mod guess;
+mod header;
+mod input;
 mod json;
+mod keyed;
 mod layout;
 mod names;
 mod number;
+mod pairs;
 mod recording;
 mod replay;
 mod rows;
+mod selection;
 mod stamp;
+mod summaries;
 mod table;
 mod text;
 mod time;
@@ -38,6 +49,7 @@ use serde::{Deserialize, Serialize};
 pub use self::date::DateOrder;
 pub use self::recording::{ReadOptions, Reading, Recording};
 pub use self::replay::{RateOverTime, Replay};
+pub use self::selection::{Filter, LineRegex, Selection};
 pub use self::unit::TimeUnit;
 pub use self::window::{Window, WindowChoice, WindowKind};
 use crate::units::{count, nanoseconds};

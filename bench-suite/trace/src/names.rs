@@ -14,15 +14,19 @@ const TIME_NAMES: [&str; 3] = [
     "date",
 ];
 
-const SOURCE_NAMES: [&str; 3] = [
+// A name that starts with `*` may have anything before it.
+const SOURCE_NAMES: [&str; 6] = [
     "source",
     "src sourceid srcid sourcename topic channel channelid channelname stream streamid producer \
      producerid sender senderid publisher queue queuename feed",
+    "syslogidentifier",
     "symbol sym ticker instrument pair exchange host hostname server node service servicename app \
      application program component module logger loggername client clientid user userid tenant \
      device deviceid sensor sensorid partition shard thread threadname threadid worker origin \
      from endpoint ip ipsrc srcip sourceip srcaddr sourceaddress idorigh remoteaddr remoteip \
      clientip cip",
+    "*servicename",
+    "svc metric metricname processid comm caller",
 ];
 
 /// The columns that hold a date or its parts, in the order in which they are joined.
@@ -59,7 +63,7 @@ pub fn is_plain_source(name: &str) -> bool {
 pub fn time_columns(names: &[String]) -> Vec<usize> {
     best(names, &TIME_NAMES, |name, known| {
         name.strip_prefix(known).is_some_and(|rest| {
-            matches!(rest, "" | "utc" | "gmt") || nanoseconds_in(rest).is_some()
+            matches!(rest, "" | "utc" | "gmt" | "unixnano") || nanoseconds_in(rest).is_some()
         })
     })
 }
@@ -71,7 +75,11 @@ pub fn is_time(name: &str) -> bool {
 
 /// The columns with the best claim to be the source.
 pub fn source_columns(names: &[String]) -> Vec<usize> {
-    best(names, &SOURCE_NAMES, |name, known| name == known)
+    best(names, &SOURCE_NAMES, |name, known| {
+        known
+            .strip_prefix('*')
+            .map_or(name == known, |end| name.ends_with(end))
+    })
 }
 
 fn best(names: &[String], table: &[&str], fits: fn(&str, &str) -> bool) -> Vec<usize> {

@@ -1,19 +1,19 @@
 //! A whole trace as it was recorded, and how its file was read.
 
 use std::collections::HashMap;
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 
-use super::Arrival;
+use super::advice::advise;
 use super::columns::Chooser;
+use super::input::Input;
 use super::layout::Layout;
 use super::rows::Rows;
-use super::text::{Lines, too_large};
-use super::{DateOrder, MAX_FILE_BYTES, TimeUnit, excerpt};
+use super::units::count;
+use super::{Arrival, DateOrder, Selection, TimeUnit, excerpt, summaries};
 
 /// How many sources the arrivals are dealt over if the file has none and the user gives no number.
 const DEFAULT_SOURCES: usize = 16;
@@ -66,27 +66,106 @@ pub struct Recording {
 impl Recording {
     /// Reads the file at `path`.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        let file = File::open(path)?;
-        ensure!(
-            file.metadata()?.len() <= MAX_FILE_BYTES,
-            too_large(MAX_FILE_BYTES)
-        );
-        Self::read(path, file, options)
+        Self::open_selected(path, &Selection::default(), options)
     }
 
     /// Reads `input`, which comes from `path`.
     pub fn read(path: &Path, input: impl Read, options: &ReadOptions) -> Result<Self> {
-        let mut lines = Lines::new(input, MAX_FILE_BYTES)?;
-        let mut layout = Layout::find(&mut lines, options)?;
+        Self::read_selected(path, input, &Selection::default(), options)
+    }
+
+    /// Reads the rows that `selection` picks from the file at `path`.
+    pub fn open_selected(
+        path: &Path,
+        selection: &Selection,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        Self::of(Input::open(path)?, selection, options)
+    }
+
+    /// Reads the rows that `selection` picks from `input`, which comes from `path`.
+    pub fn read_selected(
+        path: &Path,
+        input: impl Read,
+        selection: &Selection,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        Self::of(Input::copy_of(path, input)?, selection, options)
+    }
+
+    fn of(mut input: Input<'_>, selection: &Selection, options: &ReadOptions) -> Result<Self> {
+        let Attempt {
+            mut recording,
+            summaries,
+            ..
+        } = Attempt::new(&mut input, selection, options)
+            .map_err(|fault| advise(fault, &mut input, selection, options))?;
+        match (summaries, &options.time_column) {
+            (Some(evidence), None) => bail!(
+                "{evidence}; {}. If each row is one arrival after all, name its --time-column",
+                summaries::REMEDY
+            ),
+            (Some(evidence), Some(_)) => recording.reading.notes.push(format!(
+                "each row counts as one arrival, though it seems that {evidence}"
+            )),
+            (None, _) => {}
+        }
+        Ok(recording)
+    }
+
+    /// From the first arrival to the last.
+    pub fn span_ns(&self) -> u64 {
+        self.arrivals.last().map_or(0, |last| last.at_ns)
+    }
+}
+
+/// One reading of a file, with what is needed to judge it.
+pub(crate) struct Attempt {
+    pub recording: Recording,
+    /// The rows that failed a filter, and the lines that start a row but fit no regular expression.
+    pub left_out: u64,
+    pub is_table: bool,
+    /// Why the rows seem to be summaries, if they do.
+    pub summaries: Option<String>,
+}
+
+impl Attempt {
+    pub fn new(
+        input: &mut Input<'_>,
+        selection: &Selection,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let file = input
+            .path
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into();
+        let (mut layout, mut lines) = Layout::find(input, selection, options)?;
         let columns = Chooser {
             layout: &layout,
             options,
-            path: &path.to_string_lossy(),
         }
         .choose()?;
         let mut notes = Vec::new();
         let mut rows = Rows::new(&layout, &columns, options);
         rows.read_all(&mut layout, &mut lines, &mut notes)?;
+        let holds_objects = |value: &str| {
+            value
+                .strip_prefix('[')
+                .is_some_and(|rest| rest.trim_start().starts_with('{'))
+        };
+        let array =
+            (0..layout.names.len()).find(|&column| holds_objects(layout.first_value(column)));
+        if let Some(column) =
+            array.filter(|_| rows.count == 1 && layout.is_json() && selection.records.is_none())
+        {
+            bail!(
+                "it is one JSON object, and no array in it has objects with a time; if {} holds the rows, name it with --records",
+                excerpt(&layout.names[column])
+            );
+        }
+        let left_out = note_skipped(&layout, &mut notes);
         if lines.has_latin_1 {
             notes.push("the trace is not UTF-8, so its source names are shown as Latin-1".into());
         }
@@ -104,45 +183,59 @@ impl Recording {
 
         let name = |&column: &usize| layout.names[column].clone();
         let dates = columns.date.iter().filter(|_| times.used_date_columns);
-        let kind = layout
-            .separator()
-            .map_or("JSON objects".into(), |separator| {
-                let start = if layout.header.is_some() {
-                    "its header"
-                } else {
-                    "no header, starting"
-                };
-                format!(
-                    "a table with {} between fields and {start} on line {}",
-                    separator.name(),
-                    layout.line
-                )
-            });
         let reading = Reading {
-            format: kind + if lines.gzipped { ", gzipped" } else { "" },
+            format: layout.describe() + if lines.gzipped { ", gzipped" } else { "" },
             time_columns: dates.chain(&columns.time).map(name).collect(),
             time_unit: times.unit,
             source_column: columns.source.as_ref().map(name),
             notes,
         };
-        let file = path
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into();
         Ok(Self {
-            file,
-            arrivals,
-            names,
-            reading,
-            end_lines: times.end_lines,
+            left_out,
+            is_table: layout.separator().is_some(),
+            summaries: summaries::evidence(&layout, &arrivals),
+            recording: Recording {
+                file,
+                arrivals,
+                names,
+                reading,
+                end_lines: times.end_lines,
+            },
         })
     }
+}
 
-    /// From the first arrival to the last.
-    pub fn span_ns(&self) -> u64 {
-        self.arrivals.last().map_or(0, |last| last.at_ns)
+/// Notes what was passed over, and gives how much of that could have been rows.
+fn note_skipped(layout: &Layout, notes: &mut Vec<String>) -> u64 {
+    if !layout.filters.is_empty() {
+        let tests = Vec::from_iter(
+            layout
+                .filters
+                .iter()
+                .map(|(_, filter)| excerpt(&filter.to_string())),
+        );
+        notes.push(format!(
+            "--where {} left out {} of the rows",
+            tests.join(" and "),
+            count(layout.filtered_out)
+        ));
     }
+    let Some(skipped) = layout.skipped() else {
+        return layout.filtered_out;
+    };
+    if let Some((line, text)) = &skipped.first {
+        notes.push(format!(
+            "--regex did not match {} of the lines; the first is line {line}, {text}",
+            count(skipped.lines)
+        ));
+    }
+    if skipped.metadata > 0 {
+        notes.push(format!(
+            "skipped {} of the events as metadata, since their \"ph\" is \"M\"",
+            count(skipped.metadata)
+        ));
+    }
+    layout.filtered_out + skipped.lines - skipped.indented
 }
 
 /// Arrivals in the file's order, as yet with no source. `None` if they span too long to count.

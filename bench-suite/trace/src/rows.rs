@@ -4,13 +4,14 @@ use std::collections::HashMap;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
+use super::advice::Misfit;
 use super::columns::{Columns, join};
 use super::layout::Layout;
 use super::table::{Record, Separator};
 use super::text::Lines;
 use super::time::{TimeColumn, TimeRules};
 use super::unit::TimeUnit;
-use super::{MAX_REPLAY, MAX_SOURCES, ReadOptions, excerpt, footer, names, push_row};
+use super::{MAX_REPLAY, MAX_SOURCES, ReadOptions, chrome, excerpt, footer, names, push_row};
 use crate::units::count;
 
 /// The most lines of totals and remarks under the data.
@@ -44,12 +45,20 @@ impl<'a> Rows<'a> {
     pub fn new(layout: &Layout, columns: &'a Columns, options: &ReadOptions) -> Self {
         let in_name = names::unit_in(&layout.names[columns.time[0]]).map(TimeUnit::Nanoseconds);
         let given = options.time_unit.map(|unit| (unit, "--time-unit"));
+        let is_chrome =
+            chrome::time_and_thread(layout).is_some_and(|[time, _]| columns.time == [time]);
+        let by_format = is_chrome.then_some((
+            TimeUnit::Nanoseconds(chrome::UNIT_NS),
+            "Chrome's trace format",
+        ));
         let named = options
             .time_column
             .as_ref()
             .and_then(|wanted| names::find_all(&layout.names, wanted));
         let rules = TimeRules {
-            unit: given.or(in_name.map(|unit| (unit, "the column's name"))),
+            unit: given
+                .or(in_name.map(|unit| (unit, "the column's name")))
+                .or(by_format),
             usual_mark: if layout.separator() == Some(Separator::Byte(b';')) {
                 b','
             } else {
@@ -82,6 +91,10 @@ impl<'a> Rows<'a> {
             if self.is_no_row(layout, &record) {
                 continue;
             }
+            if !layout.passes(&record) {
+                layout.filtered_out += 1;
+                continue;
+            }
             let read = self
                 .read_row(layout, &record)
                 .with_context(|| format!("line {}", record.line));
@@ -104,11 +117,7 @@ impl<'a> Rows<'a> {
                 (Err(fault), None) | (_, Some(Footer { fault, .. })) => return Err(fault),
             };
         }
-        ensure!(
-            self.count > 0,
-            "line {}: there are no rows below the header",
-            layout.line
-        );
+        ensure!(self.count > 0, layout.why_no_rows());
         self.check_last_row(layout, notes);
         if let Some(Footer {
             first_line,
@@ -154,14 +163,13 @@ impl<'a> Rows<'a> {
 
     fn read_row(&mut self, layout: &Layout, record: &Record) -> Result<()> {
         if let Some(defect) = &record.defect {
-            bail!("{defect}");
+            bail!(Misfit::Row(defect.clone()));
         }
         let shown = || excerpt(record.raw.trim());
         let width = layout.names.len();
         // The message in a plain log has any number of words.
-        let is_log = layout.is_nameless() && layout.separator() == Some(Separator::Spaces);
         ensure!(
-            is_log || (width..record.len()).all(|column| record.get(column).is_empty()),
+            layout.is_log() || (width..record.len()).all(|column| record.get(column).is_empty()),
             "{} has {} fields, but the {} has {width}; quote a field that holds the delimiter",
             shown(),
             record.len(),
@@ -174,13 +182,16 @@ impl<'a> Rows<'a> {
         let [time, date] = &mut self.joined;
         let time = join(record, &self.columns.time, time);
         let date = (!self.columns.date.is_empty()).then(|| join(record, &self.columns.date, date));
-        ensure!(!time.is_empty(), "{} has no time", shown());
+        ensure!(
+            !time.is_empty(),
+            Misfit::Row(format!("{} has no time", shown()))
+        );
         self.times.read(time, date, record.line)?;
         if let Some(column) = self.columns.source {
             let name = record.get(column);
             if name.is_empty() {
                 self.times.remove_last();
-                bail!("{} has no source", shown());
+                bail!(Misfit::Row(format!("{} has no source", shown())));
             }
             let id = self.source_id(name, record)?;
             push_row(&mut self.sources, id)?;

@@ -126,6 +126,19 @@ impl<'a> Lines<'a> {
         Ok(Some(&self.text[self.start - length..self.start]).filter(|_| length > 0))
     }
 
+    /// Some of the text ahead, whatever its lines. It is empty only at the end of the file.
+    pub fn buffered(&mut self) -> Result<&str> {
+        while self.ahead().is_empty() && self.fill()? {}
+        Ok(self.ahead())
+    }
+
+    /// Uses up the first `length` bytes of what is buffered.
+    pub fn consume(&mut self, length: usize) {
+        let used = &self.text.as_bytes()[self.start..self.start + length];
+        self.line += used.iter().filter(|&&byte| byte == b'\n').count() as u64;
+        self.start += length;
+    }
+
     fn ahead(&self) -> &str {
         &self.text[self.start..]
     }

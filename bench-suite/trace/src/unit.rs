@@ -47,6 +47,17 @@ impl FromStr for TimeUnit {
     }
 }
 
+impl TimeUnit {
+    /// As `--time-unit` spells it.
+    pub(crate) fn symbol(self) -> String {
+        let Self::Nanoseconds(unit_ns) = self else {
+            return "hhmmss".into();
+        };
+        let listed = UNITS.iter().find(|unit| unit.2 == unit_ns);
+        listed.map_or_else(|| format!("{unit_ns}ns"), |unit| unit.0.into())
+    }
+}
+
 /// The name of the unit that has this many nanoseconds.
 pub fn name(unit_ns: u64) -> String {
     let listed = UNITS.iter().find(|unit| unit.2 == unit_ns);

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use super::date::{DateOrder, Dates};
 use super::number::{Mark, Number};
 use super::stamp::{Day, SECOND_NS, Stamp, Zone, date_in};
-use super::unit::TimeUnit;
+use super::unit::{self, TimeUnit};
 use super::{excerpt, push_row};
 
 /// What is known about a time column before it is read.
@@ -98,6 +98,14 @@ pub struct TimeColumn {
 /// Whether `text` has the form of a time.
 pub fn is_time(text: &str) -> bool {
     Number::parse(unwrapped(text)).is_some() || Stamp::parse(text).is_some()
+}
+
+/// Whether `text` is a stamp or a Unix time, and so could hardly be anything but a time.
+pub fn is_instant(text: &str) -> bool {
+    match Number::parse(unwrapped(text)) {
+        Some(number) => number.times(1).and_then(unit::of_unix_time).is_some(),
+        None => Stamp::parse(text).is_some(),
+    }
 }
 
 /// .NET puts Unix milliseconds into JSON as `/Date(1738315800250)/`.
