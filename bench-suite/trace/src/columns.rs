@@ -83,7 +83,10 @@ impl Chooser<'_> {
     fn rival_of(&self, time: usize) -> Option<usize> {
         let is_doubtful = !self.layout.is_plain && !self.holds_instants(time);
         let is_rival = |&column: &usize| {
-            names::is_time(&self.layout.names[column])
+            let name = &self.layout.names[column];
+            let ends_in_time =
+                self.layout.is_json_array && names::simplified(name).ends_with("datetime");
+            (names::is_time(name) || ends_in_time)
                 && self.holds_instants(column)
                 && !self.holds_date(&[column])
         };

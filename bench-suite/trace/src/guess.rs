@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use crate::columns::Chooser;
-use crate::names;
 use crate::number::Number;
 use crate::stamp::{Stamp, date_in};
 use crate::time::{is_instant, is_time};
+use crate::{names, summaries};
 
 /// In a plain log, later words than this after the time belong to the message.
 pub const WORDS_AFTER_TIME: usize = 5;
@@ -78,20 +78,23 @@ impl Chooser<'_> {
         let rises = steps().filter(|&step| step > 0).count();
         let is_index = numbers.len() > 2 && steps().all(|step| step == 1_000_000_000);
         let is_log = self.layout.is_log() && self.layout.names.len() > 3;
-        rises > 0
-            && steps().filter(|&step| step < 0).count() * 10 <= rises
-            && (is_named || (!is_index && !is_log && rises * 4 >= numbers.len()))
+        let falls = steps().filter(|&step| step < 0).count();
+        // A few numbers may rise by chance, unless the user has said that some are times.
+        let is_telling =
+            numbers.len() >= 5 || self.layout.is_nameless() || self.options.time_unit.is_some();
+        let is_shown = is_telling && !is_index && !is_log && rises * 4 >= numbers.len();
+        let is_statistic =
+            || summaries::statistics(self.layout).contains(&&*self.layout.names[column]);
+        rises > 0 && falls * 10 <= rises && (is_named || is_shown) && !is_statistic()
     }
 
     /// The columns that could hold the source, the likeliest first: by name, and then any with text.
     pub fn likely_sources(&self, time: &[usize]) -> Vec<usize> {
         let names = &self.layout.names;
-        let end = time
-            .last()
-            .filter(|_| self.layout.is_log())
-            .map_or(names.len(), |last| {
-                names.len().min(last + 1 + WORDS_AFTER_TIME)
-            });
+        let end = match time.last() {
+            Some(&last) if self.layout.is_log() => self.message_start(last),
+            _ => names.len(),
+        };
         let has_text =
             |column: &usize| !time.contains(column) && is_name(self.layout.first_value(*column));
         // Of `exchange,symbol` and the like, the later is the finer.
@@ -101,17 +104,50 @@ impl Chooser<'_> {
             .filter(|column| !named.contains(column))
             .filter(has_text)
             .collect();
-        named.sort_by_cached_key(|&column| flaws(&Vec::from_iter(self.values(column))));
+        named.sort_by_cached_key(|&column| self.flaws_of(column, time));
         others.sort_by_cached_key(|&column| {
-            let last_key = names[column].rsplit('.').next().unwrap_or_default();
-            let is_named =
-                last_key == "name" || !names::source_columns(&[last_key.into()]).is_empty();
-            (flaws(&Vec::from_iter(self.values(column))), !is_named)
+            (
+                self.flaws_of(column, time),
+                !self.is_named_as_source(column),
+            )
         });
         [named, others].concat()
     }
 
-    pub fn values(&self, column: usize) -> impl Iterator<Item = &str> {
+    /// Whether `column` has a source's name, and nothing in its values speaks against it.
+    pub fn is_sound_source(&self, column: usize, time: &[usize]) -> bool {
+        self.is_named_as_source(column) && !self.flaws_of(column, time).contains(&true)
+    }
+
+    fn is_named_as_source(&self, column: usize) -> bool {
+        let last_key = self.layout.names[column]
+            .rsplit('.')
+            .next()
+            .unwrap_or_default();
+        last_key == "name" || !names::source_columns(&[last_key.into()]).is_empty()
+    }
+
+    /// Rows with no time, such as totals, say nothing about the sources.
+    fn flaws_of(&self, column: usize, time: &[usize]) -> [bool; 6] {
+        let rows = self
+            .layout
+            .sample
+            .iter()
+            .filter(|row| time.iter().all(|&part| !row.get(part).is_empty()));
+        flaws(&Vec::from_iter(rows.map(|row| row.get(column))))
+    }
+
+    /// The column at which a log's message starts: after a tag such as `sshd[7]:`, if it has one.
+    fn message_start(&self, time: usize) -> usize {
+        let end = self.layout.names.len().min(time + 1 + WORDS_AFTER_TIME);
+        let is_tag = |&column: &usize| {
+            let word = self.layout.first_value(column);
+            word.ends_with(':') && !is_level(word)
+        };
+        (time + 1..end).find(is_tag).map_or(end, |tag| tag + 1)
+    }
+
+    fn values(&self, column: usize) -> impl Iterator<Item = &str> {
         self.layout
             .sample
             .iter()
@@ -135,14 +171,9 @@ pub fn is_name(value: &str) -> bool {
 }
 
 /// What speaks against `values` as sources, the worst first, so that the best sorts lowest.
-pub fn flaws(values: &[&str]) -> [bool; 5] {
+pub fn flaws(values: &[&str]) -> [bool; 6] {
     let present = || values.iter().filter(|value| !value.is_empty());
     let different = present().collect::<HashSet<_>>().len();
-    let is_level = |value: &&str| {
-        LEVELS
-            .split(' ')
-            .any(|level| level == names::simplified(value))
-    };
     let is_patchy = present().count() * 2 < values.len();
     let is_constant = different <= 1;
     let never_repeats = different * 2 > values.len().max(8);
@@ -156,6 +187,12 @@ pub fn flaws(values: &[&str]) -> [bool; 5] {
         is_constant,
         never_repeats,
         is_prose,
-        present().all(is_level),
+        present().count() < values.len(),
+        present().all(|value| is_level(value)),
     ]
+}
+
+fn is_level(word: &str) -> bool {
+    let word = names::simplified(word);
+    LEVELS.split(' ').any(|level| level == word)
 }

@@ -88,9 +88,12 @@ fn by_shape(cuts: &[Cut]) -> Option<Layout> {
             .iter()
             .position(|record| starts_table(record) && !cut.is_comment(record))?;
         let row = &cut.records[cut.rows_below(at).next().unwrap_or(at)];
-        let holds_times =
-            has_time(row) && !(cut.separator == Separator::Byte(b',') && is_cut_in_stamp(row));
-        Some(((width > 1, holds_times, is_marked, width), cut, at))
+        let keeps_stamps = cut.separator != Separator::Byte(b',') || !is_cut_in_stamp(row);
+        Some((
+            (keeps_stamps, width > 1, has_time(row), is_marked, width),
+            cut,
+            at,
+        ))
     });
     let (_, cut, at) = shapes.max_by_key(|(rank, ..)| *rank)?;
     Some(cut.layout(at, !cut.records[at].fields().any(is_time)))

@@ -17,9 +17,9 @@ const TIME_NAMES: [&str; 3] = [
 // A name that starts with `*` may have anything before it.
 const SOURCE_NAMES: [&str; 6] = [
     "source",
+    "syslogidentifier",
     "src sourceid srcid sourcename topic channel channelid channelname stream streamid producer \
      producerid sender senderid publisher queue queuename feed",
-    "syslogidentifier",
     "symbol sym ticker instrument pair exchange host hostname server node service servicename app \
      application program component module logger loggername client clientid user userid tenant \
      device deviceid sensor sensorid partition shard thread threadname threadid worker origin \

@@ -13,7 +13,7 @@ use super::input::Input;
 use super::layout::Layout;
 use super::rows::Rows;
 use super::units::count;
-use super::{Arrival, DateOrder, Selection, TimeUnit, excerpt, summaries};
+use super::{Arrival, DateOrder, Selection, TimeUnit, excerpt, seconds, summaries};
 
 /// How many sources the arrivals are dealt over if the file has none and the user gives no number.
 const DEFAULT_SOURCES: usize = 16;
@@ -124,7 +124,7 @@ pub(crate) struct Attempt {
     pub recording: Recording,
     /// The rows that failed a filter, and the lines that start a row but fit no regular expression.
     pub left_out: u64,
-    pub is_table: bool,
+
     /// Why the rows seem to be summaries, if they do.
     pub summaries: Option<String>,
 }
@@ -157,11 +157,15 @@ impl Attempt {
         };
         let array =
             (0..layout.names.len()).find(|&column| holds_objects(layout.first_value(column)));
-        if let Some(column) =
-            array.filter(|_| rows.count == 1 && layout.is_json() && selection.records.is_none())
-        {
+        if let Some(column) = array.filter(|_| {
+            rows.count == 1
+                && layout.is_json()
+                && !layout.is_json_array
+                && selection.records.is_none()
+        }) {
             bail!(
-                "it is one JSON object, and no array in it has objects with a time; if {} holds the rows, name it with --records",
+                "it is one JSON object, and no array in it has objects with a time; \
+                 if {} holds the rows, name it with --records",
                 excerpt(&layout.names[column])
             );
         }
@@ -181,6 +185,8 @@ impl Attempt {
             deal(&mut arrivals, options.deal_over, &mut notes)
         };
 
+        notes.extend(stray_start(&arrivals, times.end_lines[0]));
+
         let name = |&column: &usize| layout.names[column].clone();
         let dates = columns.date.iter().filter(|_| times.used_date_columns);
         let reading = Reading {
@@ -192,8 +198,8 @@ impl Attempt {
         };
         Ok(Self {
             left_out,
-            is_table: layout.separator().is_some(),
-            summaries: summaries::evidence(&layout, &arrivals),
+
+            summaries: summaries::evidence(&layout, &arrivals, columns.source.is_some()),
             recording: Recording {
                 file,
                 arrivals,
@@ -236,6 +242,15 @@ fn note_skipped(layout: &Layout, notes: &mut Vec<String>) -> u64 {
         ));
     }
     layout.filtered_out + skipped.lines - skipped.indented
+}
+
+/// A note if the trace starts long before nearly all of its rows, as when 0 stands for no time.
+fn stray_start(arrivals: &[Arrival], line: u32) -> Option<String> {
+    let strays = arrivals.partition_point(|arrival| arrival.at_ns == 0);
+    let (gap, end) = (arrivals.get(strays)?.at_ns, arrivals.last()?.at_ns);
+    (arrivals.len() > 10 * strays && end > gap && gap / 100 > end - gap).then(|| {
+        format!("the time on line {line} lies {} s before the rest; if it stands for no time, leave it out with --where", seconds(gap))
+    })
 }
 
 /// Arrivals in the file's order, as yet with no source. `None` if they span too long to count.

@@ -204,3 +204,26 @@ fn memory_follows_the_rows_and_not_the_file() {
     run_within(200_000).refused("line 5000002: a trace may have 5,000,000 rows");
     run_within(30_000).refused("there is no memory for more rows");
 }
+
+#[test]
+fn the_flags_say_where_the_rows_are() {
+    let folder = Folder::new();
+    folder.write(
+        "t.json",
+        r#"{"a":[{"t":0},{"t":9}],"b":[{"t":0,"src":"x"},{"t":1,"src":"y"},{"t":2,"src":"z"}]}"#,
+    );
+    folder.write("t.log", "x@0\ny@1\nz@2\n");
+    for flags in [
+        "t.json --records b",
+        r"t.log --regex (?<source>\w)@(?<t>\d)",
+    ] {
+        let flags = format!("--dry-run --trace {flags} --where t!=2 --where t~[0-9]");
+        let ending = folder.run(&flags).succeeded();
+        assert_has(&ending.stdout, &["2 arrivals from 2 sources over 1 s"]);
+        assert_has(&ending.stderr, &["left out 1 of the rows"]);
+    }
+    folder
+        .run("--trace t.log --regex (?<t>.) --records b")
+        .refused("--records");
+    folder.run("--trace t.log --where t").refused("COLUMN=TEXT");
+}

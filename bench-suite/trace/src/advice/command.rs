@@ -30,9 +30,13 @@ pub fn command(path: &str, selection: &Selection, options: &ReadOptions) -> Opti
         .filters
         .iter()
         .map(|filter| ("where", Some(filter.to_string())));
+    // The name that a shell gave to `<(command)` means nothing to the next command.
+    let is_pipe = path.starts_with("/dev/fd/");
     let mut text = format!(
         "ringway-bench --trace {}",
-        for_shell(path).unwrap_or_else(|| "FILE".into())
+        for_shell(path)
+            .filter(|_| !is_pipe)
+            .unwrap_or_else(|| "FILE".into())
     );
     for (flag, value) in rows.into_iter().chain(columns).chain(filters) {
         let Some(value) = value else { continue };

@@ -14,6 +14,7 @@ use crate::columns::Chooser;
 use crate::input::Input;
 use crate::layout::Layout;
 use crate::recording::Attempt;
+use crate::table::Separator;
 use crate::units::count;
 use crate::{Filter, ReadOptions, Selection, excerpt, names, seconds, summaries};
 
@@ -25,6 +26,9 @@ const GUESSES: usize = 2;
 
 /// How many lines a regular expression is fitted to.
 const SAMPLE_LINES: usize = 1_000;
+
+/// A longer line is more likely a whole JSON file than an entry in a log.
+const LONGEST_LINE: usize = 16 << 10;
 
 /// A longer span comes of a wrong column or unit.
 const LONGEST_SPAN_S: f64 = 20.0 * 365.0 * 86_400.0;
@@ -65,37 +69,52 @@ pub fn advise(
     if misfit.is_none() && !is_log {
         return fault;
     }
+    if let Some(rate) = summaries::heading_of_rates(&layout) {
+        return anyhow!(
+            "it holds summaries, not arrivals: it has the column {}; {}",
+            excerpt(rate),
+            summaries::REMEDY
+        );
+    }
     let chooser = Chooser {
         layout: &layout,
         options,
     };
     let by_columns = column_guesses(&chooser, selection, lacks_columns);
-    if let Some(column) = summaries::statistic(&layout).filter(|_| by_columns.is_empty()) {
+    if let Some(column) = summaries::statistics(&layout)
+        .first()
+        .filter(|_| by_columns.is_empty())
+    {
         return anyhow!(
             "it holds summaries, not arrivals: it has the column {} and no times; {}",
             excerpt(column),
             summaries::REMEDY
         );
     }
-    // A plain log can pass for a table, or for JSON if one of its lines is an object.
-    let may_be_text = if layout.separator().is_some() {
-        lacks_columns || is_log
-    } else {
-        layout.line > 1 || !layout.is_json()
+    let [by_uptime, mut by_stamp] = regex_guesses(input, selection, options);
+    // A plain log can pass for a table, or for JSON if one of its lines is an object. In a true
+    // table, though, a regular expression would only hide the bad rows.
+    let may_be_text = match layout.separator() {
+        Some(Separator::Spaces) => true,
+        Some(_) => lacks_columns && (layout.is_nameless() || by_columns.is_empty()),
+        None => layout.line > 1 || !layout.is_json(),
     };
-    let [by_uptime, by_stamp] =
-        if may_be_text && selection.regex.is_none() && selection.records.is_none() {
-            regex_guesses(input, selection, options)
-        } else {
-            Default::default()
-        };
+    if !may_be_text {
+        by_stamp.clear();
+    }
 
     let mut text = format!("{fault:#}");
     if lacks_columns {
         text += &list_columns(&layout);
     }
+    let guesses = [by_uptime, by_columns, by_stamp].concat();
+    let outcome = if guesses.is_empty() {
+        "Nothing in its first rows looks like a time."
+    } else {
+        "No command that was tried gave a plausible reading."
+    };
     let mut first_fault = None;
-    for (selection, options) in [by_uptime, by_columns, by_stamp].concat() {
+    for (selection, options) in guesses {
         match Attempt::new(input, &selection, &options) {
             Ok(Attempt {
                 summaries: Some(evidence),
@@ -112,11 +131,12 @@ pub fn advise(
         }
     }
     if lacks_columns {
-        text += "\n\nNo command that was tried gave a plausible reading.";
+        text += &format!("\n\n{outcome}");
         if let Some(fault) = first_fault {
             text += &format!(" The likeliest one stopped at this: {fault:#}.");
         }
-        text += "\nName the columns with --time-column and --source-column. --records names an array inside JSON, --regex cuts up any other text, and --where leaves rows out.";
+        text += "\nName the columns with --time-column and --source-column. --records names an \
+                 array inside JSON, --regex cuts up any other text, and --where leaves rows out.";
     }
     anyhow!(text)
 }
@@ -133,10 +153,17 @@ fn column_guesses(chooser: &Chooser<'_>, selection: &Selection, lacks_columns: b
         .iter()
         .take(GUESSES)
     {
-        let source = given(&options.source_column).or(chosen
-            .as_ref()
-            .map(|columns| Vec::from_iter(columns.source)));
-        let mut sources = source.unwrap_or_else(|| chooser.likely_sources(time));
+        let mut sources = given(&options.source_column).unwrap_or_else(|| {
+            let first = chosen.as_ref().and_then(|columns| columns.source);
+            let others = chooser
+                .likely_sources(time)
+                .into_iter()
+                .filter(|&other| Some(other) != first);
+            let mut sources = Vec::from_iter(first.into_iter().chain(others));
+            // A source that every row has is better than one that needs rows to be left out.
+            sources.sort_by_key(|&column| !chooser.is_sound_source(column, time));
+            sources
+        });
         sources.truncate(if options.deal_over.is_some() {
             0
         } else {
@@ -179,6 +206,9 @@ fn regex_guesses(
     selection: &Selection,
     options: &ReadOptions,
 ) -> [Vec<Flags>; 2] {
+    if selection.regex.is_some() || selection.records.is_some() {
+        return Default::default();
+    }
     let head = input
         .lines()
         .and_then(|mut lines| Ok(lines.look_ahead(SAMPLE_LINES)?.to_owned()))
@@ -186,7 +216,7 @@ fn regex_guesses(
     let lines: Vec<&str> = head
         .lines()
         .take(SAMPLE_LINES)
-        .filter(|line| !line.starts_with('#'))
+        .filter(|line| !line.starts_with('#') && line.len() <= LONGEST_LINE)
         .collect();
     let flags = |regex: String| {
         let selection = Selection {
@@ -210,7 +240,7 @@ fn regex_guesses(
 fn is_plausible(attempt: &Attempt) -> bool {
     let rows = attempt.recording.arrivals.len() as u64;
     let span_s = seconds(attempt.recording.span_ns());
-    let is_the_only_row = rows == 1 && attempt.left_out == 0 && attempt.is_table;
+    let is_the_only_row = rows == 1 && attempt.left_out == 0;
     is_the_only_row || (span_s > 0.0 && span_s < LONGEST_SPAN_S && attempt.left_out <= 3 * rows)
 }
 

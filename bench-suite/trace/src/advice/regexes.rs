@@ -67,7 +67,9 @@ pub fn for_stamps(lines: &[&str]) -> Vec<String> {
     let rows = captured(&time, "time", lines).len();
     let ranked = before.into_iter().chain(after).filter_map(|text| {
         let sources = captured(&text, "source", lines);
-        (sources.len() == rows && is_name(sources.first()?)).then(|| (flaws(&sources), text))
+        let is_key = captured(&format!(r#"{text}(?<mark>=|":)?"#), "mark", lines).len() * 2 > rows;
+        (sources.len() == rows && is_name(sources.first()?) && !is_key)
+            .then(|| (flaws(&sources), text))
     });
     let best = ranked.min_by_key(|(flaws, _)| *flaws).map(|(_, text)| text);
     best.into_iter().chain([time]).collect()
@@ -85,6 +87,10 @@ fn captured<'a>(regex: &str, group: &str, lines: &[&'a str]) -> Vec<&'a str> {
 
 /// An expression for stamps that are laid out as `stamp` is, with a fraction or without.
 fn shape_of(stamp: &str) -> String {
+    if !stamp.contains(':') {
+        let digits = stamp.find('.').unwrap_or(stamp.len());
+        return format!(r"1\d{{{}}}(?:\.\d+)?\b", digits - 1);
+    }
     let mut parts: Vec<String> = Vec::new();
     for letter in stamp.chars() {
         let part = match letter {

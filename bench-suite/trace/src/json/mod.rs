@@ -159,7 +159,7 @@ impl Objects {
         let mut parents = parents.clone();
         let (inner, depth): (Vec<&RawValue>, usize) = if value.starts_with('[') {
             (serde_json::from_str(value)?, depth)
-        } else if depth == self.path.len() {
+        } else if depth == self.path.len() && value != "null" {
             self.found.push_back((line, value.into(), parents));
             return Ok(());
         } else if value.starts_with('{') {

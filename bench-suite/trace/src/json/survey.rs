@@ -114,10 +114,7 @@ impl Survey {
     }
 
     fn is_time(&self, key: &str, value: &str) -> bool {
-        let has_digit = value.contains(|letter: char| letter.is_ascii_digit());
-        has_digit
-            && (names::is_time(key)
-                || is_instant(value)
-                || self.time_key == Some(names::simplified(key)))
+        let is_named = names::is_time(key) || self.time_key == Some(names::simplified(key));
+        (is_named && !matches!(value, "" | "true" | "false")) || is_instant(value)
     }
 }

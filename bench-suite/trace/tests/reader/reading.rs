@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ringway_trace::{ReadOptions, Recording};
+use ringway_trace::{ReadOptions, Recording, Selection};
 
 pub const MS: u64 = 1_000_000;
 pub const DAY_MS: u64 = 86_400_000;
@@ -22,10 +22,36 @@ pub fn options(flags: &str) -> ReadOptions {
     }
 }
 
+/// The selection for flags such as `records=data.spans where=kind!=a regex=^(?<time>\d+)`.
+pub fn selection(flags: &str) -> Selection {
+    let values = |name: &'static str| {
+        flags
+            .split_whitespace()
+            .filter_map(move |flag| flag.strip_prefix(name))
+    };
+    Selection {
+        records: values("records=").next().map(String::from),
+        regex: values("regex=").next().map(|regex| regex.parse().unwrap()),
+        filters: values("where=")
+            .map(|filter| filter.parse().unwrap())
+            .collect(),
+    }
+}
+
+pub fn attempt(bytes: &[u8], flags: &str) -> Result<Recording, String> {
+    Recording::read_selected(
+        Path::new("t.csv"),
+        bytes,
+        &selection(flags),
+        &options(flags),
+    )
+    .map_err(|error| format!("{error:#}"))
+}
+
 #[track_caller]
 pub fn read(bytes: impl AsRef<[u8]>, flags: &str) -> Recording {
     let bytes = bytes.as_ref();
-    match Recording::read(Path::new("t.csv"), bytes, &options(flags)) {
+    match attempt(bytes, flags) {
         Ok(recording) => recording,
         Err(error) => panic!("{:?} gave {error:#}", String::from_utf8_lossy(bytes)),
     }
@@ -49,10 +75,9 @@ pub fn arrivals(bytes: impl AsRef<[u8]>, flags: &str) -> String {
 
 #[track_caller]
 pub fn refused(bytes: impl AsRef<[u8]>, flags: &str, causes: &[&str]) {
-    let (bytes, path) = (bytes.as_ref(), Path::new("t.csv"));
+    let bytes = bytes.as_ref();
     let shown = String::from_utf8_lossy(bytes);
-    let error = Recording::read(path, bytes, &options(flags)).expect_err(&shown);
-    let error = format!("{error:#}");
+    let error = attempt(bytes, flags).expect_err(&shown);
     for cause in causes {
         assert!(
             error.contains(cause),
