@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::advice::Misfit;
+use super::guess::is_name;
 use super::layout::Layout;
 use super::stamp::date_in;
 use super::table::Record;
@@ -109,12 +110,34 @@ impl Chooser<'_> {
         if let Some([_, thread]) = chrome::time_and_thread(self.layout) {
             return Ok(Some(thread));
         }
-        match names::source_columns(&self.layout.names)[..] {
-            [] if self.likely_sources(taken).is_empty() => Ok(None),
+        match self.source_candidates()[..] {
+            [] if !self.starts_with_text(taken) => Ok(None),
             [] => Err(self.lacks("`source` column")),
             [column] => Ok(Some(column)),
             [first, second, ..] => Err(self.both(first, second, "source")),
         }
+    }
+
+    pub fn source_candidates(&self) -> Vec<usize> {
+        let names = &self.layout.names;
+        let mut columns = names::source_columns(names);
+        columns.retain(|&column| {
+            !names::is_vague_source(&names[column]) || is_name(self.layout.first_value(column))
+        });
+        columns
+    }
+
+    /// Whether the first row has text that could be a source, outside the columns `taken`.
+    fn starts_with_text(&self, taken: &[usize]) -> bool {
+        let mut fields = self
+            .layout
+            .sample
+            .iter()
+            .take(1)
+            .flat_map(|row| row.fields().enumerate());
+        fields.any(|(column, text)| {
+            !taken.contains(&column) && is_name(text) && !text.starts_with('[')
+        })
     }
 
     /// The columns that give the date of the times in the column `time`.

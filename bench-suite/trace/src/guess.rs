@@ -98,7 +98,7 @@ impl Chooser<'_> {
         let has_text =
             |column: &usize| !time.contains(column) && is_name(self.layout.first_value(*column));
         // Of `exchange,symbol` and the like, the later is the finer.
-        let mut named = names::source_columns(names);
+        let mut named = self.source_candidates();
         named.reverse();
         let mut others: Vec<usize> = (0..end)
             .filter(|column| !named.contains(column))

@@ -120,7 +120,9 @@ impl Layout {
         if let Some(regex) = &selection.regex {
             return Ok(Self::keyed(Syntax::Regex(regex.0.clone()), 1));
         }
-        if json::opens_object(lines.buffered()?) {
+        // One line may be the whole of a JSON file, so that is told from its opening alone.
+        let opening = lines.buffered()?;
+        if json::opens_object(opening) && Cuts::new(opening).plain_table().is_none() {
             return Self::of_json(lines, 1, selection, options);
         }
         let head = lines.look_ahead(MAX_PREAMBLE_LINES + SAMPLE_ROWS)?;

@@ -26,8 +26,11 @@ const SOURCE_NAMES: [&str; 6] = [
      from endpoint ip ipsrc srcip sourceip srcaddr sourceaddress idorigh remoteaddr remoteip \
      clientip cip",
     "*servicename",
-    "svc metric metricname processid comm caller",
+    VAGUE_SOURCE_NAMES,
 ];
+
+/// These name a source only if they hold text. A `metric` or a `comm` of numbers is a measure.
+const VAGUE_SOURCE_NAMES: &str = "svc metric metricname processid comm caller";
 
 /// The columns that hold a date or its parts, in the order in which they are joined.
 pub const DATE_NAMES: [&str; 7] = [
@@ -80,6 +83,11 @@ pub fn source_columns(names: &[String]) -> Vec<usize> {
             .strip_prefix('*')
             .map_or(name == known, |end| name.ends_with(end))
     })
+}
+
+pub fn is_vague_source(name: &str) -> bool {
+    let name = simplified(name);
+    VAGUE_SOURCE_NAMES.split(' ').any(|vague| vague == name)
 }
 
 fn best(names: &[String], table: &[&str], fits: fn(&str, &str) -> bool) -> Vec<usize> {

@@ -102,7 +102,8 @@ impl Recording {
             .map_err(|fault| advise(fault, &mut input, selection, options))?;
         match (summaries, &options.time_column) {
             (Some(evidence), None) => bail!(
-                "{evidence}; {}. If each row is one arrival after all, name its --time-column",
+                "{evidence}; {}. \
+                 If each row is one arrival after all, name its --time-column",
                 summaries::REMEDY
             ),
             (Some(evidence), Some(_)) => recording.reading.notes.push(format!(
@@ -249,7 +250,11 @@ fn stray_start(arrivals: &[Arrival], line: u32) -> Option<String> {
     let strays = arrivals.partition_point(|arrival| arrival.at_ns == 0);
     let (gap, end) = (arrivals.get(strays)?.at_ns, arrivals.last()?.at_ns);
     (arrivals.len() > 10 * strays && end > gap && gap / 100 > end - gap).then(|| {
-        format!("the time on line {line} lies {} s before the rest; if it stands for no time, leave it out with --where", seconds(gap))
+        format!(
+            "the time on line {line} lies {} s before the rest; \
+             if it stands for no time, leave it out with --where",
+            seconds(gap)
+        )
     })
 }
 

@@ -362,3 +362,14 @@ fn a_sum_of_times_is_no_arrival_unless_it_could_be_one() {
     assert_eq!(doubtful.arrivals.len(), 3);
     assert!(doubtful.reading.notes[0].contains("line 4"));
 }
+
+#[test]
+fn measures_and_remarks_are_not_taken_for_sources_or_for_json() {
+    for text in ["ts,metric\n0,1.5\n1,2.5\n", "ts,note\n0,\n1,slow\n"] {
+        assert_eq!(read(text, "").reading.source_column, None, "{text}");
+    }
+    assert_eq!(
+        arrivals("{\"run\": 7}\ntime,source\n0,a\n1,b\n", ""),
+        "0 a, 1000 b"
+    );
+}
