@@ -162,6 +162,13 @@ fn a_comma_before_the_milliseconds_is_no_separator() {
     let text =
         "2026-03-01 10:00:00,250 - db - INFO - ok\n2026-03-01 10:00:00,500 - web - INFO - ok";
     reads(text, 2, &["db", "web"], 250_000);
+    // Here a reading that drops the milliseconds would look plausible.
+    reads(
+        &text.replace("00,500", "01,500"),
+        2,
+        &["db", "web"],
+        1_250_000,
+    );
     reads(&text.replace(" - ", ":"), 2, &["db", "web"], 250_000);
 }
 
