@@ -14,8 +14,10 @@ const TIME_NAMES: [&str; 3] = [
     "date",
 ];
 
-const SOURCE_NAMES: [&str; 3] = [
+// A name that starts with `*` may have anything before it.
+const SOURCE_NAMES: [&str; 6] = [
     "source",
+    "syslogidentifier",
     "src sourceid srcid sourcename topic channel channelid channelname stream streamid producer \
      producerid sender senderid publisher queue queuename feed",
     "symbol sym ticker instrument pair exchange host hostname server node service servicename app \
@@ -23,7 +25,12 @@ const SOURCE_NAMES: [&str; 3] = [
      device deviceid sensor sensorid partition shard thread threadname threadid worker origin \
      from endpoint ip ipsrc srcip sourceip srcaddr sourceaddress idorigh remoteaddr remoteip \
      clientip cip",
+    "*servicename",
+    VAGUE_SOURCE_NAMES,
 ];
+
+/// These name a source only if they hold text. A `metric` or a `comm` of numbers is a measure.
+const VAGUE_SOURCE_NAMES: &str = "svc metric metricname processid comm caller";
 
 /// The columns that hold a date or its parts, in the order in which they are joined.
 pub const DATE_NAMES: [&str; 7] = [
@@ -59,7 +66,7 @@ pub fn is_plain_source(name: &str) -> bool {
 pub fn time_columns(names: &[String]) -> Vec<usize> {
     best(names, &TIME_NAMES, |name, known| {
         name.strip_prefix(known).is_some_and(|rest| {
-            matches!(rest, "" | "utc" | "gmt") || nanoseconds_in(rest).is_some()
+            matches!(rest, "" | "utc" | "gmt" | "unixnano") || nanoseconds_in(rest).is_some()
         })
     })
 }
@@ -71,7 +78,16 @@ pub fn is_time(name: &str) -> bool {
 
 /// The columns with the best claim to be the source.
 pub fn source_columns(names: &[String]) -> Vec<usize> {
-    best(names, &SOURCE_NAMES, |name, known| name == known)
+    best(names, &SOURCE_NAMES, |name, known| {
+        known
+            .strip_prefix('*')
+            .map_or(name == known, |end| name.ends_with(end))
+    })
+}
+
+pub fn is_vague_source(name: &str) -> bool {
+    let name = simplified(name);
+    VAGUE_SOURCE_NAMES.split(' ').any(|vague| vague == name)
 }
 
 fn best(names: &[String], table: &[&str], fits: fn(&str, &str) -> bool) -> Vec<usize> {

@@ -17,7 +17,7 @@ const JSON_LINES: &str = "{\"timestamp\": 12, \"topic\": \"db\"}\n\
                           {\"topic\": \"caf\\u00e9\", \"timestamp\": 12.25, \"note\": \"}\\\"{\"}\n\
                           {\"timestamp\": \"13.125\", \"topic\": \"db\", \"more\": [1, {\"a\": null}]}\n";
 
-pub fn gzipped(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+fn gzipped(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     let mut packed = Vec::new();
     GzEncoder::new(bytes.as_ref(), Compression::fast())
         .read_to_end(&mut packed)
@@ -361,4 +361,15 @@ fn a_sum_of_times_is_no_arrival_unless_it_could_be_one() {
     let doubtful = read("source,time\na,1\nb,2\ntotal,3\n", "");
     assert_eq!(doubtful.arrivals.len(), 3);
     assert!(doubtful.reading.notes[0].contains("line 4"));
+}
+
+#[test]
+fn measures_and_remarks_are_not_taken_for_sources_or_for_json() {
+    for text in ["ts,metric\n0,1.5\n1,2.5\n", "ts,note\n0,\n1,slow\n"] {
+        assert_eq!(read(text, "").reading.source_column, None, "{text}");
+    }
+    assert_eq!(
+        arrivals("{\"run\": 7}\ntime,source\n0,a\n1,b\n", ""),
+        "0 a, 1000 b"
+    );
 }
