@@ -201,7 +201,7 @@ fn between_threads_the_limit_is_never_passed_and_nothing_is_lost() {
                 })
             });
             drop(tx);
-            let (mut rx, mut rng, mut received) = (rx.clone(), Rng::with_seed(seed), 0);
+            let (mut rx, mut rng, mut received) = (rx, Rng::with_seed(seed), 0);
             loop {
                 // It cannot know the weight beforehand, so it takes away the most.
                 inside.fetch_sub(LIMIT as isize, SeqCst);
@@ -212,14 +212,15 @@ fn between_threads_the_limit_is_never_passed_and_nothing_is_lost() {
                 received += weight;
                 rng.bool().then(thread::yield_now);
             }
+            assert_eq!(rx.weight(), 0);
             (
                 senders.map(|it| it.join().unwrap()).iter().sum::<usize>(),
                 received,
             )
         });
         assert_eq!(
-            (sent, rx.weight(), weighings.load(SeqCst)),
-            (received, 0, calls.load(SeqCst))
+            (sent, weighings.load(SeqCst)),
+            (received, calls.load(SeqCst))
         );
     }
 }

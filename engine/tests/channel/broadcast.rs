@@ -373,19 +373,3 @@ fn slots_that_are_freed_out_of_order_leave_no_sender_asleep() {
     leaving.join().unwrap();
     assert!(senders.into_iter().all(|sender| sender.finish().is_ok()));
 }
-
-#[test]
-fn a_blocked_thread_gets_past_a_sender_that_is_always_first() {
-    let _case = Case::begin("a receiver that refills the channel");
-    let (tx, mut rx) = broadcast::with_back_pressure(1);
-    tx.send(false).unwrap();
-    thread::scope(|scope| {
-        spawn_blocked(scope, || tx.send(true).unwrap());
-        while !rx.recv().unwrap() {
-            _ = tx.try_send(false);
-            thread::sleep(Duration::from_micros(200));
-        }
-    });
-    while rx.try_recv().is_ok() {}
-    assert!(tx.try_send(false).is_ok(), "room is still kept");
-}

@@ -10,12 +10,17 @@ use crate::support::*;
 
 const POLL: WaitStrategy = WaitStrategy::Poll(Duration::from_micros(200));
 
+/// `BusySpin` needs a core of its own, and valgrind runs one thread at a time.
+fn strategies() -> Vec<WaitStrategy> {
+    let busy = setting("RINGWAY_SMALL")
+        .is_none()
+        .then_some(WaitStrategy::BusySpin);
+    [POLL].into_iter().chain(busy).collect()
+}
+
 #[test]
 fn every_waiting_receiver_learns_of_a_message_and_of_a_close() {
-    let rows = pairs(
-        pairs(Flavor::ALL, [POLL, WaitStrategy::BusySpin]),
-        RecvPath::all(),
-    );
+    let rows = pairs(pairs(Flavor::ALL, strategies()), RecvPath::all());
     cases(rows, |((flavor, strategy), path)| {
         let (tx, rx) = flavor.channel_with(strategy);
         thread::scope(|scope| {
@@ -31,10 +36,7 @@ fn every_waiting_receiver_learns_of_a_message_and_of_a_close() {
 
 #[test]
 fn every_waiting_sender_learns_of_room_and_of_a_close() {
-    let rows = pairs(
-        pairs(Flavor::BOUNDED, [POLL, WaitStrategy::BusySpin]),
-        SendPath::all(),
-    );
+    let rows = pairs(pairs(Flavor::BOUNDED, strategies()), SendPath::all());
     cases(rows, |((flavor, strategy), path)| {
         let (tx, rx) = flavor.channel_with(strategy);
         while tx.try_send(0).is_ok() {}
