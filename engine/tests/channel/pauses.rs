@@ -146,7 +146,9 @@ fn shortest_stretch(flavor: Flavor) -> Option<usize> {
 #[test]
 #[cfg_attr(miri, ignore = "the batch is too long")]
 fn a_long_batch_on_growing_storage_lets_a_waiting_send_in() {
-    if thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) {
+    // The two threads must run at once, which they do not under valgrind.
+    let has_two_cores = thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
+    if has_two_cores && setting("RINGWAY_SMALL").is_none() {
         cases([Flavor::Unbounded, Flavor::Growing(usize::MAX)], |flavor| {
             assert!((0..300).any(|_| shortest_stretch(flavor).is_some_and(|it| it <= 256)));
         });
