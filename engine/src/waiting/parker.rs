@@ -46,7 +46,7 @@ impl Unparker {
     /// For a wait that can only be ended by a wake-up, and so has nothing else to spin on.
     pub(crate) fn spin_then_park(&self, backoff: Backoff, deadline: Option<Instant>) {
         // Ordering: only advice; `park` reads it again.
-        backoff.spin_and_yield(deadline, &mut || self.woken.load(Relaxed));
+        backoff.spin_and_yield(false, deadline, &mut || self.woken.load(Relaxed));
         self.park(deadline);
     }
 }

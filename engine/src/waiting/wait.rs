@@ -50,6 +50,11 @@ pub(crate) trait Operation {
     /// How to spin on [`Operation::attempt`], or `None` if that cannot help.
     fn backoff(&self) -> Option<Backoff>;
 
+    /// Whether another thread seems to have lost its core in the middle of the same call.
+    fn is_stalled(&self) -> bool {
+        false
+    }
+
     /// Has `waker` woken when an attempt is worth making. Returns false if it is certain that the
     /// last attempt has missed nothing.
     fn register(&mut self, waker: &Waker) -> bool;
@@ -84,8 +89,9 @@ fn block_after_try(operation: &mut dyn Operation, deadline: Option<Instant>) -> 
     let (mut parker, mut has_ended) = (None, false);
     while !has_ended && !has_passed(deadline) {
         let backoff = operation.backoff();
-        has_ended =
-            backoff.is_some_and(|it| it.spin_and_yield(deadline, &mut || operation.attempt()));
+        let is_stalled = backoff.is_some_and(|it| it.is_possible()) && operation.is_stalled();
+        has_ended = backoff
+            .is_some_and(|it| it.spin_and_yield(is_stalled, deadline, &mut || operation.attempt()));
         // A thread that never sleeps need not allocate the means to.
         let has_spun_out = backoff.is_some_and(|it| it.limit.is_endless()) && has_passed(deadline);
         if !has_ended && !has_spun_out {

@@ -12,6 +12,7 @@ mod recv;
 mod send;
 
 use std::sync::PoisonError;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 pub(crate) use batch::MOST_IN_A_POLL;
@@ -268,6 +269,15 @@ impl<T> Buffered<T> {
         wait::is_worth_a_try(self.storage.explain(miss, side), || {
             self.backoff(side, Caller::Thread)
         })
+    }
+
+    /// Other calls on `side` pass one that has stopped, but slowly. Permits and selected receives
+    /// hold their cells for as long as they like, so they are no sign of that.
+    fn is_stalled(&self, side: Side) -> bool {
+        // Ordering: only advice.
+        (self.storage.ring()).is_some_and(|ring| ring.is_overtaking(side))
+            && self.sending.permits.load(Relaxed) == 0
+            && self.receiving.selected.load(Relaxed) == 0
     }
 
     #[inline(never)]

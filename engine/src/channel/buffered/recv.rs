@@ -166,6 +166,10 @@ impl<T, F: FnMut() -> Tried> Operation for WaitForMessage<'_, T, F> {
         (!is_asleep).then(|| self.channel.backoff(Side::Recv, self.caller))?
     }
 
+    fn is_stalled(&self) -> bool {
+        self.channel.is_stalled(Side::Recv)
+    }
+
     #[inline(always)]
     fn register(&mut self, waker: &Waker) -> bool {
         (self.channel).register_recv(self.waiter, self.caller, self.caller.role(), waker)

@@ -378,6 +378,10 @@ impl<T, F: FnMut(Option<Room>) -> Tried> Operation for WaitForRoom<'_, T, F> {
         spins.then(|| channel.backoff(Side::Send, self.caller))?
     }
 
+    fn is_stalled(&self) -> bool {
+        self.channel.is_stalled(Side::Send)
+    }
+
     #[inline(always)]
     fn register(&mut self, waker: &Waker) -> bool {
         let (places, caller) = (self.places, self.caller);

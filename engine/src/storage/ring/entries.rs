@@ -10,7 +10,8 @@ use crossbeam_utils::CachePadded;
 use super::memory::Placement;
 use super::runs::RunHistory;
 use super::spares::Spares;
-use super::stamp::{Entry, Geometry, Position};
+use super::stamp::{Entry, Geometry, Phase, Position};
+use crate::storage::Side;
 use crate::storage::prefetch::Lookahead;
 use crate::sync::{AtomicU64, Gap, LINE, OnceBox};
 
@@ -145,6 +146,17 @@ impl Entries {
     #[inline]
     pub(crate) fn received(&self) -> u64 {
         (self.geometry).distance(self.geometry.start(), self.head.get())
+    }
+
+    /// Whether the next entry for `side` is held by a call, or names a cell that overtaking has moved.
+    pub(crate) fn is_overtaking(&self, side: Side) -> bool {
+        let (position, held) = match side {
+            Side::Send => (self.tail.get(), Phase::Claimed),
+            Side::Recv => (self.head.get(), Phase::Taken),
+        };
+        let entry = self.at(position).get();
+        entry.is_in(held)
+            || !entry.is_run() && self.geometry.cell(entry) != self.geometry.slot(position)
     }
 
     #[inline(always)]

@@ -280,3 +280,18 @@ fn displacing_settles_a_run_and_goes_on() {
         ring.fill(vacant, &mut Some(8)).unwrap();
     }
 }
+
+#[test]
+fn a_stopped_call_shows_to_its_side_and_a_run_does_not() {
+    use crate::storage::Side;
+    let overtaking = |ring: &Ring<usize>| [Side::Send, Side::Recv].map(|it| ring.is_overtaking(it));
+    let ring = new_ring(4);
+    let writing = ring.claim_in_place().ok().unwrap();
+    assert_eq!(overtaking(&ring), [true, false]);
+    writing.fill(1, drop).unwrap();
+    let reading = ring.take_in_place().ok().unwrap();
+    assert_eq!(overtaking(&ring), [false, true]);
+    assert_eq!(reading.read(), 1);
+    ring.push_batch(&mut (0..3).collect()).unwrap();
+    assert_eq!(overtaking(&ring), [false, false]);
+}

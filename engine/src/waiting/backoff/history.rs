@@ -38,6 +38,10 @@ impl Stage {
         self.skips.replace(self.skips.get().saturating_sub(1)) == 0
     }
 
+    pub(super) fn is_skipped(&self) -> bool {
+        self.skips.get() > 0
+    }
+
     pub(super) fn skip(&self, waits: u16) {
         self.skips.set(waits);
     }

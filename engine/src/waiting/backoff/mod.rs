@@ -4,10 +4,10 @@
 //! **yields** its core between looks, which helps if the other side is waiting for one. The two share
 //! the spin limit. In a flood the spin starts with a **pause**, since following close behind the
 //! other side would move a cache line for every message; a call that loses a race pauses for the same
-//! reason. A stage that keeps failing is **skipped** more and more often, so a quiet channel costs
-//! almost no CPU. A yield that loses a whole time slice to a busy neighbour is the worst failure, and
-//! is skipped longest. A task only spins, and only on a busy channel that its worker keeps coming
-//! back to.
+//! reason. Behind a thread that has stopped in a call, it goes straight to the yields. A stage that
+//! keeps failing is **skipped** more and more often, so a quiet channel costs almost no CPU. A yield
+//! that loses a whole time slice to a busy neighbour is the worst failure, and is skipped longest. A
+//! task only spins, and only on a busy channel that its worker keeps coming back to.
 
 mod history;
 mod limit;
@@ -108,9 +108,11 @@ impl Backoff {
         (before, after)
     }
 
-    /// Repeats `attempt` until it succeeds, or it is time for the thread to sleep.
+    /// Repeats `attempt` until it succeeds, or it is time for the thread to sleep. If the channel
+    /// `is_stalled` by a thread that has lost its core, a spin would succeed and so keep it from one.
     pub(crate) fn spin_and_yield(
         self,
+        is_stalled: bool,
         deadline: Option<Instant>,
         attempt: &mut dyn FnMut() -> bool,
     ) -> bool {
@@ -121,7 +123,8 @@ impl Backoff {
         let (is_endless, mut left) = (self.limit == SpinLimit::ENDLESS, self.limit.duration());
         self.with_history(|history, burst| {
             let burst = burst.unwrap_or(0);
-            if history.spinning.is_due() || is_endless {
+            let yields_first = is_stalled && !history.yielding.is_skipped();
+            if !yields_first && history.spinning.is_due() || is_endless {
                 let spin = (left / 2).min(LONGEST_SPIN);
                 if (history.spinning).record(self.spin(spin, history, burst, attempt), IN_A_THREAD)
                 {
@@ -237,7 +240,7 @@ impl Backoff {
     }
 
     #[inline(always)]
-    fn is_possible(&self) -> bool {
+    pub(super) fn is_possible(&self) -> bool {
         CAN_SPIN && self.limit != SpinLimit::NONE
     }
 

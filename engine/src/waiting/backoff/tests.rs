@@ -22,8 +22,9 @@ fn tries(wait: impl FnOnce(&mut dyn FnMut() -> bool) -> bool) -> bool {
 
 #[test]
 fn a_thread_soon_stops_spinning_on_a_quiet_channel_but_keeps_probing() {
-    let quiet =
-        |n: &u64| tries(|attempt| on(1, *n, SpinLimit::DEFAULT).spin_and_yield(None, attempt));
+    let quiet = |n: &u64| {
+        tries(|attempt| on(1, *n, SpinLimit::DEFAULT).spin_and_yield(false, None, attempt))
+    };
     assert!((0..200).filter(quiet).count() < 15);
     assert!((4..=8).contains(&(200..1224).filter(quiet).count()));
 }
@@ -54,7 +55,7 @@ fn a_worker_whose_spins_fail_soon_stops_but_keeps_probing() {
 fn a_limit_of_zero_never_spins() {
     let limit = SpinLimit::new(WaitStrategy::Adaptive, Some(Duration::ZERO));
     assert!(!tries(
-        |attempt| on(1, 0, limit).spin_and_yield(None, attempt)
+        |attempt| on(1, 0, limit).spin_and_yield(false, None, attempt)
     ));
 }
 
@@ -77,4 +78,15 @@ fn a_thread_stops_yielding_to_one_that_keeps_the_core_unless_messages_pour_in() 
         [1, 2].map(|times| skipped_after(times, 300, slice)),
         [0, 16_383]
     );
+}
+
+#[test]
+fn behind_a_stopped_thread_a_wait_yields_without_a_spin() {
+    let backoff = on(77, 0, SpinLimit::DEFAULT);
+    // Yields look at the deadline first, so only a spin makes an attempt.
+    let spins = |is_stalled: bool| {
+        tries(|attempt| backoff.spin_and_yield(is_stalled, Some(Instant::now()), attempt))
+    };
+    assert!(!spins(true));
+    assert!(spins(false));
 }
