@@ -256,18 +256,6 @@ fn a_send_that_gives_up_has_its_message_back() {
 
 #[test]
 fn a_clone_or_a_destructor_that_panics_leaves_the_channel_usable_and_others_woken() {
-    struct Fragile(u8);
-    impl Clone for Fragile {
-        fn clone(&self) -> Self {
-            (self.0 == 1).then(quiet_panic);
-            Self(self.0)
-        }
-    }
-    impl Drop for Fragile {
-        fn drop(&mut self) {
-            (self.0 == 2).then(quiet_panic);
-        }
-    }
     let (tx, mut first) = broadcast::with_back_pressure(2);
     let mut second = tx.subscribe();
     assert!([1, 2].into_iter().all(|it| tx.send(Fragile(it)).is_ok()));

@@ -179,18 +179,6 @@ fn readers_that_overlap_do_not_starve_a_change_in_place() {
 
 #[test]
 fn user_code_that_panics_leaves_the_channel_usable_and_others_woken() {
-    struct Fragile(u8);
-    impl Clone for Fragile {
-        fn clone(&self) -> Self {
-            (self.0 == 1).then(quiet_panic);
-            Self(self.0)
-        }
-    }
-    impl Drop for Fragile {
-        fn drop(&mut self) {
-            (self.0 == 2).then(quiet_panic);
-        }
-    }
     let (tx, mut rx) = channel(Fragile(0));
     let (mut other, mut broken) = (rx.clone(), rx.clone());
     let mut is_told_of = |change: &dyn Fn()| {

@@ -129,3 +129,19 @@ pub fn spawn_blocked<'scope, R: Send + 'scope>(
     }
     thread
 }
+
+/// A message whose clone panics if it holds 1, and whose drop panics if it holds 2.
+pub struct Fragile(pub u8);
+
+impl Clone for Fragile {
+    fn clone(&self) -> Self {
+        (self.0 == 1).then(quiet_panic);
+        Self(self.0)
+    }
+}
+
+impl Drop for Fragile {
+    fn drop(&mut self) {
+        (self.0 == 2).then(quiet_panic);
+    }
+}

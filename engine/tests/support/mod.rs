@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Instant;
 
-pub use case::{Case, cases, quiet_panic, seeds, setting, size, spawn_blocked};
+pub use case::{Case, Fragile, cases, quiet_panic, seeds, setting, size, spawn_blocked};
 pub use recv_paths::{AsyncRecv, RecvPath};
 use ringway::{Builder, Receiver, Sender, WaitStrategy};
 pub use send_paths::{AsyncSend, SendPath};
