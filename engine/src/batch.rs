@@ -70,6 +70,7 @@ impl<T> Sender<T> {
 impl<T> Receiver<T> {
     /// Blocks for one message, then appends it and those that are there with it to `messages`, up
     /// to `max` in all. Returns how many. A `max` of 0 returns `Ok(0)` at once.
+    #[doc(alias = "blocking_recv_many")]
     pub fn recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, RecvError> {
         self.recv_many_until(messages, max, &|| None)
             .or(Err(RecvError))
@@ -115,6 +116,7 @@ impl<T> Receiver<T> {
     /// assert_eq!(rx.recv_batch_timeout(&mut batch, 20, patience), Ok(5));
     /// assert!(rx.recv_batch_timeout(&mut batch, 20, patience).unwrap_err().is_disconnected());
     /// ```
+    #[doc(alias = "chunks_timeout")]
     pub fn recv_batch_timeout(
         &self,
         messages: &mut Vec<T>,
@@ -191,6 +193,7 @@ impl<T> Receiver<T> {
     }
 
     /// As [`recv_many`](Self::recv_many), but fails if there is no message now.
+    #[doc(alias = "drain_into")]
     pub fn try_recv_many(&self, messages: &mut Vec<T>, max: usize) -> Result<usize, TryRecvError> {
         let before = messages.len();
         match self.channel().map(|channel| (channel, channel.buffered())) {

@@ -25,6 +25,16 @@ use crate::{Receiver, Sender, spsc};
 /// assert!(tx.try_send('b').unwrap_err().is_full());
 /// assert_eq!(rx.recv(), Ok('a'));
 /// ```
+#[doc(alias(
+    "channel",
+    "sync_channel",
+    "bounded_async",
+    "mpmc",
+    "mpsc",
+    "chan",
+    "make",
+    "rendezvous"
+))]
 #[track_caller]
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
@@ -50,6 +60,7 @@ pub fn try_bounded<T>(capacity: usize) -> Result<(Sender<T>, Receiver<T>), Capac
 /// (0..1000).for_each(|n| tx.send(n).unwrap());
 /// assert_eq!(rx.len(), 1000);
 /// ```
+#[doc(alias("channel", "unbounded_channel", "unbounded_async"))]
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
     Builder::new().unbounded()
 }
@@ -65,11 +76,13 @@ pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
 /// let due = ringway::after(Duration::from_millis(1)).recv().unwrap();
 /// assert!(due <= Instant::now());
 /// ```
+#[doc(alias("sleep", "timeout", "NewTimer"))]
 pub fn after(duration: Duration) -> Receiver<Instant> {
     deadline_after(duration).map_or_else(never, at)
 }
 
 /// As [`after`], with the time given.
+#[doc(alias = "sleep_until")]
 pub fn at(when: Instant) -> Receiver<Instant> {
     timer(when, None)
 }
@@ -81,6 +94,7 @@ pub fn at(when: Instant) -> Receiver<Instant> {
 /// let ticks = ringway::tick(std::time::Duration::from_millis(1));
 /// assert!(ticks.recv().unwrap() < ticks.recv().unwrap());
 /// ```
+#[doc(alias("interval", "Ticker", "NewTicker"))]
 pub fn tick(duration: Duration) -> Receiver<Instant> {
     deadline_after(duration).map_or_else(never, |first| timer(first, Some(duration)))
 }
@@ -90,6 +104,7 @@ pub fn tick(duration: Duration) -> Receiver<Instant> {
 /// ```
 /// assert!(ringway::never::<u8>().try_recv().unwrap_err().is_empty());
 /// ```
+#[doc(alias = "nil")]
 pub const fn never<T>() -> Receiver<T> {
     Receiver { channel: None }
 }

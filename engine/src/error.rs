@@ -29,6 +29,7 @@ pub enum SendTimeoutError<T> {
 }
 
 /// The channel is closed, and every message in it has been received.
+#[doc(alias = "ReceiveError")]
 #[derive(PartialEq, Eq, Clone, Copy, Debug)]
 pub struct RecvError;
 

@@ -13,7 +13,8 @@ use crate::waiting::budget::{Budget, Unit};
 use crate::{Receiver, Sender};
 
 impl<T> Sender<T> {
-    /// Sends, waiting until there is room. Fails only if the channel is closed.
+    /// Sends a message from async code, and waits while the channel is full. It fails only if the
+    /// channel is closed.
     ///
     /// # Cancel safety
     ///
@@ -27,6 +28,7 @@ impl<T> Sender<T> {
     /// assert_eq!(rx.recv_async().await, Ok(7));
     /// # });
     /// ```
+    #[doc(alias("as_async", "to_async", "clone_async"))]
     #[inline]
     pub fn send_async(&self, message: T) -> SendFuture<'_, T> {
         SendFuture::new(Handle::Borrowed(self), Some(message))
@@ -48,11 +50,13 @@ impl<T> Sender<T> {
 }
 
 impl<T> Receiver<T> {
-    /// Takes a message, waiting until there is one. Fails only if the channel is closed and drained.
+    /// Receives a message in async code, and waits while the channel is empty. It fails only if the
+    /// channel is closed and has no message left.
     ///
     /// # Cancel safety
     ///
     /// A dropped future has taken no message, and passes on a wake-up that it had been given.
+    #[doc(alias("as_async", "to_async", "clone_async"))]
     #[inline]
     pub fn recv_async(&self) -> RecvFuture<'_, T> {
         RecvFuture::new(Handle::Borrowed(self))
@@ -74,6 +78,7 @@ impl<T> Receiver<T> {
 }
 
 /// The future of [`Sender::send_async`].
+#[doc(alias = "SendFut")]
 #[must_use = "futures do nothing unless polled"]
 pub struct SendFuture<'a, T> {
     pub(crate) wait: Wait<Handle<'a, Sender<T>>>,
@@ -193,6 +198,7 @@ impl<T> FusedFuture for SendFuture<'_, T> {
 impl<T> Unpin for SendFuture<'_, T> {}
 
 /// The future of [`Receiver::recv_async`].
+#[doc(alias("RecvFut", "ReceiveFuture"))]
 #[must_use = "futures do nothing unless polled"]
 pub struct RecvFuture<'a, T> {
     pub(crate) wait: Wait<Handle<'a, Receiver<T>>>,

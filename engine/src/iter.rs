@@ -16,6 +16,7 @@ pub struct IntoIter<T>(Receiver<T>);
 
 impl<T> Receiver<T> {
     /// Iterates over messages, blocking for each, until the channel is closed and drained.
+    #[doc(alias = "range")]
     pub fn iter(&self) -> Iter<'_, T> {
         Iter(self)
     }
@@ -28,6 +29,7 @@ impl<T> Receiver<T> {
     /// tx.send(2).unwrap();
     /// assert_eq!(rx.try_iter().collect::<Vec<_>>(), [1, 2]);
     /// ```
+    #[doc(alias = "drain")]
     pub fn try_iter(&self) -> TryIter<'_, T> {
         TryIter(self)
     }

@@ -11,9 +11,10 @@ use crate::handle::{deadline_after, opaque_debug};
 use crate::storage::{Miss, Reading};
 use crate::waiting::{Parker, has_passed};
 
-/// The receiving end of a channel. Clone it or share it; each message goes to one receiver.
+/// The receiving end of a channel. It can be cloned and shared, and each message goes to one receiver.
 ///
-/// When the last one drops, the channel closes and its messages are dropped.
+/// Call [`recv`](Self::recv) in a thread, and [`recv_async`](Self::recv_async) in async code. When the
+/// last receiver is dropped, the channel closes and its messages are dropped.
 ///
 /// ```
 /// let (tx, rx) = ringway::bounded(4);
@@ -22,14 +23,40 @@ use crate::waiting::{Parker, has_passed};
 /// assert_eq!(rx.recv(), Ok("last words"));
 /// assert!(rx.recv().is_err());
 /// ```
+#[doc(alias("UnboundedReceiver", "AsyncReceiver"))]
 pub struct Receiver<T> {
     /// `None` for [`never`](crate::never), which must be `const` and so cannot allocate.
     pub(crate) channel: Option<Arc<Channel<T>>>,
 }
 
 impl<T> Receiver<T> {
-    /// Takes a message if there is one now. With a capacity of 1 or more it never waits for another
-    /// thread. It may wake a sender, at the cost that [`try_send`](crate::Sender::try_send) describes.
+    /// Receives a message, and blocks the thread while the channel is empty.
+    ///
+    /// **In async code, write [`rx.recv_async().await`](Self::recv_async) instead.** Unlike the `recv`
+    /// of tokio or async-channel, this call is not async. It blocks the runtime's worker, and deadlocks
+    /// if the sending task needs that worker.
+    ///
+    /// ```
+    /// let (tx, rx) = ringway::bounded(1);
+    /// std::thread::spawn(move || tx.send("hello"));
+    /// assert_eq!(rx.recv(), Ok("hello"));
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// It fails only if the channel is closed and has no message left.
+    #[doc(alias("blocking_recv", "recv_blocking", "receive"))]
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn recv(&self) -> Result<T, RecvError> {
+        self.recv_until(|| None).map_err(|_| RecvError)
+    }
+
+    /// Receives a message if there is one now. The error is `Empty` if more may come, and
+    /// `Disconnected` if the channel is closed and has no message left.
+    ///
+    /// On a channel that [is lock-free](Self::is_lock_free), it never waits for another thread. It may
+    /// wake a sender, at the cost that [`try_send`](crate::Sender::try_send) describes.
+    #[doc(alias = "try_recv_realtime")]
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
         match self.claim_in_place() {
@@ -39,20 +66,17 @@ impl<T> Receiver<T> {
         }
     }
 
-    /// Takes a message, blocking the thread until there is one. Fails only if the channel is closed
-    /// and drained.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn recv(&self) -> Result<T, RecvError> {
-        self.recv_until(|| None).map_err(|_| RecvError)
-    }
-
-    /// As [`recv`](Self::recv), but waits at most `timeout`. A message that is there wins over a zero timeout.
+    /// As [`recv`](Self::recv), but blocks for at most `timeout`. If there is a message, it succeeds
+    /// even with a timeout of zero.
+    ///
+    /// In async code, pass [`recv_async`](Self::recv_async) to your runtime's timeout instead.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         self.recv_until(|| deadline_after(timeout))
     }
 
-    /// As [`recv`](Self::recv), but waits no later than `deadline`. A message that is there wins over a past one.
+    /// As [`recv`](Self::recv), but blocks only until `deadline`. If there is a message, it succeeds
+    /// even if the deadline has passed.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn recv_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
         self.recv_until(|| Some(deadline))
@@ -74,6 +98,7 @@ impl<T> Receiver<T> {
     }
 
     /// The capacity, or `None` if the channel is unbounded.
+    #[doc(alias("max_capacity", "cap", "is_bounded"))]
     pub fn capacity(&self) -> Option<usize> {
         self.channel().map_or(Some(0), Channel::capacity)
     }
@@ -98,11 +123,13 @@ impl<T> Receiver<T> {
     }
 
     /// Whether the channel was closed, or has lost all its senders. It may still hold messages.
+    #[doc(alias = "is_disconnected")]
     pub fn is_closed(&self) -> bool {
         self.channel().is_some_and(Channel::is_closed)
     }
 
     /// The number of senders, weak ones aside. A timer has none.
+    #[doc(alias = "sender_strong_count")]
     pub fn sender_count(&self) -> usize {
         self.channel()
             .map_or(0, |channel| channel.handles(Side::Send))

@@ -13,7 +13,10 @@ use crate::handle::{deadline_after, hand_back, opaque_debug};
 use crate::storage::{Miss, Writing};
 use crate::waiting::Waitable;
 
-/// The sending end of a channel. Clone it or share it; the channel closes when the last one drops.
+/// The sending end of a channel. It can be cloned and shared, and the channel closes when the last
+/// one is dropped.
+///
+/// Call [`send`](Self::send) in a thread, and [`send_async`](Self::send_async) in async code.
 ///
 /// ```
 /// let (tx, rx) = ringway::bounded(4);
@@ -24,15 +27,40 @@ use crate::waiting::Waitable;
 /// drop(tx);
 /// assert_eq!(rx.iter().sum::<i32>(), 3);
 /// ```
+#[doc(alias("SyncSender", "UnboundedSender", "AsyncSender"))]
 pub struct Sender<T> {
     pub(crate) channel: Arc<Channel<T>>,
 }
 
 impl<T> Sender<T> {
-    /// Sends if there is room now. With a capacity of 1 or more it never waits for another thread.
+    /// Sends a message, and blocks the thread while the channel is full.
     ///
-    /// On a channel that [is lock-free](Self::is_lock_free) it neither allocates nor frees memory, so
-    /// a signal handler may call it, as long as those who wait on the channel are threads.
+    /// **In async code, write [`tx.send_async(message).await`](Self::send_async) instead.** This call
+    /// blocks the runtime's worker, and deadlocks if the receiving task needs that worker. It is safe
+    /// there only on an unbounded channel, which is never full.
+    ///
+    /// ```
+    /// let (tx, rx) = ringway::bounded(1);
+    /// assert_eq!(tx.send("taken"), Ok(()));
+    /// drop(rx);
+    /// assert_eq!(tx.send("refused").unwrap_err().into_inner(), "refused");
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// It fails only if the channel is closed, and the error holds the message.
+    #[doc(alias("blocking_send", "send_blocking"))]
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn send(&self, message: T) -> Result<(), SendError<T>> {
+        self.send_until(message, || None, SendError)
+    }
+
+    /// Sends a message if there is room now. If the channel is full or closed, the error holds the
+    /// message.
+    ///
+    /// On a channel that [is lock-free](Self::is_lock_free), it never waits for another thread, and
+    /// neither allocates nor frees memory. A signal handler may therefore call it, as long as only
+    /// threads wait on the channel.
     ///
     /// If a receiver is asleep, this wakes it. For a thread that takes a system call, and for a task it
     /// runs the executor's code, which may also lock and allocate. With
@@ -40,6 +68,7 @@ impl<T> Sender<T> {
     ///
     /// At capacity 0 it succeeds if a receiver is waiting. If that is a future, and is then dropped,
     /// the next receiver gets the message.
+    #[doc(alias("try_send_realtime", "try_send_option"))]
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
         match self.reserve_in_place() {
@@ -57,13 +86,8 @@ impl<T> Sender<T> {
         }
     }
 
-    /// Sends, blocking the thread until there is room. Fails only if the channel is closed.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn send(&self, message: T) -> Result<(), SendError<T>> {
-        self.send_until(message, || None, SendError)
-    }
-
-    /// As [`send`](Self::send), but waits at most `timeout`. Room that is there wins over a zero timeout.
+    /// As [`send`](Self::send), but blocks for at most `timeout`. If there is room, it succeeds even
+    /// with a timeout of zero.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn send_timeout(&self, message: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
         self.send_until(
@@ -73,7 +97,8 @@ impl<T> Sender<T> {
         )
     }
 
-    /// As [`send`](Self::send), but waits no later than `deadline`. Room that is there wins over a past one.
+    /// As [`send`](Self::send), but blocks only until `deadline`. If there is room, it succeeds even
+    /// if the deadline has passed.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn send_deadline(&self, message: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
         self.send_until(message, || Some(deadline), SendTimeoutError::Timeout)
@@ -94,6 +119,7 @@ impl<T> Sender<T> {
     /// assert_eq!(tx.force_send("fresh"), Ok(Some("stale")));
     /// assert_eq!(rx.recv(), Ok("fresh"));
     /// ```
+    #[doc(alias("force_push", "overwrite"))]
     pub fn force_send(&self, message: T) -> Result<Option<T>, SendError<T>> {
         let mut message = Some(message);
         let is_closed = match self.channel.buffered() {
@@ -122,6 +148,7 @@ impl<T> Sender<T> {
     }
 
     /// The capacity, or `None` if the channel is unbounded.
+    #[doc(alias("max_capacity", "cap", "is_bounded"))]
     pub fn capacity(&self) -> Option<usize> {
         self.channel.capacity()
     }
@@ -145,11 +172,13 @@ impl<T> Sender<T> {
     }
 
     /// Whether the channel was closed, or has lost all its senders or all its receivers.
+    #[doc(alias = "is_disconnected")]
     pub fn is_closed(&self) -> bool {
         self.channel.is_closed()
     }
 
     /// The number of senders, weak ones aside.
+    #[doc(alias = "strong_count")]
     pub fn sender_count(&self) -> usize {
         self.channel.handles(Side::Send)
     }

@@ -41,6 +41,7 @@ impl<T> Sender<T> {
 }
 
 /// The sink of [`Sender::sink`].
+#[doc(alias = "PollSender")]
 #[must_use = "sinks do nothing unless polled"]
 pub struct SendSink<'a, T> {
     reserving: Reserving<Handle<'a, Sender<T>>>,

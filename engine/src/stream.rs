@@ -47,6 +47,7 @@ impl<T> Receiver<T> {
 }
 
 /// The stream of [`Receiver::stream`].
+#[doc(alias("ReceiverStream", "UnboundedReceiverStream", "ReceiveStream"))]
 #[must_use = "streams do nothing unless polled"]
 pub struct RecvStream<'a, T> {
     next: RecvFuture<'a, T>,

@@ -34,6 +34,7 @@ use crate::sync::{Mutex, lock};
 /// assert_eq!(tools.recv(), Ok(("tool:search".into(), 0.5)));
 /// assert_eq!((tools.dropped(), bus.dropped()), (1, 1));
 /// ```
+#[doc(alias("pubsub", "topic"))]
 pub struct Bus<T> {
     shared: Arc<Shared<T>>,
 }

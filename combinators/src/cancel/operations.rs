@@ -17,6 +17,7 @@ impl CancelToken {
     /// # Cancel safety
     ///
     /// As cancel-safe as `work`.
+    #[doc(alias = "run_until_cancelled")]
     pub async fn run<W: IntoFuture>(&self, work: W) -> Result<W::Output, Cancelled> {
         let mut work = pin!(work.into_future());
         // Work that never waits need not register with the token.

@@ -31,6 +31,7 @@ use crate::clock::Clock;
 /// shutdown.cancel();
 /// assert_eq!(worker.join().unwrap(), Err(RecvCancelError::Cancelled(Cancelled::Requested)));
 /// ```
+#[doc(alias("CancellationToken", "Context"))]
 #[derive(Clone)]
 pub struct CancelToken {
     node: Arc<Node>,
@@ -70,16 +71,19 @@ impl CancelToken {
     /// A token that is cancelled with this one, and can also be cancelled alone.
     ///
     /// A child that has been dropped costs its parent nothing.
+    #[doc(alias("child_token", "WithCancel"))]
     pub fn child(&self) -> Self {
         Self::build(Some(self), None, Clock::Real)
     }
 
     /// A child that cancels itself at `deadline`, or at its parent's if that is earlier.
+    #[doc(alias = "WithDeadline")]
     pub fn child_with_deadline(&self, deadline: Instant) -> Self {
         Self::build(Some(self), Some(deadline), Clock::current())
     }
 
     /// A child that cancels itself after `timeout`, or at its parent's deadline if that is earlier.
+    #[doc(alias = "WithTimeout")]
     pub fn child_with_timeout(&self, timeout: Duration) -> Self {
         let clock = Clock::current();
         Self::build(Some(self), clock.after(timeout), clock)
@@ -113,6 +117,7 @@ impl CancelToken {
     /// token.cancel_with("disk full");
     /// assert_eq!(token.child().wait().to_string(), "cancelled: disk full");
     /// ```
+    #[doc(alias = "WithCancelCause")]
     pub fn cancel_with(&self, cause: impl Into<Box<dyn Error + Send + Sync>>) -> bool {
         self.node.cancel(Cancelled::Cause(cause.into().into()))
     }
@@ -175,6 +180,7 @@ impl CancelToken {
     /// # Cancel safety
     ///
     /// Dropping the future has no effect on the token.
+    #[doc(alias = "cancelled_owned")]
     pub fn cancelled(&self) -> WaitForCancel {
         self.clone().into_future()
     }
@@ -255,6 +261,7 @@ impl fmt::Debug for WaitForCancel {
 }
 
 /// Cancels a token when dropped. Made by [`CancelToken::drop_guard`].
+#[doc(alias = "DropGuard")]
 #[derive(Debug)]
 #[must_use = "the token is cancelled as soon as the guard is dropped"]
 pub struct CancelGuard {

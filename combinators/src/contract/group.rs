@@ -33,6 +33,7 @@ use crate::sync::{Mutex, lock};
 /// assert_eq!(tasks.join(), Err(TaskError::Panicked("attempt to divide by zero".into())));
 /// # Ok::<(), ringway_combinators::SpawnError>(())
 /// ```
+#[doc(alias("WaitGroup", "errgroup", "JoinSet", "TaskTracker"))]
 #[must_use = "only `join` tells how the tasks ended"]
 pub struct TaskGroup<S> {
     spawner: S,

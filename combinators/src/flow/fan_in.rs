@@ -18,6 +18,7 @@ use super::set::FlowSet;
 /// let merged = merge_streams([Flow::new(stream), Flow::of([2, 4])]);
 /// assert_eq!(Vec::from_iter(merged), [1, 2, 3, 4]);
 /// ```
+#[doc(alias = "select_all")]
 pub fn merge_streams<'a, T: 'a>(
     sources: impl IntoIterator<Item: Into<Flow<'a, T>>>,
 ) -> Flow<'a, T> {
@@ -140,6 +141,7 @@ pub fn race<'a, K: Clone + Send + 'a, T: 'a>(
 /// let joined = concat([Flow::of([1, 2]), Flow::of([3])]);
 /// assert_eq!(Vec::from_iter(joined), [1, 2, 3]);
 /// ```
+#[doc(alias = "chain")]
 pub fn concat<'a, T: 'a, S: Into<Flow<'a, T>> + 'a>(
     sources: impl IntoIterator<Item = S, IntoIter: Send + 'a>,
 ) -> Flow<'a, T> {
@@ -158,6 +160,7 @@ pub fn concat<'a, T: 'a, S: Into<Flow<'a, T>> + 'a>(
 /// drop(tx);
 /// assert_eq!(Vec::from_iter(ringway_combinators::bridge(channels)), [1, 2]);
 /// ```
+#[doc(alias = "flatten")]
 pub fn bridge<'a, T: 'a, S: Into<Flow<'a, T>> + 'a>(
     sources: impl Into<Flow<'a, S>>,
 ) -> Flow<'a, T> {

@@ -32,6 +32,7 @@ use crate::spawn::{SpawnError, Spawner};
 /// # Errors
 ///
 /// If `branches` is not from 1 to 65,536, `capacity` is too large, or the task cannot be started.
+#[doc(alias("fan_out", "FanOut"))]
 pub fn broadcast<T: Clone + Send + 'static>(
     source: impl Into<Flow<'static, T>>,
     branches: usize,

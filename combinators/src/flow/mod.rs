@@ -160,7 +160,9 @@ impl<'a, T> Flow<'a, T> {
         })
     }
 
-    /// Waits for the next message. Fails once the flow has ended.
+    /// Blocks the thread until the next message. Fails once the flow has ended.
+    ///
+    /// In async code, use [`recv_async`](Self::recv_async).
     pub fn recv(&mut self) -> Result<T, RecvError> {
         self.pending.wake();
         ringway::block_on(poll_fn(|cx| self.poll_as_reader(cx))).ok_or(RecvError)

@@ -47,6 +47,7 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
     /// assert!(numbers.recv().is_err());
     /// assert!(numbers.is_cancelled());
     /// ```
+    #[doc(alias("take_until", "OrDone", "or_done"))]
     pub fn until(self, signal: impl IntoFuture<IntoFuture: Send + 'a>) -> Self {
         let mut signal = Signal::new(Box::pin(signal.into_future()));
         Self::from_step(self, move |source, cx, reading| {
@@ -66,6 +67,7 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
     /// # Panics
     ///
     /// If `size` is 0.
+    #[doc(alias = "chunks")]
     #[track_caller]
     pub fn batches(self, size: usize) -> Flow<'a, Vec<T>> {
         self.batches_within(size, Duration::MAX)
@@ -89,6 +91,7 @@ impl<'a, T: Send + 'a> Flow<'a, T> {
     /// # Panics
     ///
     /// If `size` is 0.
+    #[doc(alias = "chunks_timeout")]
     #[track_caller]
     pub fn batches_within(self, size: usize, max_wait: Duration) -> Flow<'a, Vec<T>> {
         assert!(size > 0, "the batch size must be at least 1");

@@ -27,6 +27,7 @@ use crate::select_set::{Event, SelectHandle, SelectSet};
 /// let total: i32 = ringway_combinators::merge([odd, even]).into_iter().sum();
 /// assert_eq!(total, 6);
 /// ```
+#[doc(alias("fan_in", "FanIn", "select_all", "multiplex"))]
 pub fn merge<T>(receivers: impl IntoIterator<Item = Receiver<T>>) -> Merge<T> {
     Merge {
         set: SelectSet::from_iter(receivers).reporting_closed(false),
@@ -74,7 +75,7 @@ impl<T> Merge<T> {
         self.next_message(SelectSet::try_next_turn)
     }
 
-    /// Waits for a message.
+    /// Blocks the thread until there is a message. In async code, use [`recv_async`](Self::recv_async).
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn recv(&mut self) -> Result<T, RecvError> {
         self.next_message(|set| set.wait(None).map_err(|_| RecvError))

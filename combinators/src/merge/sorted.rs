@@ -28,6 +28,7 @@ use crate::receiving::{Abandon, PendingTask, receive};
 /// let story = Vec::from_iter(merged.iter().map(|(_, what)| what));
 /// assert_eq!(story, ["request", "query", "rows", "response"]);
 /// ```
+#[doc(alias = "kmerge")]
 pub fn merge_sorted<T, K: Ord, F: FnMut(&T) -> K>(
     receivers: impl IntoIterator<Item = Receiver<T>>,
     key: F,

@@ -155,6 +155,7 @@ impl<T, In> Pipeline<T, In> {
     /// How many items the stage works on at once, from 1 (the default) to [`MAX_WORKERS`].
     ///
     /// With more than one, results leave as they finish, unless the stage is [`ordered`](Self::ordered).
+    #[doc(alias("buffered", "buffer_unordered", "concurrency"))]
     pub fn workers(mut self, workers: usize) -> Self {
         self.options.workers = Some(workers);
         self

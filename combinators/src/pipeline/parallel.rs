@@ -35,6 +35,7 @@ use crate::sync::{Mutex, lock};
 /// # Errors
 ///
 /// The first error or panic stops the rest and is returned. 0 workers are refused.
+#[doc(alias = "worker_pool")]
 pub fn parallel_map<I, U, F>(items: I, workers: usize, function: F) -> Result<Vec<U>, Error>
 where
     I: IntoIterator<Item: Send, IntoIter: Send>,

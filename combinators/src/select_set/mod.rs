@@ -103,6 +103,7 @@ pub enum Event<T> {
 /// fn is_send<T: Send>() {}
 /// is_send::<ringway_combinators::SelectSet<std::rc::Rc<u8>>>();
 /// ```
+#[doc(alias("StreamMap", "Selector", "reflect.Select"))]
 pub struct SelectSet<T> {
     sources: Sources<T>,
     budget: Budget,
@@ -234,7 +235,9 @@ impl<T> SelectSet<T> {
         }
     }
 
-    /// Waits for the next event. Fails when no source and no handle is left.
+    /// Blocks the thread until the next event. Fails when no source and no handle is left.
+    ///
+    /// In async code, use [`recv_async`](Self::recv_async).
     #[inline]
     pub fn recv(&mut self) -> Result<Event<T>, RecvError> {
         match self.sources.continue_turn() {

@@ -34,6 +34,7 @@ pub use sender::WeightedSender;
 /// tx.send("far more than the limit".to_owned()).unwrap();
 /// assert_eq!((rx.len(), rx.weight()), (1, 10));
 /// ```
+#[doc(alias("Semaphore", "bytes"))]
 pub fn weighted<T>(
     limit: usize,
     weigh: impl Fn(&T) -> usize + Send + Sync + 'static,

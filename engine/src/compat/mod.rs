@@ -5,7 +5,7 @@
 //! | `std::sync::mpsc` | `use ringway::compat::mpsc;` |
 //! | flume 0.12 | `use ringway::compat::flume;` |
 //! | async-channel 2.5 | `use ringway::compat::async_channel;` |
-//! | `tokio::sync::mpsc` | `use ringway::compat::tokio::mpsc;`, with the `tokio` feature |
+//! | tokio's `mpsc`, `oneshot`, `watch` or `broadcast` | `use ringway::compat::tokio::mpsc;` and so on, with the `tokio` feature |
 //!
 //! Each handle here wraps a native one. `From` converts in both directions and `as_ref` lends the
 //! native handle, so a program can move over a piece at a time:

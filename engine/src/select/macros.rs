@@ -2,6 +2,12 @@
 
 /// Waits for the first of several sends and receives, and runs that arm's body.
 ///
+/// **This macro blocks the thread, so do not use it in async code.** It stops the runtime's worker,
+/// and can deadlock it. There, put [`recv_async`](crate::Receiver::recv_async) and
+/// [`send_async`](crate::Sender::send_async) in `tokio::select!` or `futures::select!`, or await
+/// [`Select::select_async`](crate::Select::select_async). Only a select with a plain `default` arm
+/// never blocks.
+///
 /// | arm | runs when |
 /// |---|---|
 /// | `recv(receiver) -> result => body` | there is a message, or the channel is closed and drained |
@@ -17,8 +23,7 @@
 /// its arm has been chosen, so it must not leave by `return`, `break` or `?`: that panics. A body
 /// may do all of these, and may move or replace the handles.
 ///
-/// The macro blocks the thread. In async code, or when the arms are not known in advance, use
-/// [`Select`](crate::Select).
+/// When the arms are not known at compile time, use [`Select`](crate::Select).
 ///
 /// ```
 /// use ringway::{bounded, never, select};
@@ -48,7 +53,8 @@ macro_rules! select {
     };
 }
 
-/// As [`select!`](crate::select!), but among ready arms it takes the one written first.
+/// As [`select!`](crate::select!), but among ready arms it takes the one written first. It too
+/// blocks the thread.
 ///
 /// ```
 /// let (stop_tx, stop) = ringway::bounded(1);

@@ -54,6 +54,7 @@ const NO_ARMS: &str = "no operations have been added to `Select`";
 /// assert_eq!(operation.index(), index);
 /// assert_eq!(operation.recv(&busy), Ok("hello"));
 /// ```
+#[doc(alias("Selector", "SelectCase"))]
 #[derive(Default)]
 pub struct Select<'a> {
     arms: Vec<Arm<'a>>,
