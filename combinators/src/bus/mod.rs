@@ -21,7 +21,8 @@ use crate::sync::{Mutex, lock};
 /// [`subscribe_latest`](Self::subscribe_latest) its oldest. Clones publish to the same subscribers,
 /// whose channels end when the bus is [closed](Self::close) or its last clone is dropped.
 ///
-/// All subscribers get their messages in one order, however many threads publish.
+/// All subscribers get their messages in one order, however many threads publish. A message that races
+/// with `close` reaches all of them or none.
 ///
 /// ```
 /// let bus = ringway_combinators::Bus::new();
@@ -284,7 +285,8 @@ impl<T> Subscription<T> {
         self.dropped.load(Relaxed)
     }
 
-    /// The bare receiver, for a merge or a select. It stays subscribed.
+    /// The bare receiver, for a merge or a select. It stays subscribed. After it is dropped, the bus
+    /// frees its channel during a later `publish` or `subscribe`.
     pub fn into_receiver(self) -> Receiver<(Arc<str>, T)> {
         self.receiver
     }

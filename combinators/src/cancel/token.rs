@@ -58,6 +58,9 @@ impl CancelToken {
     }
 
     /// A token that cancels itself at `deadline`, whether or not anyone is waiting for it.
+    ///
+    /// It uses the background thread of [ringway's timers](ringway::after), unless it was made under
+    /// `Tokio::enter_clock`.
     pub fn with_deadline(deadline: Instant) -> Self {
         Self::build(None, Some(deadline), Clock::current())
     }
@@ -70,7 +73,8 @@ impl CancelToken {
 
     /// A token that is cancelled with this one, and can also be cancelled alone.
     ///
-    /// A child that has been dropped costs its parent nothing.
+    /// A child that has been dropped costs its parent nothing. A dropped parent gives its place to its
+    /// only child, so `token = token.child()` can be repeated without using more memory.
     #[doc(alias("child_token", "WithCancel"))]
     pub fn child(&self) -> Self {
         Self::build(Some(self), None, Clock::Real)

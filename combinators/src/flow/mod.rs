@@ -49,6 +49,13 @@ const MAX_TRY_STEPS: usize = 2 * shape::MAX_OVERDUE_STEPS;
 ///
 /// For `map`, `filter`, `take` and the like, use [`Iterator`] or `futures::StreamExt`.
 ///
+/// Polls, `try_recv` and `recv` can follow each other in any order. A task whose poll is pending is
+/// still woken after the other calls, and after the flow has been lent. Of two polls, only the later
+/// one's waker is woken. `is_terminated` becomes true only after a call has reported the end.
+///
+/// A channel of capacity 0 counts the flow as a receiver only while a call is waiting for a message.
+/// A job that is waiting for room in its destination does not count.
+///
 /// ```
 /// use futures::StreamExt;
 /// use ringway_combinators::Flow;

@@ -60,6 +60,9 @@ pub fn merge_spsc<T>(receivers: impl IntoIterator<Item = spsc::Receiver<T>>) -> 
 /// source is closed and drained, and no [handle](Self::handle) is left to add one. To tell the
 /// sources apart, use a [`SelectSet`].
 ///
+/// The calls can be mixed: a task whose poll is pending is still woken after a try-call, a blocking
+/// call or a select. As a `FusedStream`, it is terminated only after a receive has reported the end.
+///
 /// ```compile_fail,E0277
 /// fn is_send<T: Send>() {}
 /// is_send::<ringway_combinators::Merge<std::rc::Rc<u8>>>();

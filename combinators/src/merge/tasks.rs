@@ -25,7 +25,8 @@ const STEPS_PER_BATCH: usize = 4;
 /// The output is an ordinary channel of `capacity`. It keeps each source's order, and ends when
 /// all have ended. Dropping or closing it ends every task, even an idle one. Each task may hold
 /// up to `capacity` messages (at least 1, at most 64) on their way, and drops them if the output
-/// goes first. A [`TaskGroup`](crate::TaskGroup) tells whether every task ran to its end.
+/// goes first. A [`TaskGroup`](crate::TaskGroup) tells whether every task ran to its end. If an
+/// executor drops a task, its source counts as ended.
 ///
 /// ```
 /// use ringway_combinators::{Threads, merge_tasks};

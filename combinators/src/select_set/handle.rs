@@ -13,7 +13,8 @@ use super::registry::Registry;
 /// from any thread or task, even while the consumer waits.
 ///
 /// A handle is to its set as a sender is to its channel: while one lives, a set with no sources
-/// waits and does not end. Its calls cost O(1), and never wait for the consumer to receive.
+/// waits and does not end. Its calls cost O(1), and never wait for the consumer to receive. They take
+/// a short lock, which the consumer takes only to apply a change, to report a close, and in `len`.
 ///
 /// ```
 /// let mut merged = ringway_combinators::merge([]);

@@ -12,7 +12,8 @@
 //! ```
 //!
 //! Reads, writes and waits take a lock for a few instructions. The only user code that runs under it is
-//! that of [`modify`](Sender::modify). A [`Ref`] holds no lock, so no reader can hold up a [`Sender`].
+//! the closure of [`modify`](Sender::modify), and the clone that may precede it.
+//! A [`Ref`] holds no lock, so no reader can hold up a [`Sender`].
 
 mod receiver;
 mod sender;
