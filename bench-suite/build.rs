@@ -69,6 +69,7 @@ fn pinned(manifest: &str) -> String {
         .skip_while(|line| line.trim() != "[dependencies]")
         .skip(1)
         .take_while(|line| !line.starts_with('['))
+        .filter(|line| !line.contains("optional") || env::var_os("CARGO_FEATURE_CHENAL").is_some())
         .filter_map(|line| {
             let (name, requirement) = line.split_once(" = ")?;
             let version = requirement.split_once("\"=")?.1.split_once('"')?.0;

@@ -1,29 +1,67 @@
-//! A global allocator that counts on request.
+//! A global allocator that counts.
 //!
-//! While it is off, an allocation pays for one load of a flag that nobody writes.
+//! An allocation pays for adding to a count of its own thread. Bytes are counted only on request.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::hint::black_box;
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// The allocations of the threads that have used this place.
+#[repr(align(128))]
+struct ThreadCount(AtomicU64);
 
 // Ordering: all Relaxed, with no partner. These are tallies that guard no data, and whoever
 // counts another thread's allocations synchronises with that thread by other means.
 static COUNTING: AtomicBool = AtomicBool::new(false);
-static ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
+static ALLOCATIONS: [ThreadCount; 256] = [const { ThreadCount(AtomicU64::new(0)) }; 256];
+static THREADS: AtomicUsize = AtomicUsize::new(0);
 static LIVE_BYTES: AtomicI64 = AtomicI64::new(0);
 static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
 
-/// The system allocator, with tallies for [`AllocationCounter`]. Install it with `#[global_allocator]`.
+thread_local! {
+    /// This thread's place in `ALLOCATIONS`, and its own count.
+    static OWN: Cell<(usize, u64)> = const { Cell::new((0, 0)) };
+}
+
+/// The system allocator, with counts. Without it, a run reports no allocations and no memory.
+///
+/// ```
+/// #[global_allocator]
+/// static ALLOCATOR: ringway_bench::CountingAllocator = ringway_bench::CountingAllocator;
+/// ```
 #[derive(Debug)]
 pub struct CountingAllocator;
 
 #[inline]
 fn tally(allocations: u64, bytes: i64) {
+    if allocations > 0 {
+        let (mut place, own) = OWN.get();
+        if own == 0 {
+            place = THREADS.fetch_add(1, Relaxed) % ALLOCATIONS.len();
+        }
+        OWN.set((place, own + allocations));
+        // An atomic addition would slow the contenders that allocate. Without it a count can be
+        // lost only among hundreds of threads, when two that share a place allocate at once.
+        let count = &ALLOCATIONS[place].0;
+        count.store(count.load(Relaxed) + allocations, Relaxed);
+    }
     if COUNTING.load(Relaxed) {
-        ALLOCATIONS.fetch_add(allocations, Relaxed);
         LIVE_BYTES.fetch_add(bytes, Relaxed);
     }
+}
+
+/// The allocations of all threads so far, if [`CountingAllocator`] is the global allocator.
+fn by_all_threads() -> Option<u64> {
+    drop(black_box(Box::new(0_u8)));
+    let counts = ALLOCATIONS.iter().map(|count| count.0.load(Relaxed));
+    Some(counts.sum()).filter(|&total| total > 0)
+}
+
+/// The same, less those of the calling thread.
+pub(crate) fn by_other_threads() -> Option<u64> {
+    Some(by_all_threads()?.saturating_sub(OWN.get().1))
 }
 
 // SAFETY: every call goes to the system allocator unchanged.
@@ -57,7 +95,7 @@ unsafe impl GlobalAlloc for CountingAllocator {
     }
 }
 
-/// Counts the allocations of all threads for as long as it lives. Counters take turns.
+/// Counts the heap bytes of all threads for as long as it lives. Counters take turns.
 #[derive(Debug)]
 pub struct AllocationCounter {
     _turn: MutexGuard<'static, ()>,
@@ -66,20 +104,11 @@ pub struct AllocationCounter {
 impl AllocationCounter {
     /// Starts from zero. Gives `None` if [`CountingAllocator`] is not the global allocator.
     pub fn start() -> Option<Self> {
-        let counter = Self {
-            _turn: ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner),
-        };
-        ALLOCATIONS.store(0, Relaxed);
-        COUNTING.store(true, Relaxed);
-        drop(black_box(Box::new(0_u8)));
-        let installed = ALLOCATIONS.swap(0, Relaxed) > 0;
+        by_all_threads()?;
+        let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
         LIVE_BYTES.store(0, Relaxed);
-        installed.then_some(counter)
-    }
-
-    /// How many blocks were allocated or resized since the start.
-    pub fn allocations(&self) -> u64 {
-        ALLOCATIONS.load(Relaxed)
+        COUNTING.store(true, Relaxed);
+        Some(Self { _turn })
     }
 
     /// Bytes allocated less bytes freed since the start.

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::channels::{ChannelsArgs, ChildCommand, MemoryArgs, StallArgs};
 use crate::compare::{self, CompareArgs};
-use crate::merges::{self, MergeArgs};
+use crate::merges::{self, Field, MergeArgs};
 use crate::output::OutputDir;
+use crate::outside::Entry;
 use crate::report;
 use crate::results::Results;
 
@@ -59,15 +60,22 @@ struct ReportArgs {
 
 /// Runs the program with the process's arguments.
 pub fn main() -> ExitCode {
-    run(Cli::parse()).unwrap_or_else(|error| {
+    main_with(&[])
+}
+
+pub(crate) fn main_with(outside: &[&dyn Entry]) -> ExitCode {
+    run(outside).unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
         ExitCode::from(ERROR_STATUS)
     })
 }
 
-fn run(cli: Cli) -> Result<ExitCode> {
+fn run(outside: &[&dyn Entry]) -> Result<ExitCode> {
+    let field = Field::new(outside)?;
+    let command = Cli::command().mut_arg("contenders", |flag| flag.value_parser(field.parser()));
+    let cli = Cli::from_arg_matches(&command.get_matches())?;
     match cli.command {
-        None => merges::run(&cli.merges),
+        None => merges::run(&cli.merges, &field),
         Some(Command::Channels(args)) => args.run(),
         Some(Command::Stall(args)) => args.run(),
         Some(Command::Memory(args)) => args.run(),

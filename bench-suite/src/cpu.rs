@@ -14,6 +14,44 @@ pub fn thread_time() -> Duration {
     cpu_time::ThreadTime::now().as_duration()
 }
 
+/// One thread's CPU clock, which other threads can read. Only Linux has these.
+///
+/// The process's clock lags by up to a timer tick for a thread that is running. Reading that
+/// thread's own clock brings it up to date.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ThreadClock(#[cfg(target_os = "linux")] libc::clockid_t);
+
+#[cfg(target_os = "linux")]
+impl ThreadClock {
+    pub fn of_this_thread() -> Option<Self> {
+        let mut id = 0;
+        // SAFETY: it has no preconditions.
+        let this_thread = unsafe { libc::pthread_self() };
+        // SAFETY: the thread is alive, and the pointer is to a whole `clockid_t`.
+        (unsafe { libc::pthread_getcpuclockid(this_thread, &mut id) } == 0).then_some(Self(id))
+    }
+
+    /// Gives `None` once the thread has ended.
+    pub fn read(self) -> Option<Duration> {
+        // SAFETY: `timespec` is made of integers, for which zero is valid.
+        let mut time: libc::timespec = unsafe { std::mem::zeroed() };
+        // SAFETY: the pointer is to a whole `timespec`, and a stale clock is only an error.
+        let status = unsafe { libc::clock_gettime(self.0, &mut time) };
+        (status == 0).then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+impl ThreadClock {
+    pub fn of_this_thread() -> Option<Self> {
+        None
+    }
+
+    pub fn read(self) -> Option<Duration> {
+        None
+    }
+}
+
 /// The nanoseconds in `used`, the difference of two readings, unless the clock is too coarse for it.
 ///
 /// Some systems, Windows among them, charge CPU time in whole ticks of up to 15.6 ms.

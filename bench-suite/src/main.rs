@@ -2,11 +2,11 @@
 
 use std::process::ExitCode;
 
-use ringway_bench::allocation::CountingAllocator;
+use ringway_bench::CountingAllocator;
 
 #[global_allocator]
 static ALLOCATOR: CountingAllocator = CountingAllocator;
 
 fn main() -> ExitCode {
-    ringway_bench::cli::main()
+    ringway_bench::run(&[])
 }

@@ -33,10 +33,10 @@ impl Progress {
         self.reach(self.bar.position() + 1, label);
     }
 
-    /// The same, for a step that need not be the next.
+    /// The same, for a step that need not be the next. The bar never goes back.
     pub fn reach(&self, step: u64, label: &str) {
         self.bar.set_message(label.to_owned());
-        self.bar.set_position(step);
+        self.bar.set_position(step.max(self.bar.position()));
         let tenths = self.bar.position() * 10 / self.steps;
         if self.bar.is_hidden() && self.tenths_printed.replace(tenths) < tenths {
             eprintln!("{:>3}%  {label}", tenths * 10);

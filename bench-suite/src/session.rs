@@ -10,6 +10,12 @@ use crate::output::OutputDir;
 use crate::results::Results;
 use crate::{contenders, report};
 
+/// Call this before any thread is pinned or any sample taken.
+pub fn ready_the_process() {
+    harness::keep_freed_memory();
+    contenders::let_libraries_count_cpus();
+}
+
 /// One run of a command.
 pub struct Session {
     pub results: Results,
@@ -18,15 +24,17 @@ pub struct Session {
 
 impl Session {
     /// Tests the output folder, catches Ctrl-C, and readies the process.
-    pub fn begin(out: &Path) -> Result<Self> {
+    pub fn begin(out: &Path, hardware_counters: bool) -> Result<Self> {
         let out = OutputDir::create(out)?;
         let results = Results::begin();
         if !results.toolchain.optimized {
             eprintln!("warning: this is a debug build, whose timings mean little; use --release");
         }
         interrupt::catch()?;
-        harness::keep_freed_memory();
-        contenders::let_libraries_count_cpus();
+        ready_the_process();
+        if hardware_counters {
+            harness::counters::open_hardware_counters();
+        }
         Ok(Self { results, out })
     }
 

@@ -44,6 +44,16 @@ impl Summary {
         })
     }
 
+    /// Takes the median and the spread of each from the first rounds, as many as all of them have.
+    pub(crate) fn share_rounds(all: Vec<&mut Self>) {
+        let rounds = all.iter().map(|one| one.samples.len()).min().unwrap_or(0);
+        for one in all.into_iter().filter(|one| one.samples.len() > rounds) {
+            if let Some(shared) = Self::of(one.samples[..rounds].iter().copied()) {
+                (one.median, one.low, one.high) = (shared.median, shared.low, shared.high);
+            }
+        }
+    }
+
     /// Whether this is lower than `other` by more than their spreads: the two do not overlap.
     pub fn clearly_below(&self, other: &Self) -> bool {
         self.samples.len().min(other.samples.len()) >= MIN_SAMPLES_FOR_VERDICT

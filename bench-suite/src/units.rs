@@ -55,7 +55,7 @@ pub(crate) fn whole(
             .replace('M', "e6");
         let value = spelled_out.parse::<f64>().ok();
         value
-            .filter(|value| has_thousands && value.fract() == 0.0)
+            .filter(|value| has_thousands && value.fract() == 0.0 && value.is_sign_positive())
             .map(|value| value as usize)
             .filter(|value| range.contains(value))
             .ok_or_else(|| {
@@ -71,7 +71,7 @@ fn is_three_digits(text: &str) -> bool {
 
 /// The numbers in one value of a flag.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Counts(Vec<usize>);
+pub(crate) struct Counts(pub Vec<usize>);
 
 impl Counts {
     /// Those of every use of the flag.
@@ -119,6 +119,26 @@ pub(crate) fn counts(
     }
 }
 
+/// Like [`counts`], for a flag that more often has one value. What could be one number with commas
+/// between its thousands is that, unless it starts with 0 or each part is a power of two.
+pub(crate) fn one_or_more(
+    range: RangeInclusive<usize>,
+) -> impl Fn(&str) -> Result<Counts, String> + Clone {
+    move |text| {
+        let is_power = |part: &str| part.trim().parse().is_ok_and(usize::is_power_of_two);
+        let is_list = text.starts_with('0') || text.split(',').all(is_power);
+        match whole(range.clone())(text) {
+            Ok(value) if !is_list => {
+                if text.contains(',') && !text.contains(",0") {
+                    eprintln!("note: {text} is read as {value}; for a list, repeat the flag");
+                }
+                Ok(Counts(vec![value]))
+            }
+            _ => counts(range.clone())(text),
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -150,6 +170,22 @@ mod tests {
         assert!(parse("4,").is_err() && parse("4,000,000,000").is_err());
         assert_eq!(whole(1..=1 << 20)("1,024"), Ok(1_024));
         assert!(whole(1..=1 << 20)("1,5").is_err());
+    }
+
+    #[test]
+    fn a_flag_that_took_one_number_still_reads_it_as_one() {
+        for (text, expected) in [
+            ("1,500", &[1_500][..]),
+            ("1,024", &[1_024]),
+            ("100,000", &[100_000]),
+            ("16,256", &[16, 256]),
+            ("0,100", &[0, 100]),
+            ("1,10,100", &[1, 10, 100]),
+            ("1k,10k", &[1_000, 10_000]),
+        ] {
+            let counts = one_or_more(0..=1 << 20)(text).unwrap();
+            assert_eq!(counts.0, expected, "{text}");
+        }
     }
 
     #[test]

@@ -77,22 +77,21 @@ fn every_contender_delivers_every_message_in_every_cell() {
         );
         if cfg!(target_os = "linux") {
             assert!(cell.ratio.is_some_and(|ratio| ratio > 0.0), "{place}");
-            assert!(
-                channels.targets.iter().any(|v| v.group == cell.group),
-                "{place}"
-            );
+            let counters = &cell.entries[0].counters;
+            assert!(counters.is_empty() || counters.contains_key("context_switches"));
         }
     }
-    assert!(channels.targets.iter().all(|verdict| verdict.complete));
+    assert!(channels.targets.is_empty() && !printed.contains("target"));
+    assert_eq!(printed.contains("chenal"), cfg!(feature = "chenal"));
     assert!(
-        printed.contains("Channels: targets") && printed.contains("skipped"),
+        printed.contains("Channels: summary") && printed.contains("skipped"),
         "{printed}"
     );
 }
 
 #[test]
-fn a_narrow_run_takes_its_samples_and_calls_its_verdict_partial() {
-    let (printed, results) = measure(
+fn a_narrow_run_takes_its_samples() {
+    let (_, results) = measure(
         "channels --groups threads --cells 1x1/50 --contenders flume,ringway --repeats 3 --duration 1ms",
     );
     let figures = results.figures();
@@ -101,7 +100,27 @@ fn a_narrow_run_takes_its_samples_and_calls_its_verdict_partial() {
         .map(|f| (&*f.cell, &*f.contender, f.summary.samples.len()))
         .collect();
     assert_eq!(taken, [("1x1/50", "ringway", 3), ("1x1/50", "flume", 3)]);
-    assert!(printed.contains(", partial"), "{printed}");
+}
+
+#[test]
+fn the_scaling_curve_is_drawn_and_each_sample_has_a_row_with_its_causes() {
+    let flags = "channels --groups scaling --contenders ringway,flume --repeats 2 --duration 20ms";
+    let (output, out) = run(&flags.split(' ').collect::<Vec<_>>());
+    assert!(output.status.success());
+    let read = |name: &str| std::fs::read_to_string(out.path().join(name)).unwrap();
+    assert_eq!(
+        read("index.html")
+            .matches("aria-label=\"Scaling with threads: ")
+            .count(),
+        2
+    );
+    let cells = Results::load(out.path()).unwrap().channels.unwrap().cells;
+    assert_eq!(read("samples.csv").lines().count(), 1 + cells.len() * 2 * 2);
+    assert!(
+        cells
+            .iter()
+            .any(|cell| cell.entries[0].counters.contains_key("allocations"))
+    );
 }
 
 #[test]
@@ -211,5 +230,5 @@ fn memory_finds_the_known_layouts() {
             .iter()
             .all(|select| select.extra_bytes_per_source > 0.0)
     );
-    assert!(printed.contains("Memory: targets"), "{printed}");
+    assert!(printed.contains("Memory: selects"), "{printed}");
 }

@@ -19,6 +19,7 @@ const TASKS: &[Contender] = &[
     AsyncChannel,
     Tokio,
     Tachyonix,
+    Chenal,
     RingwayTokio,
 ];
 const SELECTS: &[Contender] = &[Ringway, Crossbeam];

@@ -11,7 +11,7 @@ use crate::contenders::{Contender, Contender::*, Shape};
 use crate::harness::Budget;
 use crate::results::Load;
 
-/// A table of cells that share a target.
+/// A table of related cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Group {
     /// Throughput between threads
@@ -72,6 +72,21 @@ pub enum Group {
     Broadcast,
     /// A channel that is bounded in bytes
     Weighted,
+    /// Throughput with more and more threads, up to the machine's cores
+    Scaling,
+}
+
+/// The curves of [`Group::Scaling`]. A cell's name is one of these, and then its number of senders.
+pub const SCALING_CURVES: [&str; 2] = ["one receiver", "as many receivers"];
+
+/// The powers of two below `cores`, and `cores` itself. One core still gets two points.
+fn thread_counts(cores: usize) -> Vec<usize> {
+    let powers = (0..).map(|power| 1 << power);
+    let most = cores.max(2);
+    powers
+        .take_while(|&count| count < most)
+        .chain([most])
+        .collect()
 }
 
 impl fmt::Display for Group {
@@ -91,6 +106,7 @@ const BLOCKING: &[Contender] = &[
     AsyncChannel,
     Tokio,
     Tachyonix,
+    Chenal,
 ];
 const ASYNC: &[Contender] = &[
     Ringway,
@@ -101,6 +117,7 @@ const ASYNC: &[Contender] = &[
     AsyncChannel,
     Tokio,
     Tachyonix,
+    Chenal,
 ];
 /// The extra runs are judged against crossbeam or flume, so only the fastest others join them.
 const FEW_BLOCKING: &[Contender] = &[Ringway, Crossbeam, Kanal, Crossfire];
@@ -351,6 +368,26 @@ fn trials_of(group: Group) -> Vec<Trial> {
             });
             cells.concat()
         }
+        Group::Scaling => {
+            let curve = |(name, receivers): (&str, fn(usize) -> usize)| {
+                let point = |senders| {
+                    let shape = shape(senders, receivers(senders), 1024);
+                    let workload = Workload::Threads(shape, Payload::Word);
+                    trial(&format!("{name} {senders}"), workload, &[BLOCKING])
+                };
+                Vec::from_iter(
+                    thread_counts(crate::machine::cores())
+                        .into_iter()
+                        .map(point),
+                )
+            };
+            let receivers: [fn(usize) -> usize; 2] = [|_| 1, |senders| senders];
+            SCALING_CURVES
+                .into_iter()
+                .zip(receivers)
+                .flat_map(curve)
+                .collect()
+        }
         _ => super::applications::trials_of(group),
     }
 }
@@ -363,3 +400,10 @@ pub const TASK_FLOODS: [Shape; 6] = [
     Shape::new(100, 100, 50),
     Shape::new(1, 1, 1),
 ];
+
+#[test]
+fn the_scaling_curve_ends_at_the_machines_cores() {
+    assert_eq!(thread_counts(1), [1, 2]);
+    assert_eq!(thread_counts(6), [1, 2, 4, 6]);
+    assert_eq!(thread_counts(128), [1, 2, 4, 8, 16, 32, 64, 128]);
+}

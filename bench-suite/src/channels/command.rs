@@ -10,7 +10,6 @@ use clap::{Args, Subcommand};
 use super::catalogue::{self, Group, Trial};
 use super::contest::{Bench, TrialContest};
 use super::sample::{self, confined};
-use super::targets;
 use crate::contenders::{self, Contender};
 use crate::harness::rounds::{Effort, Heat, Referee, Sampling};
 use crate::harness::{Placement, Setback};
@@ -31,7 +30,7 @@ pub struct ChannelsArgs {
     /// Run only these contenders
     #[arg(long, value_delimiter = ',', value_name = "NAME")]
     contenders: Vec<Contender>,
-    /// Samples of each contender in each cell; a peer that is far behind another has fewer
+    /// Samples of each contender in each cell
     #[arg(long, default_value_t = 9, value_parser = whole(1..=1_000))]
     repeats: usize,
     /// How long each sample is timed for
@@ -40,6 +39,9 @@ pub struct ChannelsArgs {
     /// Leave it to the system where threads run
     #[arg(long)]
     unplaced: bool,
+    /// Do not count cycles and cache misses, which can slow thread switches in a virtual machine
+    #[arg(long)]
+    no_hardware_counters: bool,
     /// List the chosen cells and their contenders, and measure nothing
     #[arg(long)]
     list: bool,
@@ -56,13 +58,14 @@ impl ChannelsArgs {
             list(&trials);
             return Ok(ExitCode::SUCCESS);
         }
-        let mut session = Session::begin(&self.out)?;
+        let mut session = Session::begin(&self.out, !self.no_hardware_counters)?;
         let placement = if self.unplaced {
             Placement::default()
         } else {
             Placement::new(1)
         };
         let mut referee = Referee::new(&placement);
+        session.results.placement.extend(placement.assignment());
         let bench = Bench::new(&trials, self.duration, placement);
         session.results.toolchain.go = bench.go_version();
         let record = |session: &mut Session,
@@ -74,16 +77,11 @@ impl ChannelsArgs {
             session.results.channels = Some(ChannelResults {
                 repeats: self.repeats as u32,
                 sample_ms: self.duration.as_millis() as u64,
-                targets: targets::judge(&cells),
+                targets: Vec::new(),
                 cells,
             });
         };
-        let effort = Effort {
-            least_rounds: self.repeats,
-            most_rounds: self.repeats,
-            time: Duration::MAX,
-            seed: 1,
-        };
+        let effort = Effort::exactly(self.repeats, 1);
         let mut heats =
             Vec::from_iter(trials.iter().map(|trial| TrialContest::heat(&bench, trial)));
         let complete = referee.run(&mut heats, effort, |heats, sampling| {
@@ -91,10 +89,15 @@ impl ChannelsArgs {
             session.save()
         })?;
         record(&mut session, &heats, referee.sampling());
+        drop(referee);
         session.end(complete)
     }
 
     fn chosen_trials(&self) -> Result<Vec<Trial>> {
+        ensure!(
+            cfg!(feature = "chenal") || !self.contenders.contains(&Contender::Chenal),
+            contenders::NEEDS_CHENAL
+        );
         let mut trials = catalogue::trials();
         trials.retain(|trial| self.groups.is_empty() || self.groups.contains(&trial.group));
         let mut chosen = vec![self.cells.is_empty(); trials.len()];

@@ -3,16 +3,16 @@
 use std::time::Duration;
 
 use super::catalogue::{Group, Trial};
+use super::rivals::{self, role_in};
 use super::sample::{self, Figures, Workload, confined};
-use super::targets::{self, Rival, role_in};
 use crate::contenders::{Contender, SOURCE_CAPACITY};
 use crate::cpu;
 use crate::go::{GoJob, GoLoad, GoProgram, GoStrategy};
 use crate::harness::rounds::{Contest, Heat, Record};
-use crate::harness::{Placement, Setback, decision};
+use crate::harness::{Counts, Placement, Setback};
 use crate::merges::sample::MESSAGE_SIZES;
-use crate::results::{ChannelCell as Cell, Entry, Load, Role};
-use crate::stats::{MIN_SAMPLES_FOR_VERDICT, Summary};
+use crate::results::{ChannelCell as Cell, Entry, Load};
+use crate::stats::Summary;
 
 /// What all trials of a run share.
 pub struct Bench {
@@ -60,7 +60,10 @@ impl Bench {
             .go
             .as_ref()
             .map_err(|why| Setback::Skipped(why.clone()))?;
-        Ok(vec![Some(program.sample(&job)?.ns_per_message())])
+        Ok(Figures {
+            values: vec![Some(program.sample(&job)?.ns_per_message())],
+            counts: Counts::default(),
+        })
     }
 }
 
@@ -80,7 +83,7 @@ impl<'a> TrialContest<'a> {
             let entrants = self.trial.contenders.iter().zip(records);
             let group = self.trial.group;
             let entries = entrants.map(|(&who, record)| entry(group, who, record, index));
-            targets::cell(group, name, unit, entries.collect())
+            rivals::cell(group, name, unit, entries.collect())
         };
         self.trial
             .cells()
@@ -93,7 +96,11 @@ impl<'a> TrialContest<'a> {
 
 /// The samples of one cell, unless the CPU clock was too coarse for any of them.
 fn column(record: &Record<Figures>, cell: usize) -> Option<Vec<f64>> {
-    record.samples.iter().map(|figures| figures[cell]).collect()
+    record
+        .samples
+        .iter()
+        .map(|figures| figures.values[cell])
+        .collect()
 }
 
 fn entry(group: Group, contender: Contender, record: &Record<Figures>, cell: usize) -> Entry {
@@ -107,6 +114,8 @@ fn entry(group: Group, contender: Contender, record: &Record<Figures>, cell: usi
         contender: contender.to_string(),
         role: role_in(group, contender),
         summary: samples.and_then(Summary::of),
+        counters: Counts::summarise(record.samples.iter().map(|figures| figures.counts)),
+        round_trips_ns: record.known_round_trips_ns(),
         skipped,
         failure,
     }
@@ -136,63 +145,5 @@ impl Contest for TrialContest<'_> {
                 sample::sample(workload, contender, bench.timed, &bench.placement)
             }
         }
-    }
-
-    fn needs_more(&self, index: usize, records: &[Record<Figures>]) -> bool {
-        needs_more(self.trial, index, records)
-    }
-}
-
-/// A peer goes on while it may yet be the rival that some ratio is taken against.
-fn needs_more(trial: &Trial, index: usize, records: &[Record<Figures>]) -> bool {
-    let contender = trial.contenders[index];
-    let role_of = |who: Contender| role_in(trial.group, who);
-    if role_of(contender) != Role::Peer || records[index].samples.len() < MIN_SAMPLES_FOR_VERDICT {
-        return true;
-    }
-    let may_be = |rival: Rival, who: Contender| rival.may_be(&who.to_string(), role_of(who));
-    let may_lead = |rival: Rival, cell: usize| {
-        let entrants = trial.contenders.iter().zip(records);
-        let others = entrants.filter(|&(&who, _)| may_be(rival, who));
-        let others = Vec::from_iter(others.filter_map(|(_, record)| column(record, cell)));
-        let others = Vec::from_iter(others.iter().map(Vec::as_slice));
-        column(&records[index], cell).is_some_and(|own| !decision::is_outclassed(&own, &others))
-    };
-    Rival::all_in(trial.group).into_iter().any(|rival| {
-        may_be(rival, contender) && (0..trial.cells().len()).any(|cell| may_lead(rival, cell))
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Contender::*;
-    use super::*;
-
-    #[test]
-    fn a_peer_stops_early_only_if_no_ratio_could_be_taken_against_it() {
-        let field = [
-            (Kanal, 10.0),
-            (Tachyonix, 100.0),
-            (Crossfire, 105.0),
-            (Flume, 900.0),
-            (Crossbeam, 900.0),
-            (Ringway, 900.0),
-        ];
-        let records = field.map(|(_, figure)| Record {
-            samples: vec![vec![Some(figure)]; 3],
-            setback: None,
-        });
-        let stopped = |group| {
-            let trial = Trial::new(
-                group,
-                String::new(),
-                Workload::RoundTrip,
-                &field.map(|(who, _)| who),
-            );
-            let stopped = (0..field.len()).filter(|&index| !needs_more(&trial, index, &records));
-            Vec::from_iter(stopped.map(|index| field[index].0))
-        };
-        assert_eq!(stopped(Group::Tasks), [Flume, Crossbeam]);
-        assert_eq!(stopped(Group::Pool), [Tachyonix, Crossfire, Flume]);
     }
 }

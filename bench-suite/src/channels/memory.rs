@@ -35,7 +35,7 @@ pub struct MemoryArgs {
 impl MemoryArgs {
     /// Measures and reports.
     pub fn run(self) -> Result<ExitCode> {
-        let mut session = Session::begin(&self.out)?;
+        let mut session = Session::begin(&self.out, false)?;
         let counter = AllocationCounter::start().context("this build cannot count allocations")?;
         let everyone = Contender::value_variants().iter().copied();
         let section = MemoryResults {

@@ -5,15 +5,16 @@ mod catalogue;
 mod command;
 mod contest;
 mod memory;
+mod rivals;
 mod sample;
 mod stall;
-mod targets;
 
 /// The channels and merges, for benches that bring their own measurements.
 pub mod contenders {
     pub use crate::contenders::*;
 }
 
+pub(crate) use catalogue::SCALING_CURVES;
 pub use command::{ChannelsArgs, ChildCommand};
 pub use memory::MemoryArgs;
 pub use stall::StallArgs;

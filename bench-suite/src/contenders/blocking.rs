@@ -24,6 +24,8 @@ pub fn with_blocking<M: Message, J: BlockingJob<M>>(
         Contender::AsyncChannel => job.run(|| mpmc(async_channel::bounded(capacity), shape)),
         Contender::Tokio => job.run(|| mpsc(tokio::sync::mpsc::channel(capacity), shape)),
         Contender::Tachyonix => job.run(|| mpsc(tachyonix::channel(capacity), shape)),
+        #[cfg(feature = "chenal")]
+        Contender::Chenal => job.run(|| mpsc(chenal::mpsc::channel(capacity), shape)),
         Contender::Rtrb => job.run(|| spsc(rtrb::RingBuffer::new(capacity))),
         _ => return with_leading_blocking(contender, shape, job),
     })
@@ -92,6 +94,11 @@ blocking_ends! {
     [F: Flavor<Item = M>] crossfire::Tx<F>: send, crossfire::Rx<F>: recv;
     [F: Flavor<Item = M>] crossfire::MTx<F>: send, crossfire::MRx<F>: recv;
     [] async_channel::Sender<M>: send_blocking, async_channel::Receiver<M>: recv_blocking;
+}
+
+#[cfg(feature = "chenal")]
+blocking_ends! {
+    [] chenal::mpsc::MTx<M>: send_blocking, chenal::mpsc::Rx<M>: recv_blocking;
 }
 
 // tokio's blocking calls set up an executor each time, so they are kept for when there is a wait.

@@ -69,6 +69,8 @@ pub enum Contender {
     Oneshot,
     /// async-broadcast
     AsyncBroadcast,
+    /// chenal; needs the chenal feature
+    Chenal,
 }
 
 impl fmt::Display for Contender {
@@ -91,11 +93,16 @@ impl Contender {
             Self::Crossfire | Self::AsyncChannel => buffered,
             Self::CrossfireMpmc | Self::Tokio | Self::Tachyonix => buffered && one_receiver,
             Self::RingwayTokio => buffered && one_receiver,
+            Self::Chenal => buffered && one_receiver && cfg!(feature = "chenal"),
             Self::Rtrb => buffered && one_receiver && shape.senders == 1,
             _ => false,
         }
     }
 }
+
+/// Why a contender is refused by a build that lacks it.
+pub(crate) const NEEDS_CHENAL: &str =
+    "chenal is not in this build; add `--features chenal`, which needs Rust 1.87";
 
 /// How many ends a channel has, and how many messages it holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -213,6 +220,13 @@ impl<T> Outcome<T> for Option<T> {
     #[inline(always)]
     fn success(self) -> Option<T> {
         self
+    }
+}
+
+impl Outcome<()> for bool {
+    #[inline(always)]
+    fn success(self) -> Option<()> {
+        self.then_some(())
     }
 }
 

@@ -53,6 +53,8 @@ pub fn with_leading_async<M: Message, J: AsyncJob<M>>(
         Contender::RingwayTokio => job.run(|| mpsc(facade::channel(capacity), shape)),
         Contender::Tokio => job.run(|| mpsc(tokio::sync::mpsc::channel(capacity), shape)),
         Contender::Tachyonix => job.run(|| mpsc(tachyonix::channel(capacity), shape)),
+        #[cfg(feature = "chenal")]
+        Contender::Chenal => job.run(|| mpsc(chenal::mpsc::channel(capacity), shape)),
         _ => return None,
     })
 }
@@ -100,6 +102,11 @@ async_ends! {
     [] tachyonix::Sender<M>: send, tachyonix::Receiver<M>: recv;
 }
 
+#[cfg(feature = "chenal")]
+async_ends! {
+    [] chenal::mpsc::MTx<M>: send, chenal::mpsc::Rx<M>: recv;
+}
+
 // crossfire's two cloneable ends have different bounds, so they do not fit the macro.
 impl<M: Payload, F: Flavor<Item = M> + FlavorMP> PutAsync<M> for crossfire::MAsyncTx<F> {
     #[inline(always)]
@@ -123,13 +130,19 @@ impl<M: Payload, F: Flavor<Item = M> + FlavorMC> TakeAsync<M> for crossfire::MAs
     }
 }
 
-// crossbeam has nothing to await, so a task that feeds it can only try, and give way.
+// crossbeam has nothing to await, so a task that feeds it can only try, and give way. At capacity 0
+// one side has to block, or the two might never meet.
 impl<M: Payload> PutAsync<M> for crossbeam_channel::Sender<M> {
     async fn put_async(&mut self, mut message: M) -> impl Outcome<()> {
+        if self.capacity() == Some(0) {
+            let was_sent = self.send(message).is_ok();
+            tokio::task::yield_now().await;
+            return was_sent;
+        }
         loop {
             match self.try_send(message) {
                 Err(crossbeam_channel::TrySendError::Full(refused)) => message = refused,
-                result => return result,
+                result => return result.is_ok(),
             }
             tokio::task::yield_now().await;
         }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use ringway_combinators::Spawner;
 use tokio::runtime::{Builder, Runtime};
 
-use super::{Budget, Place, Placement, Setback, Stage, Tasks, interrupt};
+use super::{Budget, Counts, Place, Placement, Setback, Stage, Tasks, interrupt};
 
 /// How long the workers get to drain and end before the contender is taken to hang.
 pub const HANG_LIMIT: Duration = Duration::from_secs(20);
@@ -93,6 +93,7 @@ pub struct Crew<R> {
     waiting: Vec<(Place, Work<R>)>,
     panicked: bool,
     runtime: Option<Runtime>,
+    at_opening: Counts,
 }
 
 type Work<R> = Box<dyn FnOnce(&Window) -> R + Send>;
@@ -130,6 +131,7 @@ impl<R: Send + 'static> Crew<R> {
             waiting: Vec::new(),
             panicked: false,
             runtime: None,
+            at_opening: Counts::default(),
         }
     }
 
@@ -138,6 +140,7 @@ impl<R: Send + 'static> Crew<R> {
         let placement = self.stage.threads.placement.clone();
         let runtime = Builder::new_multi_thread()
             .worker_threads(workers)
+            .thread_name("tokio-worker")
             .on_thread_start(move || placement.put_this_thread(place))
             .build()
             .expect("cannot start a tokio runtime");
@@ -175,12 +178,17 @@ impl<R: Send + 'static> Crew<R> {
     pub fn start(&mut self, phase: Phase) -> Result<(), Setback> {
         let (placed, all_placed) = mpsc::channel::<()>();
         let mut gates = Vec::new();
-        for (place, work) in std::mem::take(&mut self.waiting) {
+        for (index, (place, work)) in std::mem::take(&mut self.waiting).into_iter().enumerate() {
+            let name = match place {
+                Place::Sender => format!("producer-{index}"),
+                Place::Receiver => format!("consumer-{index}"),
+                Place::Pinned | Place::Free => format!("worker-{index}"),
+            };
             let (gate, opened) = mpsc::channel::<()>();
             gates.push(gate);
             let (window, placement) = (self.window.clone(), self.stage.threads.placement.clone());
             let (placed, outbox) = (placed.clone(), self.outbox());
-            let spawned = thread::Builder::new().spawn(move || {
+            let spawned = thread::Builder::new().name(name).spawn(move || {
                 placement.put_this_thread(place);
                 drop(placed);
                 opened.recv().ok();
@@ -190,8 +198,20 @@ impl<R: Send + 'static> Crew<R> {
         }
         drop(placed);
         all_placed.recv().ok();
-        self.window.enter(phase);
+        self.enter(phase);
         Ok(())
+    }
+
+    fn enter(&mut self, phase: Phase) {
+        if let Phase::Timed = phase {
+            self.at_opening = Counts::now();
+        }
+        self.window.enter(phase);
+    }
+
+    /// What has happened since the timed phase began.
+    pub fn counts(&self) -> Counts {
+        Counts::now().since(self.at_opening)
     }
 
     /// Starts the threads, lets them warm up, and times them. Gives the true length of the window.
@@ -200,7 +220,7 @@ impl<R: Send + 'static> Crew<R> {
         // Busy workers take new tasks slowly, and until then only a part of the network runs.
         interrupt::poll(START_LIMIT, || !self.has_new_tasks())?;
         interrupt::sleep(warm_up)?;
-        self.window.enter(Phase::Timed);
+        self.enter(Phase::Timed);
         interrupt::sleep(timed)?;
         self.window.enter(Phase::Over);
         let elapsed_ns = self.window.now_ns() - self.window.opened_ns();
@@ -275,6 +295,20 @@ mod tests {
             let failed = Setback::Failed("a worker panicked".into());
             assert_eq!(crew.finish(), Err(failed));
         }
+    }
+
+    #[test]
+    fn threads_are_named_for_their_part() {
+        let name = || thread::current().name().unwrap().to_owned();
+        let mut crew = Crew::new(&Placement::default());
+        crew.start_runtime(1, Place::Free, Budget::Off);
+        crew.task(async move { name() });
+        crew.thread(Place::Receiver, move |_| name());
+        crew.thread(Place::Sender, move |_| name());
+        crew.start(Phase::Timed).unwrap();
+        let mut names = crew.finish().unwrap();
+        names.sort();
+        assert_eq!(names, ["consumer-0", "producer-1", "tokio-worker"]);
     }
 
     #[test]

@@ -25,11 +25,11 @@ struct Confidence(f64, f64);
 /// 98%, for what is reported.
 const REPORTED: Confidence = Confidence(2.326, 0.0);
 
-/// About 99.5%, as dropping is considered after every round and its chances of error add up. The
-/// extra freedom lets a plain loser go after three rounds.
-const DROPPING: Confidence = Confidence(2.807, PRIOR_ROUNDS);
+/// About 99.5%, as stopping is considered after every round and its chances of error add up. The
+/// extra freedom lets a plain loser be ruled out after three rounds.
+const STOPPING: Confidence = Confidence(2.807, PRIOR_ROUNDS);
 
-/// After this many rounds, a contender need not be 10% behind to be dropped.
+/// After this many rounds, a gap need not be 10% to settle a contest.
 const MANY_ROUNDS: usize = 15;
 
 /// A few rounds can agree by luck. So a small variance is pooled with that of this many imagined
@@ -102,6 +102,15 @@ fn ratio_at(Confidence(z, extra_freedom): Confidence, samples: &[f64], base: &[f
     }
 }
 
+/// Whether the geometric mean of three or more `ratios` is surely above 1. None is trimmed, since
+/// each is an estimate that has been guarded against wild samples already.
+pub fn has_mean_above_one(ratios: &[f64]) -> bool {
+    let (logs, count) = (ratios.iter().map(|ratio| ratio.ln()), ratios.len() as f64);
+    let mean = logs.clone().sum::<f64>() / count;
+    let variance = logs.map(|log| (log - mean).powi(2)).sum::<f64>() / (count - 1.0);
+    mean > student_t(REPORTED.0, count - 1.0) * (variance / count).sqrt()
+}
+
 /// Student's quantile that matches `z`, by Fisher's series. It falls short only at 2 degrees, by 7%.
 fn student_t(z: f64, freedom: f64) -> f64 {
     let first = (z.powi(3) + z) / 4.0;
@@ -116,25 +125,25 @@ fn is_behind(confidence: Confidence, samples: &[f64], rivals: &[&[f64]], factor:
         .any(|rival| ratio_at(confidence, samples, rival).low > factor)
 }
 
-/// Whether more `samples` would be wasted, because one of `rivals` is surely ahead.
-pub fn is_outclassed(samples: &[f64], rivals: &[&[f64]]) -> bool {
+fn is_outclassed(samples: &[f64], rivals: &[&[f64]]) -> bool {
     let factor = if samples.len() < MANY_ROUNDS {
         CLOSE
     } else {
         RULED_OUT
     };
-    is_behind(DROPPING, samples, rivals, factor)
+    is_behind(STOPPING, samples, rivals, factor)
 }
 
-/// Whether the `finalists`, who have all had the same rounds, need no more: there is one, or there
-/// are two that are level. More than two go on, as they are no advice yet.
-pub fn is_settled(finalists: &[&[f64]]) -> bool {
-    match finalists {
-        [first, second] => {
-            first.len() >= MANY_ROUNDS && is_close(&ratio_at(DROPPING, first, second))
-        }
-        _ => finalists.len() < 2,
-    }
+/// Whether `contenders` need no more rounds: each is surely behind another, or level with the best.
+pub fn is_settled(contenders: &[&[f64]]) -> bool {
+    let Some(decision) = decide(contenders) else {
+        return true;
+    };
+    let best = contenders[decision.leaders[0]];
+    decision.ranking[1..].iter().all(|&(index, _)| {
+        is_outclassed(contenders[index], contenders)
+            || best.len() >= MANY_ROUNDS && is_close(&ratio_at(STOPPING, contenders[index], best))
+    })
 }
 
 fn is_ruled_out(samples: &[f64], rivals: &[&[f64]]) -> bool {
@@ -145,7 +154,7 @@ fn is_close(ratio: &Ratio) -> bool {
     ratio.high <= CLOSE && ratio.low >= 1.0 / CLOSE
 }
 
-/// Ranks `contenders`, if there are any. Each has the samples of the rounds until it was dropped.
+/// Ranks `contenders`, if there are any. In stored results, some may lack the later rounds.
 pub fn decide(contenders: &[&[f64]]) -> Option<Decision> {
     let rounds = contenders.iter().map(|samples| samples.len()).max()?;
     let finalists = (0..contenders.len()).filter(|&index| contenders[index].len() == rounds);

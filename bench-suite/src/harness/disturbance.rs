@@ -36,7 +36,7 @@ pub struct Reading {
     at: Instant,
     /// For each of the two CPUs, a running total of stolen seconds.
     stolen: [Option<f64>; 2],
-    round_trip_ns: Option<f64>,
+    pub round_trip_ns: Option<f64>,
 }
 
 /// Two idle threads, on the first CPU of the senders and of the receivers, that take readings.
@@ -69,7 +69,8 @@ impl Watch {
         let start = |(side, place): (u32, Place)| {
             let ((orders, inbox), (outbox, answers)) = (mpsc::channel(), mpsc::channel());
             let placement = placement.clone();
-            thread::spawn(move || {
+            let probe = thread::Builder::new().name(format!("probe-{side}"));
+            let spawned = probe.spawn(move || {
                 placement.put_this_thread(place);
                 for line in inbox {
                     let line: Arc<Line> = line;
@@ -77,6 +78,7 @@ impl Watch {
                     outbox.send([round_trip_ns, stolen_seconds()]).ok();
                 }
             });
+            spawned.expect("cannot start a thread");
             Probe { orders, answers }
         };
         let sides = (0..).zip([Place::Sender, Place::Receiver]);
@@ -135,8 +137,11 @@ impl Watch {
     }
 
     fn is_usual(&self, reading: Reading) -> bool {
-        let pair = reading.round_trip_ns.zip(self.usual_round_trip_ns());
-        pair.is_none_or(|(now, usual)| (now / usual).max(usual / now) < UNUSUAL_FACTOR)
+        // Where probes work at all, one that gives up has lost its CPU to another program.
+        self.usual_round_trip_ns().is_none_or(|usual| {
+            (reading.round_trip_ns)
+                .is_some_and(|now| (now / usual).max(usual / now) < UNUSUAL_FACTOR)
+        })
     }
 
     /// How badly a sample between the two readings was disturbed. Above 1, it should be retaken.
@@ -195,7 +200,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn stolen_time_and_a_move_disturb_a_sample_and_missing_evidence_does_not() {
+    fn stolen_time_a_move_and_a_probe_that_gives_up_disturb_a_sample() {
         let watch = Watch {
             probes: Vec::new(),
             round_trips: [100.0, 100.0, 450.0, 460.0].into(),
@@ -214,7 +219,8 @@ mod tests {
             watch.disturbance(before, after) > 1.0
         };
         assert!(!disturbed(10, Some(0.5), Some(500.0)));
-        assert!(!disturbed(10, None, None));
+        assert!(!disturbed(10, None, Some(500.0)));
+        assert!(disturbed(10, Some(0.0), None));
         assert!(disturbed(10, Some(4.0), Some(500.0)));
         assert!(disturbed(10, Some(0.0), Some(100.0)));
         assert!(!disturbed(1_000, Some(4.0), Some(100.0)));

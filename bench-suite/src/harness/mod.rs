@@ -5,19 +5,24 @@
 //! disturbed. [`decision`] says who is ahead. Nothing here knows a channel, a load or a report.
 
 pub mod child;
+pub mod counters;
 mod crew;
 pub mod decision;
 mod disturbance;
 pub mod interrupt;
+mod other_programs;
 mod placement;
 pub mod rounds;
 mod stage;
+mod topology;
 
 use std::time::Duration;
 
+pub use counters::Counts;
 pub use crew::{Crew, HANG_LIMIT, Phase, Window};
 pub use placement::{Place, Placement, allowed_cpus, confine_this_thread};
 pub use stage::{Budget, Stage, Tasks};
+pub use topology::Assignment;
 
 use crate::units::nanoseconds;
 

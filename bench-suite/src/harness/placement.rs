@@ -3,10 +3,13 @@
 //! Left alone, a new thread can share its parent's CPU for a whole sample. That sample measures a
 //! channel whose ends never run at once, and can differ threefold from the next.
 
+use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{io, thread};
 
 use core_affinity::CoreId;
+
+use super::topology::{self, Assignment, Cpu};
 
 /// Where one thread goes. Threads with the same place take its CPUs in turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,9 +27,9 @@ pub enum Place {
 /// The CPUs of a sample, divided between those who send and the rest. The default places nothing.
 #[derive(Debug, Default)]
 pub struct Placement {
-    /// At least two, or none.
-    cpus: Vec<CoreId>,
-    senders: usize,
+    /// In the order of use. There are at least two, or none.
+    cpus: Vec<usize>,
+    assignment: Assignment,
     /// Whether every place is [`Place::Free`].
     is_loose: bool,
     /// How many threads each kind of place has been given.
@@ -36,19 +39,21 @@ pub struct Placement {
 impl Placement {
     /// Sets aside up to `senders` CPUs. It places nothing with one CPU, or where pinning fails.
     pub fn new(senders: usize) -> Self {
-        let cpus = allowed_cpus();
-        let can_pin = |cpu: CoreId| {
-            thread::spawn(move || core_affinity::set_for_current(cpu))
+        let read = |id| Cpu::read(Path::new(topology::SYSFS), id);
+        let cpus = Vec::from_iter(allowed_cpus().into_iter().map(read));
+        let can_pin = |assignment: &Assignment| {
+            let id = assignment.consumer[0];
+            thread::spawn(move || core_affinity::set_for_current(CoreId { id }))
                 .join()
                 .is_ok_and(|pinned| pinned)
         };
-        if cpus.len() < 2 || !can_pin(cpus[0]) {
-            return Self::default();
-        }
-        Self {
-            senders: senders.min(cpus.len() - 1),
-            cpus,
-            ..Self::default()
+        match topology::assign(&cpus, senders).filter(can_pin) {
+            Some(assignment) => Self {
+                cpus: topology::ids(&topology::in_order_of_use(&cpus)),
+                assignment,
+                ..Self::default()
+            },
+            None => Self::default(),
         }
     }
 
@@ -64,21 +69,26 @@ impl Placement {
         !self.cpus.is_empty()
     }
 
+    /// What was chosen, if anything is placed.
+    pub fn assignment(&self) -> Option<Assignment> {
+        self.is_placed().then(|| self.assignment.clone())
+    }
+
     /// The same CPUs, with none taken yet.
     pub fn fresh(&self) -> Self {
         Self {
             cpus: self.cpus.clone(),
-            senders: self.senders,
+            assignment: self.assignment.clone(),
             is_loose: self.is_loose,
             ..Self::default()
         }
     }
 
     /// The CPUs that `place` stands for, or none if nothing is placed.
-    pub fn cpus(&self, place: Place) -> &[CoreId] {
+    pub fn cpus(&self, place: Place) -> &[usize] {
         match place {
-            Place::Sender => &self.cpus[..self.senders],
-            Place::Receiver => &self.cpus[self.senders..],
+            Place::Sender => &self.assignment.producers,
+            Place::Receiver => &self.assignment.consumer,
             Place::Pinned | Place::Free => &self.cpus,
         }
     }
@@ -93,7 +103,7 @@ impl Placement {
         // Ordering: a ticket that guards no data.
         let cpu = cpus[self.taken[place as usize].fetch_add(1, Ordering::Relaxed) % cpus.len()];
         if place != Place::Free {
-            core_affinity::set_for_current(cpu);
+            core_affinity::set_for_current(CoreId { id: cpu });
         } else if confine_this_thread(&[cpu]).is_ok() {
             confine_this_thread(cpus).expect("a thread may have its own CPUs back");
         }
@@ -101,17 +111,18 @@ impl Placement {
 }
 
 /// The CPUs that the calling thread may use.
-pub fn allowed_cpus() -> Vec<CoreId> {
-    core_affinity::get_core_ids().unwrap_or_default()
+pub fn allowed_cpus() -> Vec<usize> {
+    let cpus = core_affinity::get_core_ids().unwrap_or_default();
+    cpus.into_iter().map(|cpu| cpu.id).collect()
 }
 
 #[cfg(target_os = "linux")]
-pub fn confine_this_thread(cpus: &[CoreId]) -> io::Result<()> {
+pub fn confine_this_thread(cpus: &[usize]) -> io::Result<()> {
     // SAFETY: all zeroes is the empty CPU set.
     let mut set: libc::cpu_set_t = unsafe { std::mem::zeroed() };
-    for cpu in cpus {
+    for &cpu in cpus {
         // SAFETY: the number was read from a set of this same type, so it is in range.
-        unsafe { libc::CPU_SET(cpu.id, &mut set) };
+        unsafe { libc::CPU_SET(cpu, &mut set) };
     }
     // SAFETY: the pointer and the size describe `set`.
     match unsafe { libc::sched_setaffinity(0, size_of_val(&set), &set) } {
@@ -121,7 +132,7 @@ pub fn confine_this_thread(cpus: &[CoreId]) -> io::Result<()> {
 }
 
 #[cfg(not(target_os = "linux"))]
-pub fn confine_this_thread(_cpus: &[CoreId]) -> io::Result<()> {
+pub fn confine_this_thread(_cpus: &[usize]) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
@@ -130,7 +141,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn senders_and_receivers_never_share_a_cpu_and_free_threads_keep_them_all() {
+    fn threads_go_to_the_cpus_chosen_for_them_and_free_threads_keep_them_all() {
         let all = allowed_cpus();
         let placement = Placement::new(usize::MAX);
         let cpus_of = |place| {
@@ -141,7 +152,9 @@ mod tests {
             thread::scope(|scope| scope.spawn(placed).join().unwrap())
         };
         assert_eq!(cpus_of(Place::Free), all);
-        assert_eq!(cpus_of(Place::Receiver), all[all.len() - 1..]);
-        assert_eq!(cpus_of(Place::Sender), all[..1]);
+        if let Some(chosen) = placement.assignment() {
+            assert_eq!(cpus_of(Place::Receiver), chosen.consumer[..1]);
+            assert_eq!(cpus_of(Place::Sender), chosen.producers[..1]);
+        }
     }
 }

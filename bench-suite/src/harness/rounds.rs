@@ -1,5 +1,6 @@
 //! Takes samples in rounds: in each, every contender of a contest runs once, in a shuffled order.
 //!
+//! Nobody sits a round out, so all the figures of a contest come from the same states of the machine.
 //! The contests of a run take turns too, a round at a time. A slow spell of the machine then costs
 //! each of them a few samples, and none of them its verdict.
 
@@ -10,6 +11,7 @@ use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 
 use super::disturbance::{Reading, Watch};
+use super::other_programs::OtherPrograms;
 use super::{Placement, Setback};
 use crate::progress::Progress;
 
@@ -21,9 +23,6 @@ const MOST_WASTED: f64 = 0.5;
 
 /// The longest wait, before a sample, for the host to put the CPUs back.
 const LONGEST_WAIT: Duration = Duration::from_millis(25);
-
-/// A contest that can wait takes one turn in this many.
-const TURNS_WHILE_WAITING: usize = 4;
 
 /// How often the results so far are saved.
 const SAVE_EVERY: Duration = Duration::from_secs(10);
@@ -37,26 +36,43 @@ pub trait Contest {
     /// Takes one sample.
     fn sample(&mut self, contender: usize, round: usize) -> Result<Self::Sample, Setback>;
 
-    /// Whether more samples of `contender` could change the answer.
-    fn needs_more(&self, contender: usize, records: &[Record<Self::Sample>]) -> bool;
-
-    /// Whether `contender` is so far behind that a disturbed sample of it changes no answer.
-    fn is_also_ran(&self, _contender: usize, _records: &[Record<Self::Sample>]) -> bool {
+    /// Whether more rounds would be wasted.
+    fn is_settled(&self, _records: &[Record<Self::Sample>]) -> bool {
         false
     }
 
-    /// Whether it has an answer, which more rounds would only sharpen. It then takes fewer.
-    fn can_wait(&self, _records: &[Record<Self::Sample>]) -> bool {
-        false
+    /// Whether the state of the two watched CPUs bears on the samples of `contender`.
+    fn is_watched(&self, _contender: usize) -> bool {
+        true
     }
 }
 
 /// What one contender has given.
 #[derive(Debug)]
 pub struct Record<S> {
-    /// One for each round until it was dropped. Empty after a setback.
+    /// One for each round. Empty after a setback.
     pub samples: Vec<S>,
+    /// A cache line's round trip as each sample ended, where it is known.
+    pub round_trips_ns: Vec<Option<f64>>,
     pub setback: Option<Setback>,
+}
+
+impl<S> Record<S> {
+    fn empty(setback: Option<Setback>) -> Self {
+        Self {
+            samples: Vec::new(),
+            round_trips_ns: Vec::new(),
+            setback,
+        }
+    }
+
+    /// The round trips as the results keep them: none at all, unless some are known.
+    pub fn known_round_trips_ns(&self) -> Vec<Option<f64>> {
+        match self.round_trips_ns.iter().any(Option::is_some) {
+            true => self.round_trips_ns.clone(),
+            false => Vec::new(),
+        }
+    }
 }
 
 /// A contest and its finished rounds.
@@ -64,33 +80,28 @@ pub struct Heat<C: Contest> {
     pub contest: C,
     pub records: Vec<Record<C::Sample>>,
     pub rounds: usize,
+    spent: Duration,
+    is_over: bool,
 }
 
 impl<C: Contest> Heat<C> {
     pub fn new(contest: C, contenders: usize) -> Self {
-        let empty = |_| Record {
-            samples: Vec::new(),
-            setback: None,
-        };
         Self {
             contest,
-            records: (0..contenders).map(empty).collect(),
+            records: (0..contenders).map(|_| Record::empty(None)).collect(),
             rounds: 0,
+            spent: Duration::ZERO,
+            is_over: false,
         }
     }
 
     fn still_in(&self) -> Vec<usize> {
-        let is_in = |&index: &usize| {
-            let record = &self.records[index];
-            record.setback.is_none()
-                && record.samples.len() == self.rounds
-                && self.contest.needs_more(index, &self.records)
-        };
+        let is_in = |&index: &usize| self.records[index].setback.is_none();
         (0..self.records.len()).filter(is_in).collect()
     }
 }
 
-/// How much sampling a run does, among the contenders that need more.
+/// How much sampling a run does.
 #[derive(Clone, Copy, Debug)]
 pub struct Effort {
     /// The rounds that are taken however long they take.
@@ -99,6 +110,17 @@ pub struct Effort {
     /// No further round starts after this.
     pub time: Duration,
     pub seed: u64,
+}
+
+impl Effort {
+    pub fn exactly(rounds: usize, seed: u64) -> Self {
+        Self {
+            least_rounds: rounds,
+            most_rounds: rounds,
+            time: Duration::MAX,
+            seed,
+        }
+    }
 }
 
 /// How the samples of a run were taken.
@@ -110,17 +132,22 @@ pub struct Sampling {
     pub samples: u64,
     /// How many more were thrown away, because the host had disturbed them.
     pub retaken: u64,
-    /// How many of those kept were disturbed too, when the retakes had run out or the contender was far behind.
+    /// How many of those kept were disturbed too, when the retakes had run out.
     pub kept_disturbed: u64,
     /// The usual time for a cache line to go from a sender's CPU to a receiver's and back.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub round_trip_ns: Option<f64>,
+    /// The share of the CPUs' time that other programs used, from 0 to 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub other_programs: Option<f64>,
 }
 
 /// The state of a run.
 pub struct Referee {
     watch: Watch,
     latest: Reading,
+    other_programs: OtherPrograms,
+    progress: Progress,
     started: Instant,
     wasted: Duration,
     sampling: Sampling,
@@ -135,6 +162,8 @@ impl Referee {
         Self {
             latest: watch.read(),
             watch,
+            other_programs: OtherPrograms::watch(),
+            progress: Progress::new(1_000),
             started: Instant::now(),
             wasted: Duration::ZERO,
             sampling: Sampling {
@@ -147,6 +176,7 @@ impl Referee {
     pub fn sampling(&self) -> Sampling {
         Sampling {
             round_trip_ns: self.watch.usual_round_trip_ns().map(f64::round),
+            other_programs: self.other_programs.share(),
             ..self.sampling
         }
     }
@@ -160,28 +190,35 @@ impl Referee {
     ) -> Result<bool> {
         let mut rng = Rng::with_seed(effort.seed);
         let mut saved: Option<Instant> = None;
-        let (progress, count) = (Progress::new(1_000), heats.len());
-        for step in 0..effort.most_rounds * count {
-            let heat = &mut heats[step % count];
+        // After the first rounds the contests share the time evenly, or slow ones would take most of it.
+        let turn = |heat: &&mut Heat<C>| match heat.rounds < effort.least_rounds {
+            true => (heat.rounds, Duration::ZERO),
+            false => (effort.least_rounds, heat.spent),
+        };
+        let count = heats.len();
+        for step in 0.. {
             let by_time = self.started.elapsed().as_secs_f64() / effort.time.as_secs_f64();
             let by_rounds = |rounds: usize| step as f64 / (rounds * count) as f64;
-            let done = by_time.min(by_rounds(effort.least_rounds));
-            if done >= 1.0 {
+            let next = heats
+                .iter_mut()
+                .filter(|heat| !heat.is_over)
+                .min_by_key(turn);
+            let has_time = |heat: &&mut Heat<C>| heat.rounds < effort.least_rounds || by_time < 1.0;
+            let Some(heat) = next.filter(has_time) else {
                 break;
-            }
-            if step / count % TURNS_WHILE_WAITING != 0 && heat.contest.can_wait(&heat.records) {
-                continue;
-            }
+            };
+            let done = by_time.min(by_rounds(effort.least_rounds));
+            let done = done.max(by_rounds(effort.most_rounds)).min(1.0);
+            self.progress
+                .reach((done * 1e3) as u64, &heat.contest.name());
             let mut contenders = heat.still_in();
-            if contenders.is_empty() {
-                continue;
-            }
-            let done = done.max(by_rounds(effort.most_rounds));
-            progress.reach((done * 1e3) as u64, &heat.contest.name());
             rng.shuffle(&mut contenders);
             if self.round(heat, &contenders).is_err() {
                 return Ok(false);
             }
+            heat.is_over = heat.rounds == effort.most_rounds
+                || heat.still_in().is_empty()
+                || heat.rounds >= effort.least_rounds && heat.contest.is_settled(&heat.records);
             if saved.is_none_or(|saved| saved.elapsed() > SAVE_EVERY) {
                 save(heats, self.sampling())?;
                 saved = Some(Instant::now());
@@ -192,10 +229,10 @@ impl Referee {
 
     /// Records the whole round, or nothing of it if it is interrupted.
     fn round<C: Contest>(&mut self, heat: &mut Heat<C>, order: &[usize]) -> Result<(), Setback> {
-        let mut taken = Vec::new();
+        let (start, mut taken) = (Instant::now(), Vec::new());
         for &contender in order {
-            let is_also_ran = heat.contest.is_also_ran(contender, &heat.records);
-            match self.undisturbed(is_also_ran, || heat.contest.sample(contender, heat.rounds)) {
+            let is_watched = heat.contest.is_watched(contender);
+            match self.undisturbed(is_watched, || heat.contest.sample(contender, heat.rounds)) {
                 Err(Setback::Interrupted) => return Err(Setback::Interrupted),
                 result => taken.push((contender, result)),
             }
@@ -203,25 +240,29 @@ impl Referee {
         for (contender, result) in taken {
             let record = &mut heat.records[contender];
             match result {
-                Ok(sample) => record.samples.push(sample),
-                Err(setback) => (record.samples, record.setback) = (Vec::new(), Some(setback)),
+                Ok((sample, round_trip_ns)) => {
+                    record.samples.push(sample);
+                    record.round_trips_ns.push(round_trip_ns.map(f64::round));
+                }
+                Err(setback) => *record = Record::empty(Some(setback)),
             }
         }
         heat.rounds += 1;
+        heat.spent += start.elapsed();
         Ok(())
     }
 
-    /// The first undisturbed sample, or else the least disturbed.
+    /// The first undisturbed sample, or else the least disturbed, and the round trip at its end.
     fn undisturbed<S>(
         &mut self,
-        any_will_do: bool,
+        is_watched: bool,
         mut take: impl FnMut() -> Result<S, Setback>,
-    ) -> Result<S, Setback> {
-        let (most_retakes, longest_wait) = match any_will_do {
-            true => (0, Duration::ZERO),
-            false => (MOST_RETAKES, LONGEST_WAIT),
+    ) -> Result<(S, Option<f64>), Setback> {
+        let (most_retakes, longest_wait) = match is_watched {
+            true => (MOST_RETAKES, LONGEST_WAIT),
+            false => (0, Duration::ZERO),
         };
-        let mut best: Option<(f64, S)> = None;
+        let mut best: Option<(f64, (S, Option<f64>))> = None;
         for retaken in 0.. {
             let waiting = Instant::now();
             let before = self
@@ -233,7 +274,7 @@ impl Referee {
             self.latest = self.watch.read();
             let disturbance = self.watch.disturbance(before, self.latest);
             let least = best.filter(|(least, _)| *least < disturbance);
-            let least = least.unwrap_or((disturbance, sample));
+            let least = least.unwrap_or((disturbance, (sample, self.latest.round_trip_ns)));
             if least.0 <= 1.0 || retaken == most_retakes || self.spare_time() < taking.elapsed() {
                 self.sampling.samples += 1;
                 self.sampling.retaken += u64::from(retaken);
@@ -277,8 +318,8 @@ mod tests {
             Ok(noisy(self.centres[contender], 0.15, &mut self.rng))
         }
 
-        fn needs_more(&self, contender: usize, records: &[Record<f64>]) -> bool {
-            !decision::is_outclassed(&records[contender].samples, &columns(records))
+        fn is_settled(&self, records: &[Record<f64>]) -> bool {
+            decision::is_settled(&columns(records))
         }
     }
 
@@ -289,7 +330,12 @@ mod tests {
     fn run(heats: u64, samples_until_interrupt: usize) -> (bool, Vec<Heat<Synthetic>>) {
         let heat = |seed| {
             let contest = Synthetic {
-                centres: vec![1.0, 1.0, 1.25, 30.0],
+                centres: vec![
+                    1.0,
+                    if seed % 2 == 0 { 1.0 } else { 3.0 },
+                    1.25 + (seed % 2) as f64,
+                    30.0,
+                ],
                 rng: Rng::with_seed(seed),
                 samples_until_interrupt,
             };
@@ -297,7 +343,7 @@ mod tests {
         };
         let mut heats: Vec<_> = (0..heats).map(heat).collect();
         let effort = Effort {
-            least_rounds: 3,
+            least_rounds: 5,
             most_rounds: 40,
             time: Duration::MAX,
             seed: 1,
@@ -310,20 +356,22 @@ mod tests {
     }
 
     #[test]
-    fn looking_after_every_round_drops_losers_early_and_keeps_equals_together() {
-        let (complete, heats) = run(100, usize::MAX);
-        let (mut together, mut found, mut loser_samples) = (0, 0, 0);
-        for heat in &heats {
-            let leaders = decision::decide(&columns(&heat.records)).unwrap().leaders;
+    fn everyone_is_in_every_round_and_the_rounds_go_to_close_contests() {
+        let (complete, heats) = run(200, usize::MAX);
+        let (mut together, mut found, mut rounds) = (0, 0, [0, 0]);
+        for (seed, heat) in heats.iter().enumerate() {
+            let samples = columns(&heat.records);
+            assert!(samples.iter().all(|all| all.len() == heat.rounds));
+            let leaders = decision::decide(&samples).unwrap().leaders;
             together += usize::from(leaders.contains(&0) && leaders.contains(&1));
             found += usize::from(!leaders.contains(&2));
-            loser_samples += heat.records[3].samples.len();
+            rounds[seed % 2] += heat.rounds;
         }
         assert!(
-            complete && together >= 95 && found >= 90,
+            complete && together >= 93 && found >= 190,
             "{together} {found}"
         );
-        assert!(loser_samples < 400, "{loser_samples}");
+        assert!(rounds[0] > 3 * rounds[1], "{rounds:?}");
     }
 
     #[test]

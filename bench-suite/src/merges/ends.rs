@@ -58,8 +58,17 @@ pub trait Outlets: Send {
     fn replace(&mut self, outlet: usize, sender: Option<NewSender>);
 }
 
-/// Gives the outlet and the header of each message in turn.
-pub type Messages<'a> = &'a mut (dyn FnMut() -> Option<(usize, Header)> + Send);
+/// What a producer does next.
+pub enum Step {
+    /// Sends through this outlet.
+    Send(usize, Header),
+    /// Lets other threads or tasks run.
+    Yield,
+    Stop,
+}
+
+/// Gives each step in turn.
+pub type Messages<'a> = &'a mut (dyn FnMut() -> Step + Send);
 
 /// The senders of one producer task.
 pub trait AsyncOutlets: Send {
@@ -83,7 +92,15 @@ impl<M: Stamped, S: Put<M>> Outlets for Bank<S, M> {
 impl<M: Stamped, S: PutAsync<M>> AsyncOutlets for Bank<S, M> {
     fn send_all<'a>(&'a mut self, messages: Messages<'a>) -> BoxFuture<'a, ()> {
         Box::pin(async move {
-            while let Some((outlet, header)) = messages() {
+            loop {
+                let (outlet, header) = match messages() {
+                    Step::Send(outlet, header) => (outlet, header),
+                    Step::Yield => {
+                        tokio::task::yield_now().await;
+                        continue;
+                    }
+                    Step::Stop => break,
+                };
                 let Some(sender) = &mut self.0[outlet] else {
                     break;
                 };
@@ -195,19 +212,25 @@ type Opened = Result<(Vec<Senders>, Box<dyn Output>), String>;
 type Opener = dyn Fn(&Layout, Producers) -> Opened + Send + Sync;
 
 /// A Rust contender, for one message size.
+#[allow(missing_debug_implementations)]
 pub struct Compiled {
-    pub consumer: Consumer,
-    pub open: Box<Opener>,
+    pub(crate) consumer: Consumer,
+    pub(crate) open: Box<Opener>,
 }
 
 impl Compiled {
     /// Finds `contender`, if it has a form for sources that stay or, if it `grows`, come and go.
-    pub fn find(contender: Contender, message_size: usize, grows: bool) -> Option<Self> {
+    pub(crate) fn find(
+        contender: Contender,
+        message_size: usize,
+        capacity: usize,
+        grows: bool,
+    ) -> Option<Self> {
         match message_size {
-            16 => with_merge::<[u64; 16 / 8], _>(contender, grows, Compile),
-            64 => with_merge::<[u64; 64 / 8], _>(contender, grows, Compile),
-            256 => with_merge::<[u64; 256 / 8], _>(contender, grows, Compile),
-            1024 => with_merge::<[u64; 1024 / 8], _>(contender, grows, Compile),
+            16 => with_merge::<[u64; 16 / 8], _>(contender, capacity, grows, Compile),
+            64 => with_merge::<[u64; 64 / 8], _>(contender, capacity, grows, Compile),
+            256 => with_merge::<[u64; 256 / 8], _>(contender, capacity, grows, Compile),
+            1024 => with_merge::<[u64; 1024 / 8], _>(contender, capacity, grows, Compile),
             _ => None,
         }
     }
@@ -219,6 +242,10 @@ impl Compiled {
     ) -> Self {
         let open = Box::new(move |layout: &Layout, producers| {
             let (senders, merge) = open(layout)?;
+            if senders.len() != layout.sources {
+                let (made, sources) = (senders.len(), layout.sources);
+                return Err(format!("it made {made} senders for {sources} sources"));
+            }
             Ok((deal(senders, producers), hide(merge)))
         });
         Self { consumer, open }

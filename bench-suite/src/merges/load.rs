@@ -66,6 +66,14 @@ impl Plan {
         }
     }
 
+    /// How many messages a paced plan has.
+    pub fn messages(&self) -> Option<u64> {
+        match self {
+            Self::Paced(schedules) => Some(schedules.iter().map(|all| all.len() as u64).sum()),
+            _ => None,
+        }
+    }
+
     /// When the last message of a paced plan is due.
     pub fn last_due_ns(&self) -> Option<u64> {
         let Self::Paced(schedules) = self else {
@@ -94,25 +102,26 @@ fn arrivals(scenario: Scenario, duration: Duration, rng: &mut Rng) -> Vec<Arriva
     let sources = scenario.sources as u32;
     let gap_ns = 1e9 / scenario.rate.unwrap_or(1) as f64;
     let count = (duration.as_nanos() as f64 / gap_ns).ceil() as usize;
-    let mut clock_ns = 0.0;
     let mut source = 0;
-    (0..count)
-        .map(|index| {
-            match scenario.load {
-                Load::Poisson => {
-                    clock_ns -= gap_ns * (1.0 - rng.f64()).ln();
-                    source = rng.u32(..sources);
-                }
-                Load::Bursts if index % BURST_LENGTH != 0 => {}
-                Load::Bursts => (clock_ns, source) = (index as f64 * gap_ns, rng.u32(..sources)),
-                _ => (clock_ns, source) = (index as f64 * gap_ns, index as u32 % sources),
+    let mut arrival = |index: usize| {
+        let mut at_ns = index as f64 * gap_ns;
+        match scenario.load {
+            // Given their number, Poisson arrivals are uniform. So every sample has the stated rate.
+            Load::Poisson => {
+                (at_ns, source) = (rng.f64() * count as f64 * gap_ns, rng.u32(..sources))
             }
-            Arrival {
-                at_ns: clock_ns as u64,
-                source,
-            }
-        })
-        .collect()
+            Load::Bursts if index % BURST_LENGTH == 0 => source = rng.u32(..sources),
+            Load::Bursts => at_ns = (index - index % BURST_LENGTH) as f64 * gap_ns,
+            _ => source = index as u32 % sources,
+        }
+        Arrival {
+            at_ns: at_ns as u64,
+            source,
+        }
+    };
+    let mut arrivals = Vec::from_iter((0..count).map(&mut arrival));
+    arrivals.sort_unstable_by_key(|arrival| arrival.at_ns);
+    arrivals
 }
 
 /// Draws in which the source of rank `k` has weight `1 / k`.
@@ -138,11 +147,7 @@ mod tests {
     use super::*;
 
     fn second_of(load: Load) -> Vec<Arrival> {
-        let scenario = Scenario {
-            load,
-            sources: 4,
-            rate: Some(10_000),
-        };
+        let scenario = Scenario::new(load, 4, Some(10_000));
         arrivals(scenario, Duration::from_secs(1), &mut Rng::with_seed(1))
     }
 

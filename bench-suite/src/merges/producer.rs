@@ -5,15 +5,16 @@ use std::time::Duration;
 use std::{hint, thread};
 
 use super::Arrival;
-use super::ends::{AsyncOutlets, Outlets};
+use super::ends::{AsyncOutlets, Outlets, Step};
 use super::load::{Plan, SHORT_LIFE};
 use super::tally::{Header, Replacements};
+use super::throttle::Throttle;
 use crate::cpu;
 use crate::harness::Window;
 
 /// Unpaced loads time one message in this many, so that the clock is not what they measure. It is
 /// prime, so as not to fall in step with a capacity or a source count.
-const TIMED_ONE_IN: u64 = 61;
+pub const TIMED_ONE_IN: u64 = 61;
 
 /// The time that producer threads get to wake before the first paced message is due.
 const HEAD_START_NS: u64 = 500_000;
@@ -34,10 +35,13 @@ pub struct Producer {
     /// For each of its outlets.
     next_sequence: Vec<u32>,
     until_timed: u64,
+    throttle: Arc<Throttle>,
+    /// How many it may have sent before it asks the throttle again.
+    allowed: u64,
 }
 
 impl Producer {
-    pub fn new(index: usize, producers: usize, sources: usize) -> Self {
+    pub fn new(index: usize, producers: usize, sources: usize, throttle: Arc<Throttle>) -> Self {
         Self {
             sent: 0,
             timed: 0,
@@ -47,6 +51,8 @@ impl Producer {
             producers: producers as u32,
             next_sequence: vec![0; sources.div_ceil(producers)],
             until_timed: index as u64 % TIMED_ONE_IN,
+            throttle,
+            allowed: 0,
         }
     }
 
@@ -59,8 +65,14 @@ impl Producer {
     pub fn work(&mut self, plan: &Plan, outlets: &mut dyn Outlets, window: &Window, alone: bool) {
         match plan {
             Plan::FlatOut(routes) => {
-                let mut next = self.flat_out(&routes[self.index as usize], window);
-                while next().is_some_and(|(outlet, header)| outlets.send(outlet, header)) {}
+                let mut next = self.flat_out(&routes[self.index as usize], window, false);
+                loop {
+                    match next() {
+                        Step::Send(outlet, header) if outlets.send(outlet, header) => {}
+                        Step::Yield => thread::yield_now(),
+                        _ => break,
+                    }
+                }
             }
             Plan::Paced(schedules) => {
                 self.keep_pace(&schedules[self.index as usize], outlets, window, alone);
@@ -77,7 +89,7 @@ impl Producer {
         window: &Window,
     ) {
         if let Plan::FlatOut(routes) = plan {
-            let mut next = self.flat_out(&routes[self.index as usize], window);
+            let mut next = self.flat_out(&routes[self.index as usize], window, true);
             outlets.send_all(&mut next).await;
         }
     }
@@ -91,6 +103,9 @@ impl Producer {
         for (outlet, source) in sources.enumerate().cycle() {
             if self.is_done(window) {
                 break;
+            } else if self.sent == self.allowed && !self.ask_for_more() {
+                thread::yield_now();
+                continue;
             } else if !is_open[outlet] {
                 let Some(sender) = new[source].try_lock().ok().and_then(|mut new| new.take())
                 else {
@@ -122,15 +137,30 @@ impl Producer {
         window.is_over() && self.sent >= 2
     }
 
-    fn flat_out(
-        &mut self,
-        route: &[u32],
-        window: &Window,
-    ) -> impl FnMut() -> Option<(usize, Header)> {
+    #[inline(never)]
+    fn ask_for_more(&mut self) -> bool {
+        // The two messages of the shortest sample need nobody's leave.
+        let least = 2_u64.saturating_sub(self.sent);
+        let more = self
+            .throttle
+            .allow(self.index as usize, self.sent)
+            .max(least);
+        self.allowed = self.sent.saturating_add(more);
+        more > 0
+    }
+
+    fn flat_out(&mut self, route: &[u32], window: &Window, is_task: bool) -> impl FnMut() -> Step {
         let mut outlets = route.iter().cycle();
         move || {
-            let outlet = *outlets.next().filter(|_| !self.is_done(window))? as usize;
-            Some((outlet, self.occasionally_timed(outlet, window)))
+            if self.is_done(window) || route.is_empty() {
+                return Step::Stop;
+            }
+            // A task whose sends never wait would otherwise keep its worker from all the others.
+            if self.sent == self.allowed && (!self.ask_for_more() || is_task && self.sent > 0) {
+                return Step::Yield;
+            }
+            let outlet = *outlets.next().expect("the route is not empty") as usize;
+            Step::Send(outlet, self.occasionally_timed(outlet, window))
         }
     }
 

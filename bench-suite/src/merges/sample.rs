@@ -7,13 +7,16 @@ use futures::executor::block_on;
 use futures::future::BoxFuture;
 
 pub use super::ends::{Compiled, MESSAGE_SIZES};
-use super::ends::{Consumer, Producers, Senders};
+use super::ends::{Consumer, Producers, Senders, Step};
 use super::load::{Plan, SHORT_LIFE};
 use super::producer::Producer;
 use super::tally::{Arrived, Ending, Header, Replacements, Tally};
+use super::throttle::Throttle;
 use crate::allocation::AllocationCounter;
-use crate::contenders::merges::Layout;
-use crate::harness::{Budget, Crew, HANG_LIMIT, Phase, Place, Placement, Setback, interrupt};
+use crate::contenders::merges::{Layout, UNBOUNDED};
+use crate::harness::{
+    Budget, Counts, Crew, HANG_LIMIT, Phase, Place, Placement, Setback, interrupt,
+};
 use crate::latency::Delays;
 use crate::results::Load;
 use crate::{cpu, machine};
@@ -56,6 +59,8 @@ pub struct Detail {
     pub delays: Delays,
     pub fairness: Option<f64>,
     pub late_share: f64,
+    /// For one message.
+    pub counts: Counts,
 }
 
 enum Report {
@@ -130,6 +135,7 @@ impl<'a> Run<'a> {
             stage: crew.stage.clone(),
         };
         let mut tally = Box::new(Tally::new(layout, crew.window.clone()));
+        tally.planned = job.plan.messages();
         tally.works = job.load == Load::Working;
         tally.pause =
             Some((job.duration / 2, job.consumer_pause)).filter(|(_, length)| !length.is_zero());
@@ -164,7 +170,11 @@ impl<'a> Run<'a> {
         let opened = (self.job.merge.open)(&tally.layout, self.producers);
         let (mut senders, output) = opened.map_err(Setback::Skipped)?;
         let (last, arrived) = (tally.layout.sources - 1, tally.arrived.clone());
+        let is_thread = !self.on_tokio;
         let consume = async move {
+            if let Some(clock) = cpu::ThreadClock::of_this_thread().filter(|_| is_thread) {
+                tally.clock.get_or_init(|| clock);
+            }
             let _ending = Ending(tally.arrived.clone());
             tally.move_here();
             output.consume(&mut tally).await;
@@ -175,8 +185,8 @@ impl<'a> Run<'a> {
         match &mut senders[last % self.producers.count] {
             Senders::Thread(outlets) => _ = outlets.send(outlet, Header::PRIMER),
             Senders::Task(outlets) => {
-                let mut primer = Some((outlet, Header::PRIMER));
-                block_on(outlets.send_all(&mut || primer.take()));
+                let mut next = Step::Send(outlet, Header::PRIMER);
+                block_on(outlets.send_all(&mut || std::mem::replace(&mut next, Step::Stop)));
             }
         }
         if !interrupt::poll(self.job.time_limit, || arrived.is_at_least(1))? {
@@ -195,11 +205,20 @@ impl<'a> Run<'a> {
         &mut self,
         senders: Vec<Senders>,
         new: Option<Arc<Replacements>>,
+        arrived: &Arc<Arrived>,
     ) -> Result<(), Setback> {
         let (job, count) = (self.job, self.producers.count);
+        let mut throttle = Throttle::default();
+        if job.capacity == UNBOUNDED {
+            throttle.limit_backlog(arrived.clone());
+        }
+        if let (Load::Zipf, Plan::FlatOut(routes), 2..) = (job.load, &*job.plan, count) {
+            throttle.keep_in_step(routes);
+        }
+        let throttle = Arc::new(throttle);
         let alone = count <= job.placement.cpus(Place::Sender).len();
         for (index, senders) in senders.into_iter().enumerate() {
-            let mut producer = Producer::new(index, count, job.sources);
+            let mut producer = Producer::new(index, count, job.sources, throttle.clone());
             let (plan, window, new) = (job.plan.clone(), self.crew.window.clone(), new.clone());
             match senders {
                 Senders::Thread(mut outlets) => self.crew.thread(Place::Sender, move |window| {
@@ -236,11 +255,14 @@ impl<'a> Run<'a> {
         let empty_places = || (0..job.sources).map(|_| Mutex::new(None)).collect();
         let new: Option<Arc<Replacements>> = (job.load == Load::Churn).then(empty_places);
         tally.replacements = new.as_ref().map(Arc::downgrade);
+        let clock = tally.clock.clone();
+        let consumers_cpu = || clock.get()?.read();
         let senders = self.start_merge(tally)?;
 
+        let consumer_before = consumers_cpu();
         let cpu_before = cpu_of_other_threads();
         let own_before = cpu::thread_time();
-        self.start_producers(senders, new)?;
+        self.start_producers(senders, new, &arrived)?;
         let (mut length, mut was_late) = (job.duration + job.consumer_pause, false);
         if let Plan::FlatOut(_) = *job.plan {
             interrupt::sleep(std::mem::take(&mut length))?;
@@ -251,7 +273,9 @@ impl<'a> Run<'a> {
         let in_time = self.catch_up(&arrived, length + job.time_limit)?;
         // The system adds up a running thread's time only now and then, so all must have parked.
         interrupt::sleep(Duration::from_micros(100))?;
+        let consumer_after = consumers_cpu();
         let cpu_used = cpu_of_other_threads().saturating_sub(cpu_before);
+        let counts = self.crew.counts();
 
         self.crew.window.enter(if in_time {
             Phase::Late
@@ -266,17 +290,28 @@ impl<'a> Run<'a> {
         }
         let mut reports = self.crew.finish()?;
         let tally = tally_of(&mut reports)?;
-        let overhead = producers_of(&reports)
+        let mut overhead = producers_of(&reports)
             .map(|producer| producer.overhead)
             .sum();
+        // A consumer that spins does so before the first message too, and after the last.
+        if let [Some(before), Some(first), Some(last), Some(after)] = [
+            consumer_before,
+            tally.busy[0],
+            tally.busy[1],
+            consumer_after,
+        ] {
+            overhead += first.saturating_sub(before) + after.saturating_sub(last);
+        }
         let span = match tally.cut.filter(|_| was_late) {
             Some((mark, cpu)) => Span {
                 mark,
                 cpu: (cpu.saturating_sub(cpu_before + own_before), mark.received),
+                counts,
             },
             None => Span {
                 mark: tally.latest,
                 cpu: (cpu_used.saturating_sub(overhead), tally.received),
+                counts,
             },
         };
         conclude(job, &tally, &reports, span, in_time)
@@ -286,7 +321,7 @@ impl<'a> Run<'a> {
     fn short_lived(mut self, mut tally: Box<Tally>) -> Result<Sample, Setback> {
         let job = self.job;
         let (merge, plan, producers) = (job.merge.clone(), job.plan.clone(), self.producers);
-        let producer = Arc::new(Mutex::new(Producer::new(0, 1, job.sources)));
+        let producer = Arc::new(Mutex::new(Producer::new(0, 1, job.sources, Arc::default())));
         let (filler, length) = (producer.clone(), job.duration + job.consumer_pause);
         let cpu_before = cpu::process_time();
         let merge_again_and_again = async move {
@@ -320,6 +355,7 @@ impl<'a> Run<'a> {
         self.crew.wait_for_all_but(0, ample)?;
         self.crew.window.enter(Phase::Late);
         let in_time = self.crew.wait_for_all_but(0, job.time_limit)?;
+        let counts = self.crew.counts();
         self.crew.window.enter(Phase::Abandoned);
         let mut reports = self.crew.finish()?;
         let tally = tally_of(&mut reports)?;
@@ -327,6 +363,7 @@ impl<'a> Run<'a> {
         let span = Span {
             mark,
             cpu: (cpu.saturating_sub(cpu_before), mark.received),
+            counts,
         };
         let producer = Arc::into_inner(producer).and_then(|producer| producer.into_inner().ok());
         reports.extend(producer.map(|producer| Report::Producer(producer, None)));
@@ -339,6 +376,8 @@ struct Span {
     mark: super::tally::Mark,
     /// A CPU time, and the messages that it was spent on.
     cpu: (Duration, u64),
+    /// Of the whole sample.
+    counts: Counts,
 }
 
 /// The CPU time of the process, less that of this thread, which only directs.
@@ -394,6 +433,7 @@ fn conclude(
             cpu_ns_per_message: cpu::trusted_ns(cpu).map(|ns| ns / worked_on.max(1) as f64),
             delays: Delays::of(&tally.latencies).times(job.clock_rate),
             fairness: tally.fairness(),
+            counts: span.counts.per(sent),
             late_share: late as f64 / sent.max(1) as f64,
         }),
     })

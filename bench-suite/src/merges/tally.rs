@@ -1,13 +1,13 @@
 //! The consumer's side of a sample: it checks and times what arrives.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::thread;
 use std::time::Duration;
 
 use super::ends::NewSender;
 use crate::contenders::merges::Layout;
-use crate::cpu;
+use crate::cpu::{self, ThreadClock};
 use crate::harness::{Phase, Window};
 use crate::latency::{Histogram, new_histogram};
 
@@ -92,6 +92,12 @@ pub struct Tally {
     pub latest: Mark,
     /// Where the consumer left the merge for a short cut, and the process's CPU time then.
     pub cut: Option<(Mark, Duration)>,
+    /// The consumer's CPU clock, if it is a thread.
+    pub clock: Arc<OnceLock<ThreadClock>>,
+    /// How many messages a paced plan has.
+    pub planned: Option<u64>,
+    /// What that clock read as the first and the last of those arrived.
+    pub busy: [Option<Duration>; 2],
     /// The first thing that went wrong.
     pub fault: Option<String>,
     /// Whether messages were still coming when the sample was abandoned.
@@ -117,6 +123,9 @@ impl Tally {
             first_sent_ns: u64::MAX,
             latest: Mark::default(),
             cut: None,
+            clock: Arc::default(),
+            planned: None,
+            busy: [None; 2],
             fault: None,
             gave_up: false,
             works: false,
@@ -166,6 +175,12 @@ impl Tally {
         let group = header.source as usize * FAIRNESS_GROUPS / self.next_sequence.len();
         self.groups[group].0 += latency_ns as f64;
         self.groups[group].1 += 1;
+        if self
+            .planned
+            .is_some_and(|last| self.received == 1 || self.received == last)
+        {
+            self.busy[usize::from(self.received > 1)] = self.clock.get().and_then(|it| it.read());
+        }
         self.arrived.raise();
         let since_start = Duration::from_nanos(header.sent_ns - self.first_sent_ns);
         if let Some((_, length)) = self.pause.take_if(|(after, _)| since_start >= *after) {

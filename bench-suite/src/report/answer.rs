@@ -1,63 +1,100 @@
-//! The few plain sentences that every report opens with.
+//! The few plain sentences that say which merge, or which channel, is fastest.
 
 use std::collections::BTreeMap;
 
-use crate::contenders::merges::{MergeContender as Contender, Team};
-use crate::harness::decision::CLOSE;
-use crate::results::{
-    Cell, ChannelResults, Criterion, Finding, MergeResults, Results, Sampling, Verdict,
-};
-use crate::stats::geometric_mean;
+use super::words::{factor, label, listed, percent, range};
+use crate::contenders::merges::MergeContender as Contender;
+use crate::harness::decision::{self, CLOSE};
+use crate::results::{Cell, ChannelResults, Finding, MergeResults, Results, Sampling, Verdict};
+use crate::stats::{MIN_SAMPLES_FOR_VERDICT, geometric_mean};
 use crate::units::{count, nanoseconds};
 
 /// How many of the merges that beat the recommended one are named.
 const EXCEPTIONS: usize = 3;
 
+/// This many scenarios can show a lead on average, though most are undecided.
+const MANY_SCENARIOS: usize = 20;
+
+/// A machine is busy if other programs use more than this share of its CPUs.
+const BUSY: f64 = 0.15;
+
+/// A host is unsteady if it disturbs more than this share of the samples that are kept.
+const UNSTEADY: f64 = 0.2;
+
 /// The answer, the most useful sentence first.
-pub fn sentences(results: &Results) -> Vec<String> {
-    let merges = results.merges.iter().flat_map(of_merges);
-    let channels = results.channels.iter().flat_map(of_channels);
-    merges
-        .chain(channels)
-        .chain(results.sampling.map(of_sampling))
-        .collect()
-}
-
-/// A contender's name, and whose it is if it is ringway's.
-pub fn label(contender: Contender) -> String {
-    match contender.team() {
-        Team::Ringway => format!("{contender} (ringway)"),
-        _ => contender.to_string(),
-    }
-}
-
-/// A factor, to about two digits.
-pub fn factor(value: f64) -> String {
-    match value {
-        ..1.095 => format!("{value:.2}"),
-        ..9.95 => format!("{value:.1}"),
-        _ => count(value.round() as u64),
-    }
-}
-
-fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
-    let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
-    match items.split_last() {
-        Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
-        _ => items.concat(),
-    }
-}
-
-fn of_merges(merges: &MergeResults) -> Vec<String> {
-    let verdicts = merges.judge();
-    let mut sentences = Vec::from_iter(self_check(merges, &verdicts));
-    match &verdicts[..] {
+pub fn of_merges(results: &Results, merges: &MergeResults) -> Vec<String> {
+    let judge = |cells| Some((cells, Verdict::among(cells, Verdict::RUST_MERGES)?));
+    let judged = Vec::from_iter(merges.main_scenarios().filter_map(judge));
+    let mut sentences = Vec::from_iter(self_check(merges));
+    match &judged[..] {
         [] => sentences.push("No Rust merge was measured, so there is no verdict.".into()),
-        [only] if merges.trace.is_some() => sentences.extend(of_one(only, "this trace")),
-        [only] => sentences.extend(of_one(only, &format!("this load ({})", only.scenario()))),
-        _ => sentences.extend(of_many(merges, &verdicts)),
+        [(cells, only)] => {
+            let load = match merges.trace {
+                Some(_) => "this trace".into(),
+                None => format!("this load ({})", only.scenario()),
+            };
+            sentences.extend(
+                of_one(only, &load)
+                    .into_iter()
+                    .chain(on_low_cpu(cells, only)),
+            );
+        }
+        _ => sentences.extend(of_many(results, merges)),
     }
     sentences
+}
+
+/// That other programs took the CPUs, if they did.
+pub fn busy_machine(results: &Results) -> Option<String> {
+    let share = results
+        .sampling?
+        .other_programs
+        .filter(|&share| share > BUSY)?;
+    Some(format!(
+        "Other programs used {} of the CPUs' time. Stop them, and run it again.",
+        percent(share)
+    ))
+}
+
+/// What takes the place of an answer when most scenarios are `undecided`.
+pub fn cannot_tell(undecided: usize, all: usize, results: &Results) -> Option<String> {
+    if 2 * undecided <= all {
+        return None;
+    }
+    let cells = results.merges.iter().flat_map(|merges| &merges.cells);
+    let rounds = cells.filter_map(|cell| Some(cell.measured()?.ns_per_message.samples.len()));
+    let sampling = results.sampling.unwrap_or_default();
+    let disturbed = sampling.kept_disturbed as f64 / sampling.samples.max(1) as f64;
+    let why = match rounds.max().unwrap_or(0) {
+        ..MIN_SAMPLES_FOR_VERDICT => format!("A verdict needs {MIN_SAMPLES_FOR_VERDICT} rounds."),
+        _ => busy_machine(results).unwrap_or_else(|| match disturbed > UNSTEADY {
+            true => format!(
+                "The machine disturbed {} of the samples.",
+                percent(disturbed)
+            ),
+            false => "The samples vary too much. Raise --budget, --repeats or --duration.".into(),
+        }),
+    };
+    let extent = (all > 1).then(|| format!(": {undecided} of {all} scenarios are undecided"));
+    Some(format!(
+        "This run cannot tell{}. {why}",
+        extent.unwrap_or_default()
+    ))
+}
+
+/// The best that does not spin, if the best of all does.
+fn on_low_cpu(cells: &[Cell], of_all: &Verdict<'_>) -> Option<String> {
+    let (best, verdict) = (of_all.ranking[0].0, Verdict::on_low_cpu(cells)?);
+    let (thrifty, figure) = verdict.ranking[0];
+    verdict.of(best.contender).is_none().then_some(format!(
+        "{} uses {} of a core. Among the merges that use under half a core, {} has the lowest \
+         median: {}, on {} of a core.",
+        best.contender,
+        percent(best.cores_used()?),
+        label(thrifty.contender),
+        nanoseconds(figure.median),
+        percent(thrifty.cores_used()?)
+    ))
 }
 
 fn of_one(verdict: &Verdict<'_>, load: &str) -> Vec<String> {
@@ -103,67 +140,108 @@ fn of_one(verdict: &Verdict<'_>, load: &str) -> Vec<String> {
     sentences
 }
 
-fn of_many(merges: &MergeResults, verdicts: &[Verdict<'_>]) -> Vec<String> {
-    let ratios = |who| {
-        verdicts
-            .iter()
-            .filter_map(move |verdict| Some(verdict.of(who)?.1.value))
+/// The verdicts on the scenarios that `who` was measured in, each among its likes.
+fn verdicts_on(who: Contender, merges: &MergeResults) -> Vec<Verdict<'_>> {
+    let verdicts = (merges.main_scenarios()).filter_map(|cells| Verdict::like_for_like(cells, who));
+    verdicts
+        .filter(|verdict| verdict.of(who).is_some())
+        .collect()
+}
+
+/// Whether many scenarios together show what few of them do alone.
+fn is_ahead_on_average(who: Contender, rival: Contender, merges: &MergeResults) -> bool {
+    let gain = |cells| {
+        let slowdown = |contender| {
+            let verdict = Verdict::like_for_like(cells, contender)?;
+            let (cell, ratio) = verdict.of(contender)?;
+            let rounds = verdict.criterion.figure(cell)?.samples.len();
+            (rounds >= MIN_SAMPLES_FOR_VERDICT).then_some(ratio.value)
+        };
+        Some(slowdown(rival)? / slowdown(who)?)
     };
-    let contenders = merges.settings.contenders.iter().copied();
-    let most = contenders
-        .clone()
-        .map(|who| ratios(who).count())
-        .max()
-        .unwrap_or(0);
-    // A merge that sat out the hard scenarios must not win on the easy ones.
-    let mut slowdowns: Vec<(Contender, f64)> = contenders
-        .filter(|&who| 4 * ratios(who).count() >= 3 * most)
-        .filter_map(|who| Some((who, geometric_mean(ratios(who))?)))
-        .collect();
-    slowdowns.sort_by(|a, b| a.1.total_cmp(&b.1));
-    let Some(&(choice, slowdown)) = slowdowns.first() else {
+    let gains = Vec::from_iter(merges.main_scenarios().filter_map(gain));
+    gains.len() >= MANY_SCENARIOS && decision::has_mean_above_one(&gains)
+}
+
+fn of_many(results: &Results, merges: &MergeResults) -> Vec<String> {
+    let with_verdicts = |&who: &Contender| {
+        let verdicts = verdicts_on(who, merges);
+        let ratios = verdicts
+            .iter()
+            .filter_map(|verdict| Some(verdict.of(who)?.1.value));
+        Some((who, geometric_mean(ratios)?, verdicts))
+    };
+    let mut field = Vec::from_iter(merges.settings.contenders.iter().filter_map(with_verdicts));
+    let most = field.iter().map(|entry| entry.2.len()).max().unwrap_or(0);
+    // A merge that sat out the hard scenarios must not win on the easy ones, and one that burns a
+    // core all the time is no general advice.
+    let is_unfit = |(who, _, verdicts): &(Contender, f64, Vec<Verdict<'_>>)| {
+        (4 * verdicts.len() < 3 * most, who.never_sleeps())
+    };
+    field.sort_by(|a, b| is_unfit(a).cmp(&is_unfit(b)).then(a.1.total_cmp(&b.1)));
+    // Of the ways to use one design that are level, the plainest is the advice.
+    let is_level = |entry: &(Contender, f64, _)| {
+        entry.0.design() == field[0].0.design() && entry.1 < CLOSE * field[0].1
+    };
+    let level = field
+        .iter()
+        .filter(|entry| is_level(entry) && is_unfit(entry) == is_unfit(&field[0]));
+    let Some(advised @ (choice, _, verdicts)) = level.min_by_key(|entry| entry.0) else {
         return Vec::new();
     };
-    let leads = verdicts
-        .iter()
-        .filter(|verdict| verdict.leaders().contains(&choice));
-    let mut advice = format!(
-        "Use {}. It leads in {} of {} scenarios, and on average takes {} times as long as each \
-         one's best.",
-        label(choice),
-        leads.count(),
-        verdicts.len(),
-        factor(slowdown)
-    );
-    if let Some(&(next, slowdown)) = slowdowns
-        .iter()
-        .find(|(who, _)| who.team() != choice.team())
-    {
-        advice += &format!(
-            " Its best rival, {}, takes {} times.",
-            label(next),
-            factor(slowdown)
-        );
-    }
-    let mut sentences = vec![advice];
-    sentences.extend(exceptions(choice, verdicts));
-    sentences.extend(beside_the_delay(choice, verdicts));
-    let with = |finding| {
-        verdicts
-            .iter()
-            .filter(|verdict| verdict.finding == finding)
-            .count()
+    let record = |(who, slowdown, verdicts): &(Contender, f64, Vec<Verdict<'_>>)| {
+        let has_led = |verdict: &&Verdict<'_>| {
+            verdict
+                .leaders()
+                .iter()
+                .any(|it| it.design() == who.design())
+        };
+        let leads = verdicts.iter().filter(has_led);
+        format!(
+            "is among the leading designs in {} of {} scenarios, and on average takes {} times as long \
+             as the best merge in each.",
+            leads.count(),
+            verdicts.len(),
+            factor(*slowdown)
+        )
     };
-    if verdicts
+    let finding = |verdict: &Verdict<'_>| verdict.lead().map_or(verdict.finding, |it| it.finding);
+    let with = |wanted| verdicts.iter().filter(|it| finding(it) == wanted).count();
+    let undecided = with(Finding::NotEnoughData);
+    let runner_up = field
         .iter()
-        .any(|verdict| verdict.finding != Finding::Unopposed)
-    {
+        .find(|entry| entry.0.design() != choice.design());
+    let is_plain = busy_machine(results).is_none()
+        && runner_up.is_some_and(|entry| is_ahead_on_average(*choice, entry.0, merges));
+    let doubt = cannot_tell(undecided, verdicts.len(), results).filter(|_| !is_plain);
+    let mut sentences = Vec::from_iter(doubt);
+    if sentences.is_empty() {
+        let mut rivals = field
+            .iter()
+            .filter(|entry| is_unfit(entry) == (false, false));
+        let rival = rivals.find(|(who, ..)| who.team() != choice.team());
+        let rival = rival.map(|(who, slowdown, _)| {
+            format!(
+                " Its best rival, {}, takes {} times.",
+                label(*who),
+                factor(*slowdown)
+            )
+        });
+        let (name, rival) = (label(*choice), rival.unwrap_or_default());
+        sentences.push(format!("Use {name}. It {}{rival}", record(advised)));
+        sentences.extend(exceptions(*choice, verdicts));
+        sentences.extend(price_of_spinning(*choice, merges));
+    }
+    let outside = field
+        .iter()
+        .filter(|entry| matches!(entry.0, Contender::Outside(_)));
+    sentences.extend(outside.map(|entry| format!("Your {} {}", entry.0, record(entry))));
+    if with(Finding::Unopposed) < verdicts.len() {
         sentences.push(format!(
-            "Scenarios with one leader: {}. With leaders within 10% of each other: {}. With not \
-             enough data: {}.",
+            "One design is ahead in {} scenarios, two or more are level in {}, and {undecided} have \
+             too few samples to tell.",
             with(Finding::Winner) + with(Finding::Unopposed),
             with(Finding::Close),
-            with(Finding::NotEnoughData)
         ));
     }
     sentences
@@ -190,12 +268,7 @@ fn exceptions(choice: Contender, verdicts: &[Verdict<'_>]) -> Vec<String> {
         let mut loads = Vec::from_iter(wins.iter().map(|(verdict, _)| verdict.scenario().load));
         loads.sort();
         loads.dedup();
-        let ratios = || wins.iter().map(|(_, ratio)| *ratio);
-        let mut range = vec![
-            factor(ratios().fold(f64::MAX, f64::min)),
-            factor(ratios().fold(1.0, f64::max)),
-        ];
-        range.dedup();
+        let range = range(wins.iter().map(|(_, ratio)| *ratio));
         let place = match &wins[..] {
             [(only, _)] => format!("under {}", only.scenario()),
             _ => format!("in {} scenarios of {}", wins.len(), listed(loads)),
@@ -209,46 +282,43 @@ fn exceptions(choice: Contender, verdicts: &[Verdict<'_>]) -> Vec<String> {
         format!(
             "Except {place}, where {} is {} times as fast{}.",
             label(*winner),
-            range.join(" to "),
+            range,
             cost.unwrap_or_default()
         )
     };
     by_winner.iter().take(EXCEPTIONS).map(sentence).collect()
 }
 
-/// What a low median delay may have cost.
-fn beside_the_delay(choice: Contender, verdicts: &[Verdict<'_>]) -> Option<String> {
-    let paced = || {
-        verdicts
-            .iter()
-            .filter(|verdict| verdict.criterion != Criterion::Cost && verdict.ranking.len() > 1)
+/// Where `choice` keeps a core busy, what it would cost in delay not to.
+fn price_of_spinning(choice: Contender, merges: &MergeResults) -> Option<String> {
+    let trade = |cells: &[Cell]| {
+        let thrifty = Verdict::on_low_cpu(cells).filter(|verdict| verdict.of(choice).is_none())?;
+        let (own, _) = Verdict::among(cells, Verdict::RUST_MERGES)?.of(choice)?;
+        let (other, figure) = thrifty.ranking[0];
+        let delay = figure.median / thrifty.criterion.figure(own)?.median.max(1.0);
+        Some([own.cores_used()?, other.cores_used()?.max(1e-4), delay])
     };
-    let against = |lowest: &dyn Fn(&Verdict<'_>) -> Option<(Contender, f64)>,
-                   own: fn(&Cell) -> Option<f64>| {
-        let ratio =
-            |verdict: &Verdict<'_>| Some(own(verdict.of(choice)?.0)? / lowest(verdict)?.1.max(1.0));
-        geometric_mean(paced().filter_map(ratio)).map(factor)
-    };
-    let p99 = against(&|verdict| verdict.best_p99(), Cell::p99_ns)?;
-    let cpu = against(&|verdict| verdict.least_cpu(), Cell::cpu_ns);
-    let cpu = cpu.map(|cpu| format!(", and uses {cpu} times the least CPU time"));
+    let trades = Vec::from_iter(merges.main_scenarios().filter_map(trade));
+    let mean = |part: usize| geometric_mean(trades.iter().map(|trade| trade[part]));
     Some(format!(
-        "Paced loads are judged on median delay. There {choice} has on average {p99} times the \
-         best p99{}.",
-        cpu.unwrap_or_default()
+        "In {} of the scenarios with a set rate, {choice} spins between messages and uses {} of a core, \
+         so there it is set against all merges, spinners too. The best merge that sleeps uses {} of a \
+         core, and has {} times its median delay.",
+        trades.len(),
+        percent(mean(0)?),
+        percent(mean(1)?),
+        factor(mean(2)?)
     ))
 }
 
 /// How the copies of the first contender fared against it.
-fn self_check(merges: &MergeResults, verdicts: &[Verdict<'_>]) -> Option<String> {
+fn self_check(merges: &MergeResults) -> Option<String> {
     let original = *merges.settings.contenders.first()?;
     let outcome = |copy: Contender, ruled_out: &[Contender]| {
-        let pairs = verdicts.iter().filter_map(|verdict| {
-            let pair = [verdict.of(original)?.0.clone(), verdict.of(copy)?.0.clone()];
-            Some(Verdict::among(&pair, Verdict::RUST_MERGES)?.leaders())
-        });
-        let apart = |leaders: &Vec<Contender>| ruled_out.iter().any(|who| !leaders.contains(who));
-        let (apart, all) = (pairs.clone().filter(apart).count(), pairs.count());
+        let leaders = |cells| Some(Verdict::between(cells, [original, copy])?.leaders());
+        let pairs = Vec::from_iter(merges.main_scenarios().filter_map(leaders));
+        let apart = |leaders: &&Vec<Contender>| ruled_out.iter().any(|who| !leaders.contains(who));
+        let (apart, all) = (pairs.iter().filter(apart).count(), pairs.len());
         (all > 0).then(|| format!("{copy} was told from {original} in {apart} of {all} scenarios"))
     };
     let outcomes = [
@@ -259,7 +329,7 @@ fn self_check(merges: &MergeResults, verdicts: &[Verdict<'_>]) -> Option<String>
     (!outcomes.is_empty()).then(|| format!("As a check of the benchmark: {outcomes}."))
 }
 
-fn of_channels(channels: &ChannelResults) -> Vec<String> {
+pub fn of_channels(channels: &ChannelResults) -> Vec<String> {
     let cells = channels
         .cells
         .iter()
@@ -268,15 +338,13 @@ fn of_channels(channels: &ChannelResults) -> Vec<String> {
         return Vec::new();
     };
     let mean = geometric_mean(cells.clone().map(|(_, ratio)| ratio)).unwrap_or(1.0);
-    let met = channels.targets.iter().filter(|target| target.met).count();
     vec![
         format!(
-            "ringway has the lower median in {} of {} cells, against the best peer of each. On average \
-             it is {} times as fast. It meets {met} of the {} targets that this run bears on.",
+            "Against the best peer of each cell, ringway is ahead in {} of {} cells, and on average it \
+             is {} times as fast.",
             cells.clone().filter(|(_, ratio)| *ratio > 1.0).count(),
             cells.count(),
-            factor(mean),
-            channels.targets.len()
+            factor(mean)
         ),
         format!(
             "Its weakest cell is {}, where it is {} times as fast as {}.",
@@ -287,7 +355,7 @@ fn of_channels(channels: &ChannelResults) -> Vec<String> {
     ]
 }
 
-fn of_sampling(sampling: Sampling) -> String {
+pub fn of_sampling(sampling: Sampling) -> String {
     let [samples, retaken, kept] =
         [sampling.samples, sampling.retaken, sampling.kept_disturbed].map(count);
     let threads = if sampling.placed {

@@ -15,6 +15,8 @@ pub enum Scale {
     Setting,
     /// A percentile `p`, as `1 / (1 - p)`.
     Percentile,
+    /// A share of one core, in percent.
+    Cpu,
 }
 
 /// A logarithmic axis.
@@ -23,6 +25,8 @@ pub struct Axis {
     scale: Scale,
     range: Range<f64>,
     ticks: Vec<f64>,
+    /// If there are any, the values 1, 2, 4 and so on stand for these.
+    pub names: Vec<String>,
 }
 
 impl Axis {
@@ -34,19 +38,24 @@ impl Axis {
         let (least, most) = (values[0], values[values.len() - 1]);
         let margin = (most / least)
             .powf(0.05)
-            .max(if scale == Scale::Time { 1.5 } else { 1.05 });
+            .max(if matches!(scale, Scale::Time | Scale::Cpu) {
+                1.5
+            } else {
+                1.05
+            });
         let range = least / margin..most * margin;
         let ticks = match scale {
             Scale::Setting => spaced_out(&values, (range.end / range.start).powf(0.11)),
             Scale::Percentile => round_numbers(&range, &[1.0]),
-            Scale::Time if most / least > 300.0 => round_numbers(&range, &[1.0]),
-            Scale::Time if most / least > 10.0 => round_numbers(&range, &[1.0, 3.0]),
-            Scale::Time => round_numbers(&range, &[1.0, 2.0, 5.0]),
+            _ if most / least > 300.0 => round_numbers(&range, &[1.0]),
+            _ if most / least > 10.0 => round_numbers(&range, &[1.0, 3.0]),
+            Scale::Time | Scale::Cpu => round_numbers(&range, &[1.0, 2.0, 5.0]),
         };
         Self {
             scale,
             range,
             ticks,
+            names: Vec::new(),
         }
     }
 
@@ -110,7 +119,11 @@ impl Ranged for Axis {
 
 impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, &value: &f64) -> String {
+        if let Some(name) = self.names.get(value.log2().round() as usize) {
+            return name.clone();
+        }
         match self.scale {
+            Scale::Cpu => format!("{value}%"),
             Scale::Time => {
                 let (size, unit) = time_unit_for(value);
                 format!("{} {unit}", value / size)

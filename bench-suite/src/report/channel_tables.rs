@@ -1,17 +1,16 @@
 //! The results of `channels`, as tables for people.
 
 use super::table::{Table, table};
-use crate::results::{
-    ChannelCell as Cell, ChannelResults, Entry, Finding, Role, TargetVerdict as Verdict,
-};
+use crate::results::{ChannelCell as Cell, ChannelResults, Entry, Finding, Role};
+use crate::stats::geometric_mean;
 use crate::units::number;
 
 const BEST_PEER: &str = "best peer";
 
 impl ChannelResults {
-    /// The targets, the losses, one table for each group, and whatever was skipped or failed.
+    /// The summary, the losses, one table for each group, and whatever was skipped or failed.
     pub fn tables(&self) -> Vec<Table> {
-        let mut tables = vec![self.targets_table(), self.losses_table()];
+        let mut tables = vec![self.summary_table(), self.losses_table()];
         tables.extend(self.groups().map(group_table));
         tables.push(self.gaps_table());
         tables.retain(|table| !table.rows.is_empty());
@@ -42,49 +41,59 @@ impl ChannelResults {
         )
     }
 
-    fn targets_table(&self) -> Table {
+    /// Each group's ratios to the best peer, and to the other rivals that it is set against.
+    pub(super) fn summary_table(&self) -> Table {
         let note = format!(
-            "Ratios are the rival's median over ringway's, so above 1 ringway is ahead. Up to {} \
-             interleaved samples of {} ms. \"partial\" marks a target with cells or rivals left out.",
+            "A ratio is the rival's median over ringway's, so above 1 ringway is ahead. The best peer \
+             is chosen anew for each cell. Each figure rests on {} interleaved samples of {} ms.",
             self.repeats, self.sample_ms
         );
+        let mut rows = Vec::new();
+        for cells in self.groups() {
+            for rival in [BEST_PEER].into_iter().chain(named_rivals(cells)) {
+                let ratios = cells
+                    .iter()
+                    .filter_map(|cell| Some((cell, ratio(cell, rival)?)));
+                let mean = geometric_mean(ratios.clone().map(|(_, ratio)| ratio));
+                let weakest = ratios.clone().min_by(|a, b| a.1.total_cmp(&b.1));
+                rows.extend(mean.zip(weakest).map(|(mean, (cell, least))| {
+                    vec![
+                        cell.group.clone(),
+                        rival.into(),
+                        ratios.count().to_string(),
+                        format!("{mean:.2}"),
+                        format!("{least:.2}"),
+                        cell.name.clone(),
+                    ]
+                }));
+            }
+        }
         let header = [
             "group",
-            "cells",
             "against",
+            "cells",
             "geometric mean",
-            "minimum",
+            "least",
             "weakest cell",
-            "target",
         ];
-        table(
-            "Channels: targets",
-            &note,
-            &header,
-            self.targets.iter().map(verdict_row).collect(),
-        )
+        table("Channels: summary", &note, &header, rows)
     }
 }
 
-fn verdict_row(verdict: &Verdict) -> Vec<String> {
-    let beside = |value: f64, floor: Option<f64>| match floor {
-        Some(floor) => format!("{value:.2} (needs {floor})"),
-        None => format!("{value:.2}"),
-    };
-    let outcome = if verdict.met { "met" } else { "MISSED" };
-    vec![
-        verdict.group.clone(),
-        verdict.cells.len().to_string(),
-        verdict.against.clone(),
-        beside(verdict.geometric_mean, verdict.required_geometric_mean),
-        beside(verdict.minimum, verdict.required_minimum),
-        verdict.weakest_cell.clone(),
-        if verdict.complete {
-            outcome.into()
-        } else {
-            format!("{outcome}, partial")
-        },
-    ]
+fn named_rivals(cells: &[Cell]) -> Vec<&str> {
+    let mut rivals: Vec<&str> = Vec::new();
+    for margin in cells.iter().flat_map(|cell| &cell.margins) {
+        if margin.against != BEST_PEER && !rivals.contains(&&*margin.against) {
+            rivals.push(&margin.against);
+        }
+    }
+    rivals
+}
+
+fn ratio(cell: &Cell, rival: &str) -> Option<f64> {
+    let margin = cell.margins.iter().find(|margin| margin.against == rival);
+    // The first release kept no margins.
+    (margin.map(|margin| margin.ratio)).or(cell.ratio.filter(|_| rival == BEST_PEER))
 }
 
 fn group_table(cells: &[Cell]) -> Table {
@@ -97,12 +106,7 @@ fn group_table(cells: &[Cell]) -> Table {
             columns.push(entry);
         }
     }
-    let mut rivals: Vec<&str> = Vec::new();
-    for margin in cells.iter().flat_map(|cell| &cell.margins) {
-        if margin.against != BEST_PEER && !rivals.contains(&&*margin.against) {
-            rivals.push(&margin.against);
-        }
-    }
+    let rivals = named_rivals(cells);
     let rows = cells.iter().map(|cell| {
         let mut row = vec![
             cell.name.clone(),
@@ -144,11 +148,7 @@ fn ratio_text(cell: &Cell, rival: &str) -> String {
         Some(Finding::NotEnoughData) => "?",
         _ => "",
     };
-    // The first release kept no margins.
-    let ratio = margin
-        .map(|margin| margin.ratio)
-        .or(cell.ratio.filter(|_| rival == BEST_PEER));
-    ratio.map_or("-".into(), |ratio| format!("{mark}{ratio:.2}"))
+    ratio(cell, rival).map_or("-".into(), |ratio| format!("{mark}{ratio:.2}"))
 }
 
 fn figure_text(entry: Option<&Entry>) -> String {

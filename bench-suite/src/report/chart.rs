@@ -1,14 +1,13 @@
 //! Draws charts as SVG, with plotters.
 
-use std::collections::BTreeSet;
-
 use anyhow::Result;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::answer::label;
 use super::axis::{Axis, Scale};
+use super::table::wrapped_to;
+use super::words::label;
 use crate::contenders::merges::{MergeContender as Contender, Team};
 
 /// About the width of a phone, so that the text keeps its size there.
@@ -31,7 +30,7 @@ pub struct Point {
 /// One contender's points, from left to right. Never empty.
 #[derive(Debug)]
 pub struct Series {
-    pub contender: Contender,
+    pub look: Look,
     pub points: Vec<Point>,
 }
 
@@ -41,13 +40,82 @@ pub struct Panel {
     pub title: String,
     pub x_scale: Scale,
     pub x_name: &'static str,
+    /// See [`Axis::names`].
+    pub x_names: Vec<String>,
     pub y_name: &'static str,
     pub series: Vec<Series>,
 }
 
-/// A contender's colour, which is the same in every chart.
-pub fn colour(contender: Contender) -> RGBColor {
+/// How a contender is named and drawn, which is the same in every chart.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Look {
+    pub label: String,
+    colour: RGBColor,
+    team: Team,
+}
+
+impl Look {
+    pub fn of(contender: Contender) -> Self {
+        Self {
+            label: label(contender),
+            colour: colour(contender),
+            team: contender.team(),
+        }
+    }
+
+    /// For the channel in column `index`, which borrows a colour from the merges.
+    pub fn of_channel(name: &str, index: usize) -> Self {
+        use Contender::*;
+        let colours = [
+            Select,
+            CrossbeamSelect,
+            SharedTokio,
+            FlumeSelector,
+            Tree,
+            CrossfireMultiplex,
+            TasksOnTokio,
+            FuturesSelectAll,
+            FuturesBuffered,
+            TokioStreamMap,
+            TasksOnThreads,
+        ];
+        Self {
+            label: name.into(),
+            colour: colour(colours[index % colours.len()]),
+            team: if index == 0 {
+                Team::Ringway
+            } else {
+                Team::Peer
+            },
+        }
+    }
+
+    /// A short line in this style, for a legend in HTML.
+    pub fn swatch(&self) -> String {
+        let (RGBColor(red, green, blue), (width, dashes)) = (self.colour, stroke(self.team));
+        format!(
+            "<svg width=26 height=10 aria-hidden=true><path d=\"M0 5H26\" \
+             stroke=\"rgb({red},{green},{blue})\" stroke-width=\"{width}\" \
+             stroke-dasharray=\"{dashes}\"/></svg>"
+        )
+    }
+
+    /// plotters has only whole widths, and draws each dash as an element of its own. So a line's
+    /// width here is a code for its team, which [`render`] replaces with the real stroke.
+    fn line_style(&self) -> ShapeStyle {
+        self.colour.stroke_width(100 + self.team as u32)
+    }
+}
+
+fn colour(contender: Contender) -> RGBColor {
     let [_, red, green, blue] = u32::to_be_bytes(match contender {
+        Contender::Outside(name) => [0xff00c8, 0x000000, 0x00c853, 0x795548]
+            [name.bytes().map(usize::from).sum::<usize>() % 4],
+        Contender::SelectPark => 0x00b39b,
+        Contender::SelectSpin => 0x6a00f4,
+        Contender::CrossfireSpin => 0x7d0000,
+        Contender::FuturesBufferedSpin => 0x004d40,
+        Contender::FuturesBufferedChenal => 0x567d00,
         Contender::Select => 0x0057d9,
         Contender::SelectOnTokio => 0x4fa3ff,
         Contender::SelectSpsc => 0x00287a,
@@ -84,17 +152,6 @@ fn stroke(team: Team) -> (f64, &'static str) {
     }
 }
 
-/// A short line in the contender's style, for a legend in HTML.
-pub fn swatch(contender: Contender) -> String {
-    let (RGBColor(red, green, blue), (width, dashes)) =
-        (colour(contender), stroke(contender.team()));
-    format!(
-        "<svg width=26 height=10 aria-hidden=true><path d=\"M0 5H26\" \
-         stroke=\"rgb({red},{green},{blue})\" stroke-width=\"{width}\" \
-         stroke-dasharray=\"{dashes}\"/></svg>"
-    )
-}
-
 pub fn font(size: u32) -> TextStyle<'static> {
     // plotters draws text at about four fifths of the size that it is given.
     ("sans-serif", size * 5 / 4).into_font().color(&INK)
@@ -124,13 +181,13 @@ impl Panel {
 
     fn draw(&self, area: &Area<'_>) -> Result<()> {
         let centred = font(14).pos(Pos::new(HPos::Center, VPos::Center));
-        area.draw_text(
-            &self.title,
-            &centred,
-            (area.dim_in_pixel().0 as i32 / 2, 14),
-        )?;
+        let (width, title) = (area.dim_in_pixel().0 as i32, wrapped_to(&self.title, 46));
+        for (y, line) in (14..).step_by(17).zip(title.lines()) {
+            area.draw_text(line.trim(), &centred, (width / 2, y))?;
+        }
+        let area = &area.margin(17 * (title.lines().count() as u32 - 1), 0, 0, 0);
         let first_x = self.series[0].points[0].x;
-        if self.points().all(|point| point.x == first_x) {
+        if self.x_scale != Scale::Cpu && self.points().all(|point| point.x == first_x) {
             self.draw_ranking(area)
         } else {
             self.draw_lines(area)
@@ -138,11 +195,12 @@ impl Panel {
     }
 
     fn draw_lines(&self, area: &Area<'_>) -> Result<()> {
-        let x_axis = Axis::fitting(self.x_scale, self.points().map(|point| point.x));
+        let mut x_axis = Axis::fitting(self.x_scale, self.points().map(|point| point.x));
+        x_axis.names.clone_from(&self.x_names);
         let mut chart = ChartBuilder::on(area)
             .margin_top(30)
             .margin_left(4)
-            .margin_right(16)
+            .margin_right(if self.x_names.is_empty() { 16 } else { 30 })
             .x_label_area_size(40)
             .y_label_area_size(66)
             .build_cartesian_2d(x_axis.clone().with_at_most(6), self.time_axis())?;
@@ -158,7 +216,7 @@ impl Panel {
         let has_spreads = self.x_scale != Scale::Percentile;
         for (place, series) in self.series.iter().enumerate().rev() {
             let from_middle = place as f64 - (self.series.len() - 1) as f64 / 2.0;
-            let nudge = if has_spreads {
+            let nudge = if self.x_scale == Scale::Setting {
                 x_axis.nudge(from_middle * 0.006)
             } else {
                 1.0
@@ -167,7 +225,7 @@ impl Panel {
                 x: point.x * nudge,
                 ..*point
             });
-            let colour = colour(series.contender);
+            let colour = series.look.colour;
             let spreads = points.clone().filter(|point| point.low < point.high);
             chart.draw_series(spreads.map(|point| {
                 PathElement::new(
@@ -176,9 +234,15 @@ impl Panel {
                 )
             }))?;
             let path = points.map(|point| (point.x, point.y));
-            chart.draw_series(LineSeries::new(path.clone(), line_style(series.contender)))?;
+            chart.draw_series(LineSeries::new(path.clone(), series.look.line_style()))?;
             if has_spreads {
-                chart.draw_series(path.map(|at| Circle::new(at, 2, colour.filled())))?;
+                // Among the dots, rings keep a peer in sight where it lies on one of ringway's.
+                let (radius, style) = match (self.x_scale, series.look.team) {
+                    (Scale::Cpu, Team::Ringway) => (4, colour.filled()),
+                    (Scale::Cpu, _) => (6, colour.stroke_width(2)),
+                    _ => (2, colour.filled()),
+                };
+                chart.draw_series(path.map(|at| Circle::new(at, radius, style)))?;
             }
         }
         Ok(())
@@ -186,10 +250,10 @@ impl Panel {
 
     /// With one x value there are no lines to draw, so each contender gets a row.
     fn draw_ranking(&self, area: &Area<'_>) -> Result<()> {
-        let mut rows: Vec<(Contender, Point)> = self
+        let mut rows: Vec<(&Look, Point)> = self
             .series
             .iter()
-            .map(|series| (series.contender, series.points[0]))
+            .map(|series| (&series.look, series.points[0]))
             .collect();
         rows.sort_by(|a, b| b.1.y.total_cmp(&a.1.y));
         let mut chart = ChartBuilder::on(area)
@@ -200,7 +264,7 @@ impl Panel {
             .build_cartesian_2d(self.time_axis().with_at_most(3), -1..rows.len() as i32)?;
         let name = |&row: &i32| {
             rows.get(row as usize)
-                .map(|row| label(row.0))
+                .map(|row| row.0.label.clone())
                 .unwrap_or_default()
         };
         chart
@@ -213,29 +277,13 @@ impl Panel {
             .y_label_formatter(&name)
             .x_desc(self.y_name)
             .draw()?;
-        for (row, &(contender, point)) in (0..).zip(&rows) {
-            let colour = colour(contender);
+        for (row, &(&Look { colour, .. }, point)) in (0..).zip(&rows) {
             let spread = [(point.low, row), (point.high, row)];
             chart.draw_series([PathElement::new(spread, colour.mix(0.35).stroke_width(5))])?;
             chart.draw_series([Circle::new((point.y, row), 4, colour.filled())])?;
         }
         Ok(())
     }
-}
-
-/// Everyone who appears in `panels`.
-pub fn contenders_of(panels: &[Panel]) -> BTreeSet<Contender> {
-    panels
-        .iter()
-        .flat_map(|panel| &panel.series)
-        .map(|series| series.contender)
-        .collect()
-}
-
-/// plotters has only whole widths, and draws each dash as an element of its own. So a line's
-/// width here is a code for its team, which [`render`] replaces with the real stroke.
-fn line_style(contender: Contender) -> ShapeStyle {
-    colour(contender).stroke_width(100 + contender.team() as u32)
 }
 
 pub fn render(size: (u32, u32), draw: impl FnOnce(&Area<'_>) -> Result<()>) -> Result<String> {

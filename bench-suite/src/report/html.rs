@@ -2,14 +2,11 @@
 
 use anyhow::Result;
 
-use super::answer::{label, sentences};
-use super::chart::{Panel, swatch};
-use super::map::LeaderMap;
+use super::chart::{Look, Panel};
 use super::merge_tables::{self, DETAILS_KEY};
 use super::panels::{self, Gallery, galleries};
 use super::table::escape_html;
-use super::{METHOD, Table, conditions, replay, title, warnings};
-use crate::contenders::merges::MergeContender as Contender;
+use super::{METHOD, Table, WHICH_MERGE, conditions, openings, replay, warnings};
 use crate::results::{MergeResults, Results};
 
 const STYLE: &str = include_str!("style.css");
@@ -24,17 +21,26 @@ pub fn page(results: &Results) -> Result<String> {
     for warning in warnings(results) {
         html += &format!("<p class=warning>{}</p>\n", escape_html(&warning));
     }
-    html += "<div class=top><section class=answer>";
-    html.extend(title(results).map(|title| format!("<h2>{title}</h2>\n")));
-    html.extend(
-        sentences(results)
-            .iter()
-            .map(|text| format!("<p>{}</p>\n", escape_html(text))),
-    );
-    html += "</section>\n";
-    match &results.merges {
-        Some(merges) => html += &(headline(merges)? + "</div>\n" + &merge_sections(merges)?),
-        None => html += "</div>\n",
+    for opening in openings(results) {
+        html += &format!(
+            "<div class=top><section class=answer><h2>{}</h2>\n",
+            opening.question
+        );
+        let paragraph = |text: &String| format!("<p>{}</p>\n", escape_html(text));
+        html.extend(opening.sentences.iter().map(paragraph));
+        html += "</section>\n";
+        match (opening.grid, &results.merges) {
+            (Some(grid), _) => html += &grid.html(),
+            (_, Some(merges)) if opening.question == WHICH_MERGE => html += &ranking(merges)?,
+            _ => {}
+        }
+        html += "</div>\n";
+    }
+    if let Some(merges) = &results.merges {
+        html += &merge_sections(merges)?;
+    }
+    if let Some(gallery) = results.channels.as_ref().and_then(panels::scaling) {
+        html += &charts(&gallery)?;
     }
     html.extend(results.tables().iter().map(Table::html));
     html += &prose(&conditions(results));
@@ -46,18 +52,14 @@ pub fn page(results: &Results) -> Result<String> {
     Ok(html + "</html>\n")
 }
 
-fn headline(merges: &MergeResults) -> Result<String> {
+/// What a run of one scenario has in place of a map.
+fn ranking(merges: &MergeResults) -> Result<String> {
     const TITLE: &str = "Every merge, the best first";
-    Ok(
-        match (LeaderMap::of_all(merges), panels::headline(merges)) {
-            (Some(map), _) => map.html(),
-            (_, Some(panel)) => format!(
-                "<section class=lone><h2>{TITLE}</h2>\n{}</section>\n",
-                image(TITLE, &panel)?
-            ),
-            _ => String::new(),
-        },
-    )
+    let chart = panels::headline(merges)
+        .map(|panel| image(TITLE, &panel))
+        .transpose()?;
+    let section = |svg| format!("<section class=lone><h2>{TITLE}</h2>\n{svg}</section>\n");
+    Ok(chart.map(section).unwrap_or_default())
 }
 
 fn merge_sections(merges: &MergeResults) -> Result<String> {
@@ -65,12 +67,12 @@ fn merge_sections(merges: &MergeResults) -> Result<String> {
     for table in [
         merge_tables::flat_out_verdicts(merges),
         merge_tables::paced_verdicts(merges),
+        merge_tables::highest_rates(merges),
     ] {
         if !table.rows.is_empty() {
             html += &table.html();
         }
     }
-    html.extend(LeaderMap::of_ringway(merges).map(|map| map.html()));
     for gallery in galleries(merges)? {
         html += &charts(&gallery)?;
     }
@@ -88,7 +90,8 @@ fn merge_sections(merges: &MergeResults) -> Result<String> {
     } else {
         ""
     };
-    for table in merges.scenarios().map(merge_tables::details) {
+    for cells in merges.scenarios() {
+        let table = merge_tables::details(cells, &merges.settings);
         let title = escape_html(&table.title);
         html += &format!(
             "<details{open}><summary>{title}</summary>\n{}</details>\n",
@@ -148,11 +151,14 @@ fn charts(gallery: &Gallery) -> Result<String> {
         note,
         panels,
     } = gallery;
-    let entry = |contender: Contender| format!("<li>{}{}", swatch(contender), label(contender));
-    let legend: String = super::chart::contenders_of(panels)
-        .into_iter()
-        .map(entry)
-        .collect();
+    let mut looks: Vec<&Look> = Vec::new();
+    for series in panels.iter().flat_map(|panel| &panel.series) {
+        if !looks.contains(&&series.look) {
+            looks.push(&series.look);
+        }
+    }
+    let entry = |look: &&Look| format!("<li>{}{}", look.swatch(), escape_html(&look.label));
+    let legend: String = looks.iter().map(entry).collect();
     let mut html = format!(
         "<section><h2>{title}</h2>\n<p>{note}</p>\n<ul class=legend>{legend}</ul>\n<div class=panels>\n"
     );

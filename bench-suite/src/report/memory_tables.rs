@@ -1,16 +1,10 @@
 //! The results of `memory`, as tables for people.
 
 use super::table::{Table, table};
-use crate::contenders::Contender;
 use crate::results::MemoryResults;
 
-const TARGET_AT_CAPACITY_1: f64 = 400.0;
-const TARGET_PER_SLOT: f64 = size_of::<usize>() as f64;
-const TARGET_FIXED: f64 = 1024.0;
-const TARGET_PER_SOURCE: f64 = 256.0;
-
 impl MemoryResults {
-    /// The channels, the selects, and ringway's targets.
+    /// The channels and the selects.
     pub fn tables(&self) -> Vec<Table> {
         let row = |labels: &[&str], bytes: &[f64]| -> Vec<String> {
             let bytes = bytes
@@ -38,41 +32,6 @@ impl MemoryResults {
             )
         });
 
-        let ringway = Contender::Ringway.to_string();
-        let mut goals: Vec<(String, f64, f64)> = Vec::new();
-        for channel in self
-            .channels
-            .iter()
-            .filter(|channel| channel.contender == ringway)
-        {
-            goals.push((
-                "a slot, beyond its message".into(),
-                channel.bytes_per_slot,
-                TARGET_PER_SLOT,
-            ));
-            goals.push(("a channel, fixed".into(), channel.fixed_bytes, TARGET_FIXED));
-            let at_one = |bytes| {
-                (
-                    "a channel of capacity 1".into(),
-                    bytes,
-                    TARGET_AT_CAPACITY_1,
-                )
-            };
-            goals.extend(channel.bytes_at_capacity_1.map(at_one));
-        }
-        for select in self
-            .selects
-            .iter()
-            .filter(|select| select.contender == ringway)
-        {
-            let what = format!("a source in a select, {}", select.mode);
-            goals.push((what, select.extra_bytes_per_source, TARGET_PER_SOURCE));
-        }
-        let goals = goals.iter().map(|(what, bytes, limit)| {
-            let outcome = if bytes <= limit { "met" } else { "MISSED" };
-            [row(&[what], &[*bytes, *limit]), vec![outcome.into()]].concat()
-        });
-
         vec![
             table(
                 "Memory: channels",
@@ -96,12 +55,6 @@ impl MemoryResults {
                     "with the channel",
                 ],
                 selects.collect(),
-            ),
-            table(
-                "Memory: targets",
-                "",
-                &["ringway's bytes for", "measured", "at most", "target"],
-                goals.collect(),
             ),
         ]
     }

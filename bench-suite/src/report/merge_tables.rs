@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::Table;
-use super::answer::{factor, label};
+use super::words::{factor, label, listed, percent};
 use crate::contenders::merges::MergeContender as Contender;
-use crate::harness::decision;
-use crate::results::{Cell, Criterion, Load, MergeResults, Outcome, Verdict};
+use crate::harness::{counters, decision};
+use crate::results::{Capacity, Scenario, counted, per_second};
+use crate::results::{Cell, Criterion, Load, MergeResults, Outcome, Settings, Verdict};
 use crate::stats::{Ratio, geometric_mean};
 use crate::units::{count, nanoseconds, number, short_count};
 
@@ -28,18 +29,23 @@ fn behind_mark(cell: &Cell) -> &'static str {
 
 /// The leaders of each scenario that runs flat out.
 pub fn flat_out_verdicts(merges: &MergeResults) -> Table {
-    let note = "The next is the best contender that is ruled out, with its time over the first \
-        leader's and the 98% interval of that ratio.";
-    let header = ["load", "sources", "leaders", "time per message", "next"];
+    let note = "The next design is the best that differs from the first leader's. It stands with its \
+        time over that leader's, and the 98% interval of that ratio.";
+    let header = [
+        "load",
+        "sources",
+        "leaders",
+        "time per message",
+        "next design",
+    ];
     let mut table = Table::new("Loads that run flat out", note, header);
     for verdict in merges
         .judge()
         .iter()
         .filter(|verdict| verdict.criterion == Criterion::Cost)
     {
-        let mut others = verdict.ranking.iter().zip(&verdict.ratios);
-        let next = others.find(|((cell, _), _)| !verdict.leaders().contains(&cell.contender));
-        let next = next.map(|((cell, _), ratio)| format!("{} ×{ratio}", cell.contender));
+        let next = verdict.lead().and_then(|lead| verdict.of(lead.over));
+        let next = next.map(|(cell, ratio)| format!("{} ×{ratio}", cell.contender));
         table
             .rows
             .push([verdict_row(verdict), vec![next.unwrap_or(NOTHING.into())]].concat());
@@ -49,33 +55,84 @@ pub fn flat_out_verdicts(merges: &MergeResults) -> Table {
 
 /// The leaders of each paced scenario, and what their low delay cost.
 pub fn paced_verdicts(merges: &MergeResults) -> Table {
-    let note = "Judged on median delay. The three figures are the first leader's, and CPU time is \
-        for one message. † The generator could not keep to the plan.";
-    let header = [
-        "load",
-        "sources",
-        "leaders",
-        "median",
-        "p99",
-        "CPU",
-        "best p99",
-        "least CPU",
-    ];
+    let note = "Judged on median delay. The three figures are the first leader's, and CPU is its share of \
+        a core. Where that leader uses over half a core, a second row has the leaders among the merges \
+        that use less. † The generator could not keep to the plan.";
+    let header = ["load", "sources", "leaders", "median", "p99", "CPU"];
     let mut table = Table::new("Paced loads", note, header);
-    for verdict in merges
-        .judge()
-        .iter()
-        .filter(|verdict| verdict.criterion != Criterion::Cost)
+    for cells in merges
+        .main_scenarios()
+        .filter(|cells| cells[0].scenario.load.is_paced())
     {
-        let (best, mut row) = (verdict.ranking[0].0, verdict_row(verdict));
-        row.extend([best.p99_ns(), best.cpu_ns()].map(|ns| ns.map_or(NOTHING.into(), nanoseconds)));
-        row.extend([verdict.best_p99(), verdict.least_cpu()].map(|lowest| {
-            lowest.map_or(NOTHING.into(), |(who, ns)| {
-                format!("{who} {}", nanoseconds(ns))
-            })
-        }));
-        table.rows.push(row);
+        let verdicts = [
+            Verdict::among(cells, Verdict::RUST_MERGES),
+            Verdict::on_low_cpu(cells),
+        ];
+        let mut verdicts = Vec::from_iter(verdicts.into_iter().flatten());
+        verdicts.dedup_by_key(|verdict| verdict.ranking[0].0.contender);
+        for verdict in verdicts {
+            let (best, mut row) = (verdict.ranking[0].0, verdict_row(&verdict));
+            row.push(best.p99_ns().map_or(NOTHING.into(), nanoseconds));
+            row.push(best.cores_used().map_or(NOTHING.into(), percent));
+            table.rows.push(row);
+        }
     }
+    table
+}
+
+/// The cells of the latency curve: Poisson arrivals at every rate, and nothing else varied.
+pub fn curve(merges: &MergeResults) -> Vec<&Cell> {
+    let point = merges.settings.at_rate(1);
+    let is_on_it = |cell: &&Cell| {
+        Scenario {
+            rate: point.rate,
+            ..cell.scenario
+        } == point
+    };
+    let mut cells = Vec::from_iter(merges.cells.iter().filter(is_on_it));
+    cells.retain(|cell| cell.kept_up().is_some());
+    cells.sort_by_key(|cell| cell.scenario.rate);
+    let has_several_rates = cells.first().map(|c| c.scenario) != cells.last().map(|c| c.scenario);
+    if has_several_rates { cells } else { Vec::new() }
+}
+
+/// The rate at which each contender falls behind.
+pub fn highest_rates(merges: &MergeResults) -> Table {
+    let note = format!(
+        "Messages come at random gaps to {}, at rising rates. A merge falls behind when it delivers \
+         less than 90% of the rate. A producer reads the clock for each message, so it may be the limit \
+         of the fastest.",
+        counted(merges.settings.middle_sources(), "source")
+    );
+    let header = [
+        "contender",
+        "keeps up with",
+        "falls behind at",
+        "most delivered",
+    ];
+    let mut table = Table::new("The rate at which each merge falls behind", note, header);
+    let (curve, mut rows) = (curve(merges), Vec::new());
+    for &contender in &merges.settings.contenders {
+        let own = || curve.iter().filter(move |cell| cell.contender == contender);
+        let delivered = own().filter_map(|cell| Some(cell.measured()?.messages_per_second));
+        let Some(most) = delivered.reduce(f64::max) else {
+            continue;
+        };
+        let kept_up = own().filter(|cell| cell.kept_up() == Some(true));
+        let highest = kept_up.filter_map(|cell| cell.scenario.rate).max();
+        let behind = own()
+            .map(|cell| cell.scenario.rate)
+            .find(|&rate| rate > highest);
+        let row = vec![
+            label(contender),
+            highest.map_or(NOTHING.into(), per_second),
+            behind.flatten().map_or("no rate tried".into(), per_second),
+            short_count(most) + "/s",
+        ];
+        rows.push((most, row));
+    }
+    rows.sort_by(|a, b| b.0.total_cmp(&a.0));
+    table.rows.extend(rows.into_iter().map(|(_, row)| row));
     table
 }
 
@@ -102,13 +159,13 @@ fn over_best(cell: &Cell, verdict: &Verdict<'_>) -> Option<Ratio> {
 pub fn slowdowns(merges: &MergeResults) -> (Table, Vec<Vec<Option<f64>>>) {
     let mut ratios: BTreeMap<Contender, Vec<(Load, f64)>> = BTreeMap::new();
     for cells in merges
-        .scenarios()
-        .filter(|_| merges.scenarios().nth(1).is_some())
+        .main_scenarios()
+        .filter(|_| merges.main_scenarios().nth(1).is_some())
     {
-        let Some(verdict) = Verdict::among(cells, Verdict::RUST_MERGES) else {
-            continue;
-        };
         for cell in cells {
+            let Some(verdict) = Verdict::like_for_like(cells, cell.contender) else {
+                continue;
+            };
             let ratio = over_best(cell, &verdict).map(|ratio| (cell.scenario.load, ratio.value));
             ratios.entry(cell.contender).or_default().extend(ratio);
         }
@@ -135,8 +192,9 @@ pub fn slowdowns(merges: &MergeResults) -> (Table, Vec<Vec<Option<f64>>>) {
     let mut table = Table::new(
         "Slowdown by load",
         "Each contender's figure over that of the scenario's first leader, as a geometric mean over \
-         the source counts at which it ran. The shared channels and Go are for reference, and \
-         cannot lead.",
+         the source counts at which it ran. Under a paced load, a merge that uses under half a core \
+         is set against the best that does too. The shared channels and Go are for reference, and cannot \
+         lead.",
         ["contender".into()].into_iter().chain(header),
     );
     for (contender, means) in &rows {
@@ -149,7 +207,7 @@ pub fn slowdowns(merges: &MergeResults) -> (Table, Vec<Vec<Option<f64>>>) {
 }
 
 /// Every figure of one scenario, the best first.
-pub fn details(cells: &[Cell]) -> Table {
+pub fn details(cells: &[Cell], settings: &Settings) -> Table {
     let header = [
         "contender",
         "over the best",
@@ -165,14 +223,18 @@ pub fn details(cells: &[Cell]) -> Table {
     ];
     let criterion = Criterion::of(cells);
     let verdict = Verdict::among(cells, Verdict::RUST_MERGES);
-    let note = verdict
+    let best = verdict
         .as_ref()
-        .map(|verdict| format!("Best on {}: {verdict}.", criterion.name()));
-    let mut table = Table::new(
-        cells[0].scenario.to_string(),
-        note.unwrap_or_default(),
-        header,
-    );
+        .map(|verdict| format!("Best on {}: {verdict}. ", criterion.name()));
+    let producers = settings.producers_of(cells[0].scenario);
+    let note = format!("{}Producers: {producers}.", best.unwrap_or_default());
+    let mut table = Table::new(cells[0].scenario.to_string(), note, header);
+    let counts = |cell: &Cell, name: &str| Some(cell.measured()?.counters.get(name)?.median);
+    let mut counted = counters::NAMES.to_vec();
+    counted.retain(|name| cells.iter().any(|cell| counts(cell, name).is_some()));
+    table
+        .header
+        .extend(counted.iter().map(|name| name.replace('_', " ")));
     let mut ranked: Vec<&Cell> = cells.iter().collect();
     let median = |cell: &Cell| {
         criterion
@@ -194,6 +256,10 @@ pub fn details(cells: &[Cell]) -> Table {
         }
         row.extend(figures(cell));
         row.resize(header.len(), NOTHING.into());
+        row.extend(counted.iter().map(|name| match counts(cell, name) {
+            Some(count @ ..1.0) => format!("{count:.3}"),
+            count => count.map_or(NOTHING.into(), number),
+        }));
         table.rows.push(row);
     }
     table
@@ -203,7 +269,7 @@ pub fn details(cells: &[Cell]) -> Table {
 pub const DETAILS_KEY: &str = "A ratio has its 98% interval, and a time the 90% interval of its \
     median. The percentiles are of all samples together. Under loads that run \
     flat out they mostly show time spent in full queues. Fairness is 1 when all sources wait \
-    equally long. † The generator could not keep to the plan. ? Fewer than ten values lie beyond \
+    equally long. CPU time and the counts of events are for one message. † The generator could not keep to the plan. ? Fewer than ten values lie beyond \
     this percentile.";
 
 fn figures(cell: &Cell) -> Vec<String> {
@@ -320,21 +386,39 @@ pub fn contenders(merges: &MergeResults) -> Table {
 /// The settings, as names and values.
 pub fn settings(merges: &MergeResults) -> Vec<(&'static str, String)> {
     let settings = &merges.settings;
-    let length = nanoseconds(settings.duration_ns as f64);
+    let mut length = nanoseconds(settings.duration_ns as f64);
+    length.extend(
+        (settings.least_messages).map(|n| format!(" (longer at a rate too low for {n} messages)")),
+    );
+    let or_one = |several: &[usize], one: usize| match several {
+        [] => one.to_string(),
+        _ => listed(several),
+    };
+    let capacities = match &settings.capacities[..] {
+        [] => Capacity(settings.capacity).to_string(),
+        several => listed(several),
+    };
     let mut facts = vec![
         (
             "samples",
             match settings.budget_ns {
                 None => format!("{} of {length} in each cell, interleaved", settings.repeats),
                 Some(budget_ns) => format!(
-                    "of {length}, interleaved; close rivals went on for up to {}",
+                    "of {length}, interleaved; close scenarios went on for up to {}",
                     nanoseconds(budget_ns as f64)
                 ),
             },
         ),
-        ("producer threads", settings.producers.to_string()),
-        ("channel capacity", count(settings.capacity as u64)),
-        ("message size", format!("{} bytes", settings.message_size)),
+        (
+            "producer threads",
+            or_one(&settings.producer_counts, settings.producers)
+                + ", and at most one for each busy source",
+        ),
+        ("channel capacity", capacities),
+        (
+            "message size",
+            or_one(&settings.message_sizes, settings.message_size) + " bytes",
+        ),
         ("seed", settings.seed.to_string()),
     ];
     if settings.consumer_pause_ns > 0 {

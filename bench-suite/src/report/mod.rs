@@ -4,6 +4,8 @@ mod answer;
 mod axis;
 mod channel_tables;
 mod chart;
+mod excerpts;
+mod grid;
 mod histograms;
 mod html;
 mod losses;
@@ -11,20 +13,27 @@ mod map;
 mod memory_tables;
 mod merge_tables;
 mod panels;
+mod question;
 mod replay;
+mod samples;
 mod stall_tables;
 mod table;
+mod words;
 
 use anyhow::Result;
 
-use self::map::LeaderMap;
+pub(crate) use self::answer::busy_machine;
+pub use self::excerpts::excerpts;
+use self::grid::Grid;
 pub use self::table::Table;
 use self::table::{escape_markdown, wrapped};
 use crate::cpu;
 use crate::output::{OutputDir, print};
-use crate::results::{ChannelResults, MemoryResults, Outcome, Results, StallResults};
+use crate::results::{
+    Assignment, ChannelResults, MemoryResults, Outcome, Results, StallResults, counted,
+};
 use crate::stats::MIN_SAMPLES_FOR_VERDICT;
-use crate::units::nanoseconds;
+use crate::units::{count, nanoseconds};
 
 /// The method of the merge comparison in brief. `docs/method.md` has it in full.
 const METHOD: [&str; 4] = [
@@ -36,7 +45,7 @@ const METHOD: [&str; 4] = [
      are those that a 98% interval does not put more than 2% behind another.",
     "Loads that run flat out are judged on time per message. Paced loads are judged on the median \
      latency, counted from the planned send time, so that a stall counts against every message \
-     that it delays.",
+     that it delays. Merges that use under half a core are also judged among themselves.",
     "The figures hold for this machine. With few cores, the producers, the consumer and a merge's \
      own tasks compete for them. No task has tokio's cooperative budget. Go's producers are \
      goroutines, and its threads are not placed.",
@@ -66,6 +75,7 @@ pub(crate) fn publish(results: &Results, out: &OutputDir) -> Result<()> {
 
 /// Writes every report that `results` has data for. `results.json` itself is [`Results::save`]'s job.
 pub fn write_all(results: &Results, out: &OutputDir) -> Result<()> {
+    let results = &results.on_shared_rounds();
     if let Some(merges) = &results.merges {
         histograms::write(merges, &results.started, out)?;
         if let Some(picture) = headline(results)? {
@@ -75,6 +85,7 @@ pub fn write_all(results: &Results, out: &OutputDir) -> Result<()> {
             out.write("trace.svg", picture)?;
         }
     }
+    out.write(samples::FILE_NAME, samples::csv(results)?)?;
     out.write("report.md", markdown(results)?)?;
     out.write("index.html", html::page(results)?)
 }
@@ -83,38 +94,79 @@ fn headline(results: &Results) -> Result<Option<String>> {
     let Some(merges) = &results.merges else {
         return Ok(None);
     };
-    match LeaderMap::of_all(merges) {
-        Some(map) => map.svg(&results.machine.to_string()).map(Some),
+    match map::leaders(merges) {
+        Some(map) => map.svg(WHICH_MERGE, &results.machine.to_string()).map(Some),
         None => panels::headline(merges)
             .map(|panel| panel.svg())
             .transpose(),
     }
 }
 
-/// The question that the opening sentences answer.
-fn title(results: &Results) -> Option<&'static str> {
-    let of_merges = results.merges.as_ref().map(|_| "Which merge is fastest?");
-    of_merges.or(results.channels.as_ref().map(|_| "How fast is ringway?"))
+const WHICH_MERGE: &str = "Which merge is fastest?";
+
+/// A question that a report opens with, and its answer.
+struct Opening {
+    question: &'static str,
+    sentences: Vec<String>,
+    grid: Option<Grid>,
+}
+
+fn openings(results: &Results) -> Vec<Opening> {
+    let opening = |question, sentences, grid| Opening {
+        question,
+        sentences,
+        grid,
+    };
+    let mut all = Vec::new();
+    if let Some(merges) = &results.merges {
+        let sentences = question::sentences(results, merges);
+        all.push(opening(question::TITLE, sentences, question::grid(merges)));
+        let sentences = answer::of_merges(results, merges);
+        all.push(opening(WHICH_MERGE, sentences, map::leaders(merges)));
+    }
+    if let Some(channels) = &results.channels {
+        all.push(opening(
+            "How fast is ringway?",
+            answer::of_channels(channels),
+            None,
+        ));
+    }
+    if let Some(last) = all.last_mut() {
+        last.sentences
+            .extend(results.sampling.map(answer::of_sampling));
+    }
+    all.retain(|opening| !opening.sentences.is_empty());
+    all
 }
 
 /// The verdict, for a terminal.
 pub fn terminal(results: &Results) -> String {
-    let mut text = String::from_iter(title(results).map(|title| format!("\n{title}\n\n")));
-    text.extend(
-        answer::sentences(results)
-            .iter()
-            .map(|sentence| wrapped(sentence) + "\n"),
-    );
+    let results = &results.on_shared_rounds();
+    let mut text = String::new();
+    for opening in openings(results) {
+        text += &format!("\n{}\n\n", opening.question);
+        text.extend(
+            opening
+                .sentences
+                .iter()
+                .map(|sentence| wrapped(sentence) + "\n"),
+        );
+        text.extend(opening.grid.map(|grid| grid.table(false).text()));
+    }
     let mut tables = Vec::new();
     if let Some(merges) = &results.merges {
-        if merges.scenarios().count() == 1 {
-            let mut details = merge_tables::details(&merges.cells);
+        if let [only] = Vec::from_iter(merges.main_scenarios())[..] {
+            let mut details = merge_tables::details(only, &merges.settings);
             details.note = merge_tables::DETAILS_KEY.into();
             tables.push(details);
         } else {
-            tables.extend(LeaderMap::of_all(merges).map(|map| map.table()));
-            tables.push(merge_tables::paced_verdicts(merges));
+            // The files have the other source counts.
+            let mut paced = merge_tables::paced_verdicts(merges);
+            let sources = count(merges.settings.middle_sources() as u64);
+            paced.rows.retain(|row| row[1] == sources);
+            tables.push(paced);
         }
+        tables.push(merge_tables::highest_rates(merges));
         tables.push(merge_tables::not_measured(merges));
     }
     tables.extend(results.tables());
@@ -139,13 +191,14 @@ fn markdown(results: &Results) -> Result<String> {
             .iter()
             .map(|warning| format!("\n**{warning}**\n")),
     );
-    text.extend(title(results).map(|title| format!("\n## {title}\n\n")));
-    let sentences = answer::sentences(results);
-    text.extend(
-        sentences
-            .iter()
-            .map(|sentence| format!("- {}\n", escape_markdown(sentence))),
-    );
+    for opening in openings(results) {
+        text += &format!("\n## {}\n\n", opening.question);
+        let bullet = |sentence: &String| format!("- {}\n", escape_markdown(sentence));
+        text.extend(opening.sentences.iter().map(bullet));
+        // The map of the leaders is in the picture.
+        let grid = opening.grid.filter(|_| opening.question != WHICH_MERGE);
+        text.extend(grid.map(|grid| grid.table(true).markdown()));
+    }
     let mut tables = Vec::new();
     if let Some(merges) = &results.merges {
         if panels::headline(merges).is_some() {
@@ -159,9 +212,7 @@ fn markdown(results: &Results) -> Result<String> {
             merge_tables::slowdowns(merges).0,
             merge_tables::flat_out_verdicts(merges),
             merge_tables::paced_verdicts(merges),
-        ]);
-        tables.extend(LeaderMap::of_ringway(merges).map(|map| map.table()));
-        tables.extend([
+            merge_tables::highest_rates(merges),
             merge_tables::memory(merges),
             merge_tables::not_measured(merges),
             merge_tables::contenders(merges),
@@ -181,7 +232,7 @@ fn markdown(results: &Results) -> Result<String> {
         text.extend(
             merges
                 .scenarios()
-                .map(|cells| merge_tables::details(cells).markdown()),
+                .map(|cells| merge_tables::details(cells, &merges.settings).markdown()),
         );
     }
     Ok(text)
@@ -195,6 +246,10 @@ fn warnings(results: &Results) -> Vec<String> {
         (
             !results.complete,
             "The run was interrupted: these are its finished rounds.",
+        ),
+        (
+            results.placement.iter().any(|chosen| chosen.share_a_core),
+            "There is only one core, so the producers and the consumer ran on its two siblings.",
         ),
         (
             !results.toolchain.optimized,
@@ -220,6 +275,7 @@ fn warnings(results: &Results) -> Vec<String> {
     .into_iter()
     .filter(|(applies, _)| *applies)
     .map(|(_, warning)| warning.to_owned())
+    .chain(answer::busy_machine(results))
     .collect()
 }
 
@@ -251,6 +307,16 @@ fn conditions(results: &Results) -> Table {
     );
     let round_trip = results.sampling.and_then(|sampling| sampling.round_trip_ns);
     facts.extend(round_trip.map(|ns| ("a cache line's round trip", nanoseconds(ns))));
+    let others = results
+        .sampling
+        .and_then(|sampling| sampling.other_programs);
+    facts.extend(others.map(|share| ("CPU time of other programs", words::percent(share))));
+    facts.extend(
+        results
+            .placement
+            .iter()
+            .map(|chosen| ("placement", placement(chosen))),
+    );
     facts.extend(toolchain.go.clone().map(|version| ("Go", version)));
     facts.extend(results.merges.iter().flat_map(merge_tables::settings));
     let mut table = Table::new("Machine and settings", "", ["what", "value"]);
@@ -260,4 +326,20 @@ fn conditions(results: &Results) -> Table {
             .map(|(name, value)| vec![name.into(), value]),
     );
     table
+}
+
+fn placement(chosen: &Assignment) -> String {
+    format!(
+        "producers on CPU {}, and the consumer's side on CPU {}, of {} with {}; the producers {} the \
+         consumer's last-level cache",
+        words::listed(&chosen.producers),
+        words::listed(&chosen.consumer),
+        counted(chosen.cores, "core"),
+        counted(chosen.caches, "last-level cache"),
+        if chosen.share_a_cache {
+            "share"
+        } else {
+            "do not all share"
+        },
+    )
 }

@@ -1,19 +1,21 @@
-//! Chooses what the charts of a merge comparison show.
+//! Chooses what the charts show.
 
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 
 use super::axis::Scale;
-use super::chart::{Panel, Point, Series};
+use super::chart::{Look, Panel, Point, Series};
+use super::merge_tables::curve;
+use crate::channels::SCALING_CURVES;
 use crate::contenders::merges::MergeContender as Contender;
 use crate::latency;
-use crate::results::{Cell, Criterion, Load, MergeResults, Verdict};
+use crate::results::{Capacity, Cell, ChannelResults, Criterion, MergeResults, Scenario};
+use crate::results::{Verdict, counted};
 use crate::stats::{Summary, geometric_mean};
-use crate::units::count;
 
-/// The most lines in a chart. The tables have everyone.
-const MOST_LINES: usize = 5;
+/// The most designs in a chart. The tables have everyone.
+const MOST_DESIGNS: usize = 5;
 
 /// Charts that share a heading and a legend.
 #[derive(Debug)]
@@ -23,26 +25,78 @@ pub struct Gallery {
     pub panels: Vec<Panel>,
 }
 
+/// A setting along which a curve can be drawn.
+struct Variable {
+    name: &'static str,
+    /// Removes it from a scenario, and gives its value.
+    take: fn(&mut Scenario) -> Option<usize>,
+    /// Names its values, which are then spaced evenly, since 0 and "unbounded" have no logarithm.
+    label: Option<fn(usize) -> String>,
+}
+
+const SOURCES: Variable = Variable {
+    name: "sources",
+    take: |scenario| Some(std::mem::take(&mut scenario.sources)),
+    label: None,
+};
+const CAPACITY: Variable = Variable {
+    name: "capacity",
+    take: |scenario| Some(scenario.capacity.take()?.0),
+    label: Some(|capacity| Capacity(capacity).to_string()),
+};
+const MESSAGE_SIZE: Variable = Variable {
+    name: "bytes in a message",
+    take: |scenario| scenario.message_size.take(),
+    label: None,
+};
+const PRODUCERS: Variable = Variable {
+    name: "producer threads",
+    take: |scenario| scenario.producers.take(),
+    label: None,
+};
+
+/// What a curve shows.
+#[derive(Clone, Copy, PartialEq)]
+enum Measure {
+    /// The figure that the load is judged on.
+    Judged,
+    Cpu,
+}
+
 /// Every gallery that has something to show.
 pub fn galleries(merges: &MergeResults) -> Result<Vec<Gallery>> {
-    let loads = || merges.settings.loads.iter().copied();
+    let (delays, costs) = curves(merges, &SOURCES, Measure::Judged)
+        .into_iter()
+        .partition(|panel| panel.y_name == Criterion::P50.name());
+    let sweep = |title, variable| Gallery {
+        title,
+        note: "The figure that each load is judged on. Lower is better.",
+        panels: curves(merges, variable, Measure::Judged),
+    };
     let mut galleries = vec![
+        sweep("Against capacity", &CAPACITY),
+        sweep("Against message size", &MESSAGE_SIZE),
+        sweep("Against the number of producers", &PRODUCERS),
         Gallery {
             title: "Cost against source count",
             note: "Wall-clock time for one message, under the loads that run flat out. Each chart \
-                   has the five best merges under its load. Both axes are logarithmic, lower is \
-                   better, and pale bars are spreads.",
-            panels: loads()
-                .filter(|l| !l.is_paced())
-                .filter_map(|l| judged(merges, l))
-                .collect(),
+                   has the best merge of each of the five best designs. Both axes are logarithmic, \
+                   lower is better, and pale bars are spreads.",
+            panels: costs,
         },
         Gallery {
             title: "Latency against source count",
             note: "From each message's planned send time to its receipt, under the paced loads.",
-            panels: loads()
-                .filter(|l| l.is_paced())
-                .filter_map(|l| judged(merges, l))
+            panels: delays,
+        },
+        Gallery {
+            title: "Delay against CPU",
+            note: "What a low delay costs. A merge that spins between messages lies low and to the \
+                   right, and one that sleeps lies high and to the left. Dots are ringway's merges, \
+                   and rings are the others.",
+            panels: merges
+                .main_scenarios()
+                .filter_map(|cells| trade(merges, cells))
                 .collect(),
         },
         Gallery {
@@ -54,7 +108,7 @@ pub fn galleries(merges: &MergeResults) -> Result<Vec<Gallery>> {
         Gallery {
             title: "Latency against offered load",
             note: "Poisson arrivals at rising rates. A line turns sharply up where the merge, or \
-                   the generator, can no longer keep up.",
+                   the generator, falls behind.",
             panels: [Criterion::P50, Criterion::P99]
                 .into_iter()
                 .filter_map(|criterion| against_rate(merges, criterion))
@@ -64,7 +118,7 @@ pub fn galleries(merges: &MergeResults) -> Result<Vec<Gallery>> {
             title: "CPU cost",
             note: "CPU time of all threads for one message. Under paced loads it leaves out the \
                    producers, who spin to keep time, and includes what a merge spends waiting.",
-            panels: loads().filter_map(|load| cpu_cost(merges, load)).collect(),
+            panels: curves(merges, &SOURCES, Measure::Cpu),
         },
     ];
     galleries.retain(|gallery| !gallery.panels.is_empty());
@@ -73,94 +127,121 @@ pub fn galleries(merges: &MergeResults) -> Result<Vec<Gallery>> {
 
 /// The chart of a run that has no map: that of its first load.
 pub fn headline(merges: &MergeResults) -> Option<Panel> {
-    merges
-        .settings
-        .loads
-        .iter()
-        .find_map(|&load| judged(merges, load))
+    curves(merges, &SOURCES, Measure::Judged).into_iter().next()
 }
 
-/// The cells of `load`, of its best few merges if they are to be drawn as lines.
-fn charted(
-    merges: &MergeResults,
-    load: Load,
-    as_lines: bool,
-) -> impl Iterator<Item = &Cell> + Clone {
-    let mut verdicts = merges.judge();
-    verdicts.retain(|verdict| verdict.scenario().load == load);
+/// Who is drawn for `scenarios`: the best of each of the best few designs, and all from outside.
+fn charted(merges: &MergeResults, scenarios: &[&[Cell]]) -> Vec<Contender> {
+    let judge = |cells| Verdict::among(cells, Verdict::RUST_MERGES);
+    let verdicts = Vec::from_iter(scenarios.iter().copied().filter_map(judge));
     let slowdown = |who: Contender| {
         let ratio = |verdict: &Verdict<'_>| verdict.of(who).map_or(1e6, |(_, ratio)| ratio.value);
         geometric_mean(verdicts.iter().map(ratio)).unwrap_or(1.0)
     };
-    let mut best = merges.settings.contenders.clone();
-    best.sort_by(|&a, &b| slowdown(a).total_cmp(&slowdown(b)));
-    best.truncate(if as_lines { MOST_LINES } else { usize::MAX });
-    let is_wanted =
-        move |cell: &&Cell| cell.scenario.load == load && best.contains(&cell.contender);
-    merges.cells.iter().filter(is_wanted)
+    let mut field = merges.settings.contenders.clone();
+    field.sort_by_cached_key(|&who| (who.never_sleeps(), slowdown(who).to_bits()));
+    let mut chosen: Vec<Contender> = Vec::new();
+    for &who in &field {
+        let is_new = chosen.iter().all(|other| other.design() != who.design());
+        let is_wanted = matches!(who, Contender::Outside(_)) || field.len() <= MOST_DESIGNS;
+        chosen.extend((is_wanted || is_new && chosen.len() < MOST_DESIGNS).then_some(who));
+    }
+    chosen
 }
 
-/// The figure that `load` is judged on, against source count.
-fn judged(merges: &MergeResults, load: Load) -> Option<Panel> {
-    let criterion = Criterion::of(
-        merges
-            .scenarios()
-            .find(|cells| cells[0].scenario.load == load)?,
-    );
-    against_sources(merges, load, criterion.name(), |cell| {
-        criterion.figure(cell)
-    })
+/// A chart along `variable` for each combination of the other settings. With one source count, the
+/// charts along the sources are rankings of everyone.
+fn curves(merges: &MergeResults, variable: &Variable, measure: Measure) -> Vec<Panel> {
+    let mut groups: BTreeMap<Scenario, BTreeMap<usize, &[Cell]>> = BTreeMap::new();
+    for cells in merges.main_scenarios() {
+        let mut rest = cells[0].scenario;
+        if let Some(value) = (variable.take)(&mut rest) {
+            groups.entry(rest).or_default().insert(value, cells);
+        }
+    }
+    let panel = |(rest, group): (Scenario, BTreeMap<usize, &[Cell]>)| {
+        let scenarios = Vec::from_iter(group.values().copied());
+        let (title, drawn) = match (rest.sources, &scenarios[..]) {
+            (0, [only]) => (
+                only[0].scenario.to_string(),
+                merges.settings.contenders.clone(),
+            ),
+            (0, _) => (rest.load_label(), charted(merges, &scenarios)),
+            (_, [_]) => return None,
+            _ => (rest.to_string(), charted(merges, &scenarios)),
+        };
+        let criterion = Criterion::of(scenarios[0]);
+        let mut points = Vec::new();
+        for (place, (&value, cells)) in (0..).zip(&group) {
+            let x = variable.label.map_or(value as f64, |_| 2_f64.powi(place));
+            for cell in cells.iter().filter(|cell| drawn.contains(&cell.contender)) {
+                let figure = match measure {
+                    Measure::Judged => criterion.figure(cell),
+                    Measure::Cpu => cell
+                        .measured()
+                        .and_then(|it| it.cpu_ns_per_message.as_ref()),
+                };
+                points.extend(figure.map(|figure| (cell.contender, point(x, figure))));
+            }
+        }
+        Some(Panel {
+            title,
+            x_scale: Scale::Setting,
+            x_name: variable.name,
+            x_names: variable
+                .label
+                .iter()
+                .flat_map(|label| group.keys().copied().map(label))
+                .collect(),
+            y_name: if measure == Measure::Cpu {
+                "CPU time per message"
+            } else {
+                criterion.name()
+            },
+            series: series(points.into_iter())?,
+        })
+    };
+    groups.into_iter().filter_map(panel).collect()
 }
 
-fn cpu_cost(merges: &MergeResults, load: Load) -> Option<Panel> {
-    against_sources(merges, load, "CPU time per message", |cell| {
-        cell.measured()?.cpu_ns_per_message.as_ref()
-    })
-}
-
-fn against_sources<'a>(
-    merges: &'a MergeResults,
-    load: Load,
-    y_name: &'static str,
-    figure: impl Fn(&'a Cell) -> Option<&'a Summary>,
-) -> Option<Panel> {
-    let one_count = merges.settings.sources.len() == 1;
-    let cells = charted(merges, load, !one_count).filter(|cell| !merges.is_sweep(cell.scenario));
-    let scenario = cells.clone().next()?.scenario;
-    Some(Panel {
-        title: if one_count {
-            scenario.to_string()
-        } else {
-            scenario.load_label()
-        },
-        x_scale: Scale::Setting,
-        x_name: "sources",
-        y_name,
-        series: series(cells.filter_map(|cell| {
+/// Delay against CPU in a paced scenario, at the source count nearest to 16.
+fn trade(merges: &MergeResults, cells: &[Cell]) -> Option<Panel> {
+    let scenario =
+        Some(cells[0].scenario).filter(|it| it.sources == merges.settings.middle_sources())?;
+    let drawn = charted(merges, &[cells]);
+    let is_wanted = |who: Contender| {
+        drawn.contains(&who) || who.never_sleeps() || who.design() == Contender::Select.design()
+    };
+    let points = cells
+        .iter()
+        .filter(|cell| is_wanted(cell.contender))
+        .filter_map(|cell| {
             Some((
                 cell.contender,
-                point(cell.scenario.sources as f64, figure(cell)?),
+                point(100.0 * cell.cores_used()?, Criterion::P50.figure(cell)?),
             ))
-        }))?,
+        });
+    Some(Panel {
+        title: scenario.to_string(),
+        x_scale: Scale::Cpu,
+        x_name: "share of a core",
+        x_names: Vec::new(),
+        y_name: Criterion::P50.name(),
+        series: series(points)?,
     })
 }
 
 fn against_rate(merges: &MergeResults, criterion: Criterion) -> Option<Panel> {
-    let sweep = merges
-        .cells
-        .iter()
-        .find(|cell| merges.is_sweep(cell.scenario))?
-        .scenario;
-    let cells =
-        charted(merges, sweep.load, true).filter(|cell| cell.scenario.sources == sweep.sources);
+    let cells = curve(merges);
+    let is_on_it = |all: &&[Cell]| cells.iter().any(|cell| cell.scenario == all[0].scenario);
+    let drawn = charted(merges, &Vec::from_iter(merges.scenarios().filter(is_on_it)));
+    let sources = counted(cells.first()?.scenario.sources, "source");
+    let cells = cells.iter().filter(|cell| drawn.contains(&cell.contender));
     Some(Panel {
-        title: format!(
-            "{}, {} sources",
-            criterion.name(),
-            count(sweep.sources as u64)
-        ),
+        title: format!("{}, {sources}", criterion.name()),
         x_scale: Scale::Setting,
         x_name: "messages a second",
+        x_names: Vec::new(),
         y_name: criterion.name(),
         series: series(cells.filter_map(|cell| {
             Some((
@@ -171,15 +252,60 @@ fn against_rate(merges: &MergeResults, criterion: Criterion) -> Option<Panel> {
     })
 }
 
+/// The cost of a message in `channels`, against the number of threads.
+pub fn scaling(channels: &ChannelResults) -> Option<Gallery> {
+    let panel = |curve: &str| {
+        let mut series: Vec<Series> = Vec::new();
+        let mut columns: Vec<&str> = Vec::new();
+        for (cell, entry) in channels.entries() {
+            let senders = cell
+                .name
+                .strip_prefix(curve)
+                .and_then(|rest| rest.trim().parse().ok());
+            let Some((senders, summary)) = senders.zip(entry.summary.as_ref()) else {
+                continue;
+            };
+            let column = columns
+                .iter()
+                .position(|name| *name == entry.contender)
+                .unwrap_or_else(|| {
+                    let look = Look::of_channel(&entry.contender, columns.len());
+                    series.push(Series {
+                        look,
+                        points: Vec::new(),
+                    });
+                    columns.push(&entry.contender);
+                    columns.len() - 1
+                });
+            series[column].points.push(point(senders, summary));
+        }
+        (!series.is_empty()).then(|| Panel {
+            title: curve.into(),
+            x_scale: Scale::Setting,
+            x_name: "sending threads",
+            x_names: Vec::new(),
+            y_name: Criterion::Cost.name(),
+            series,
+        })
+    };
+    let panels = Vec::from_iter(SCALING_CURVES.into_iter().filter_map(panel));
+    (!panels.is_empty()).then_some(Gallery {
+        title: "Scaling with threads",
+        note: "Threads send through one channel of capacity 1,024 as fast as they can. The curves \
+               end at this machine's number of cores. Lower is better.",
+        panels,
+    })
+}
+
 fn percentile_curves(merges: &MergeResults) -> Result<Vec<Panel>> {
     let mut panels = Vec::new();
-    for cells in merges.scenarios() {
-        let scenario = cells[0].scenario;
-        if !scenario.load.is_paced() || merges.is_sweep(scenario) {
-            continue;
-        }
+    for cells in merges
+        .main_scenarios()
+        .filter(|cells| cells[0].scenario.load.is_paced())
+    {
+        let (scenario, drawn) = (cells[0].scenario, charted(merges, &[cells]));
         let mut points = Vec::new();
-        for cell in charted(merges, scenario.load, true).filter(|cell| cell.scenario == scenario) {
+        for cell in cells.iter().filter(|cell| drawn.contains(&cell.contender)) {
             // A curve needs its first two points, which lie below the 60th percentile.
             let Some(latency) = cell.latency().filter(|l| latency::supports(l.count, 0.6)) else {
                 continue;
@@ -203,6 +329,7 @@ fn percentile_curves(merges: &MergeResults) -> Result<Vec<Panel>> {
             title: scenario.to_string(),
             x_scale: Scale::Percentile,
             x_name: "percentile",
+            x_names: Vec::new(),
             y_name: "latency",
             series,
         }));
@@ -227,7 +354,10 @@ fn series(points: impl Iterator<Item = (Contender, Point)>) -> Option<Vec<Series
     }
     let in_order = |(contender, mut points): (Contender, Vec<Point>)| {
         points.sort_by(|a, b| a.x.total_cmp(&b.x));
-        Series { contender, points }
+        Series {
+            look: Look::of(contender),
+            points,
+        }
     };
     (!lines.is_empty()).then(|| lines.into_iter().map(in_order).collect())
 }

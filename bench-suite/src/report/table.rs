@@ -159,7 +159,7 @@ pub(super) fn wrapped(paragraph: &str) -> String {
     wrapped_to(paragraph, WIDTH)
 }
 
-fn wrapped_to(paragraph: &str, width: usize) -> String {
+pub(super) fn wrapped_to(paragraph: &str, width: usize) -> String {
     let mut lines = vec![String::new()];
     for word in paragraph.split(' ') {
         match lines.last_mut() {

@@ -1,8 +1,10 @@
 //! The `channels` section of `results.json`.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::{Figure, Finding};
+use super::Finding;
 use crate::stats::Summary;
 
 /// What a run of `channels` measured.
@@ -14,7 +16,8 @@ pub struct ChannelResults {
     pub sample_ms: u64,
     /// The cells, group by group.
     pub cells: Vec<Cell>,
-    /// How ringway stands against each target that these cells bear on.
+    /// Always empty, but in the results of the releases that judged ringway against targets.
+    #[serde(default)]
     pub targets: Vec<Verdict>,
 }
 
@@ -33,7 +36,7 @@ pub struct Cell {
     pub best_peer: Option<String>,
     /// The best peer's median over ringway's: above 1, ringway is ahead.
     pub ratio: Option<f64>,
-    /// The same for the best peer, and for each other rival that the group's targets name.
+    /// The same for the best peer, and for each other rival that its group is set against.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub margins: Vec<Margin>,
 }
@@ -60,6 +63,12 @@ pub struct Entry {
     pub role: Role,
     /// Its samples, unless it was skipped or failed.
     pub summary: Option<Summary>,
+    /// Context switches, allocations and hardware events for one message, where they can be counted.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub counters: BTreeMap<String, Summary>,
+    /// A cache line's round trip between the CPUs as each sample ended, where it is known.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub round_trips_ns: Vec<Option<f64>>,
     /// Why it could not be run here.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub skipped: Option<String>,
@@ -83,7 +92,7 @@ pub enum Role {
     Limit,
 }
 
-/// One target, and the ratios rival / ringway that bear on it.
+/// One target of an earlier release. It is kept so that stored results open whole.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Verdict {
     /// The group of cells, or a name for several groups.
@@ -131,18 +140,5 @@ impl ChannelResults {
         self.cells
             .iter()
             .flat_map(|cell| cell.entries.iter().map(move |entry| (cell, entry)))
-    }
-
-    /// Every measured figure, for `compare`.
-    pub fn figures(&self) -> impl Iterator<Item = Figure> {
-        self.entries().filter_map(|(cell, entry)| {
-            Some(Figure {
-                group: cell.group.clone(),
-                cell: cell.name.clone(),
-                contender: entry.contender.clone(),
-                unit: cell.unit.clone(),
-                summary: entry.summary.clone()?,
-            })
-        })
     }
 }

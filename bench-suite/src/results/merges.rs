@@ -1,64 +1,21 @@
 //! The `merges` section of `results.json`.
 
-use std::fmt;
+use std::collections::BTreeMap;
 
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-use super::{Criterion, Figure, Ruling, Verdict};
+use super::{Capacity, Load, Ruling, Scenario, Verdict};
 use crate::contenders::merges::MergeContender as Contender;
 use crate::latency::Latency;
 use crate::stats::Summary;
 use crate::trace::{Replay, TraceSummary};
-use crate::units::count;
 
-/// When messages are sent, and by which sources.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Load {
-    /// As fast as possible, to each source in turn
-    Saturated,
-    /// As fast as possible, to sources drawn from a Zipf distribution
-    Zipf,
-    /// As fast as possible, to one source while the rest stay idle
-    Hot,
-    /// Ten messages from each source, which then closes; set-up is counted
-    ShortLived,
-    /// Like saturated, with a consumer that works for about 500 cycles on each message
-    Working,
-    /// As fast as possible, from a tokio task for each source
-    Tasks,
-    /// Like saturated, but one message in 61 is its source's last, and a new source takes its place
-    Churn,
-    /// Evenly spaced at --rate, to each source in turn
-    Steady,
-    /// Random gaps that average --rate, to random sources
-    Poisson,
-    /// 100 messages at once to a random source, averaging --rate
-    Bursts,
-    /// The arrivals in a trace file
-    #[value(skip)]
-    Trace,
-}
+/// A merge keeps up with a paced load if it delivers at least this share of the rate.
+const KEEPING_UP: f64 = 0.9;
 
-impl Load {
-    /// Whether messages have planned send times. Such loads are judged on latency.
-    pub fn is_paced(self) -> bool {
-        matches!(
-            self,
-            Self::Steady | Self::Poisson | Self::Bursts | Self::Trace
-        )
-    }
-}
-
-impl fmt::Display for Load {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.to_possible_value() {
-            Some(value) => f.write_str(value.get_name()),
-            None => f.write_str("trace"),
-        }
-    }
-}
+/// A merge that uses more cores than this under a paced load is buying its delay with CPU time.
+const LOW_CPU: f64 = 0.5;
 
 /// A comparison of merges.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -74,6 +31,12 @@ pub struct MergeResults {
     /// One for each scenario in which a Rust merge was measured.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub verdicts: Vec<Ruling>,
+    /// One for each paced scenario, among the merges that used under half a core.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub low_cpu_verdicts: Vec<Ruling>,
+    /// One for each scenario in which ringway's select and its task merge were both measured.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub select_or_tasks: Vec<Ruling>,
     /// One for each scenario and contender.
     pub cells: Vec<Cell>,
     /// One for each source count and Rust contender that could run.
@@ -89,21 +52,37 @@ pub struct Settings {
     pub sources: Vec<usize>,
     /// The loads.
     pub loads: Vec<Load>,
-    /// Messages a second in the paced loads, over all sources.
+    /// Messages a second in the paced loads, over all sources: the highest, if there are several.
     pub rate: u64,
+    /// The rates, if there are several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rates: Vec<u64>,
     /// Further rates for the Poisson load.
     pub sweep: Vec<u64>,
-    /// The capacity of every channel.
+    /// The capacity of every channel: the least, if there are several.
+    #[serde(with = "super::scenario::capacity")]
     pub capacity: usize,
-    /// Bytes in a message.
+    /// The capacities, if there are several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub capacities: Vec<Capacity>,
+    /// Bytes in a message: the fewest, if there are several sizes.
     pub message_size: usize,
-    /// Producer threads.
+    /// The sizes, if there are several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub message_sizes: Vec<usize>,
+    /// Producer threads: the fewest, if there are several counts. A source has only one.
     pub producers: usize,
+    /// The counts, if there are several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub producer_counts: Vec<usize>,
+    /// The messages that a paced sample is lengthened to hold. Absent if `--duration` was given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub least_messages: Option<u64>,
     /// The length of one sample.
     pub duration_ns: u64,
-    /// Samples in each cell. With a budget, clear losers have fewer and close rivals more.
+    /// Samples in each cell. With a budget, close scenarios have more.
     pub repeats: usize,
-    /// The time after which close rivals get no more samples. Absent if `--repeats` was given.
+    /// The time after which close scenarios get no more rounds. Absent if `--repeats` was given.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub budget_ns: Option<u64>,
     /// The most threads that a contender may start.
@@ -114,43 +93,6 @@ pub struct Settings {
     pub consumer_pause_ns: u64,
     /// The seed of the loads and of the contenders' order.
     pub seed: u32,
-}
-
-/// One question that all contenders answer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Scenario {
-    /// The load.
-    pub load: Load,
-    /// How many sources are merged.
-    pub sources: usize,
-    /// Messages a second, if the load takes a rate.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub rate: Option<u64>,
-}
-
-impl Scenario {
-    /// The load, with its rate if it has one.
-    pub fn load_label(&self) -> String {
-        match self.rate {
-            // The label identifies the scenario, so only a round rate is shortened.
-            Some(rate) if rate % 1_000_000 == 0 => format!("{} {}M/s", self.load, rate / 1_000_000),
-            Some(rate) if rate % 1_000 == 0 => format!("{} {}k/s", self.load, rate / 1_000),
-            Some(rate) => format!("{} {rate}/s", self.load),
-            None => self.load.to_string(),
-        }
-    }
-}
-
-impl fmt::Display for Scenario {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let plural = if self.sources == 1 { "" } else { "s" };
-        write!(
-            f,
-            "{}, {} source{plural}",
-            self.load_label(),
-            count(self.sources as u64)
-        )
-    }
 }
 
 /// How one contender did in one scenario.
@@ -190,21 +132,49 @@ impl Cell {
         Some(self.measured()?.cpu_ns_per_message.as_ref()?.median)
     }
 
-    /// A name for files and log tags. No text of the user's is in it.
+    /// How many cores the merge kept busy under a paced load, on average.
+    pub fn cores_used(&self) -> Option<f64> {
+        let cores = self.cpu_ns()? / self.measured()?.ns_per_message.median;
+        self.scenario.load.is_paced().then_some(cores)
+    }
+
+    /// Whether it used under half a core under a paced load.
+    pub fn uses_little_cpu(&self) -> bool {
+        self.cores_used().is_some_and(|cores| cores < LOW_CPU)
+    }
+
+    /// Whether messages came out about as fast as they were offered, if the load has a rate.
+    pub fn kept_up(&self) -> Option<bool> {
+        Some(self.measured()?.messages_per_second >= KEEPING_UP * self.scenario.rate? as f64)
+    }
+
+    pub(super) fn summaries_mut(&mut self) -> Vec<&mut Summary> {
+        let Outcome::Measured(figures) = &mut self.outcome else {
+            return Vec::new();
+        };
+        let delays = (figures.latency.iter_mut())
+            .flat_map(|latency| [&mut latency.sample_p50_ns, &mut latency.sample_p99_ns]);
+        let costs = [&mut figures.ns_per_message].into_iter();
+        Vec::from_iter(costs.chain(&mut figures.cpu_ns_per_message).chain(delays))
+    }
+
+    /// A name for files and log tags. No text from a trace is in it.
     pub fn id(&self) -> String {
-        let Scenario {
-            load,
-            sources,
-            rate,
-        } = self.scenario;
-        let rate = rate.map(|rate| format!("-{rate}")).unwrap_or_default();
-        format!("{load}{rate}_{sources}_{}", self.contender)
+        let scenario = self.scenario;
+        let mut id = scenario.load.to_string();
+        id.extend(scenario.rate.map(|rate| format!("-{rate}")));
+        id.extend(scenario.capacity.map(|capacity| format!("-c{capacity}")));
+        id.extend(scenario.message_size.map(|bytes| format!("-b{bytes}")));
+        id.extend(scenario.producers.map(|threads| format!("-p{threads}")));
+        format!("{id}_{}_{}", scenario.sources, self.contender)
     }
 
     /// Whether `text` has the form that [`Cell::id`] gives.
     pub fn is_id(text: &str) -> bool {
+        let mut loads = Load::value_variants().iter().chain([&Load::Trace]);
         matches!(text.split('_').collect::<Vec<_>>()[..], [_, sources, contender]
-            if sources.parse::<usize>().is_ok() && Contender::from_str(contender, false).is_ok())
+            if sources.parse::<usize>().is_ok() && Contender::named(contender).is_ok())
+            && loads.any(|load| text.starts_with(&load.to_string()))
     }
 }
 
@@ -239,6 +209,12 @@ pub struct Measurements {
     /// Absent if the system's CPU clock is too coarse for the samples.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cpu_ns_per_message: Option<Summary>,
+    /// Context switches, allocations and hardware events for one message, where they can be counted.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub counters: BTreeMap<String, Summary>,
+    /// A cache line's round trip between the CPUs as each sample ended, where it is known.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub round_trips_ns: Vec<Option<f64>>,
     /// Jain's index of the sources' mean latencies: 1 is even. Absent with one active source.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fairness: Option<f64>,
@@ -275,24 +251,28 @@ impl MergeResults {
 
     /// Whether `scenario` is there only for the chart of latency against offered load.
     pub fn is_sweep(&self, scenario: Scenario) -> bool {
-        scenario.rate.is_some_and(|rate| rate != self.settings.rate)
+        (scenario.rate).is_some_and(|rate| self.settings.sweep.contains(&rate))
     }
 
-    /// The figure that each cell is judged on.
-    pub fn figures(&self) -> Vec<Figure> {
-        let mut figures = Vec::new();
-        for cells in self.scenarios() {
-            let criterion = Criterion::of(cells);
-            figures.extend(cells.iter().filter_map(|cell| {
-                Some(Figure {
-                    group: "merges".into(),
-                    cell: cell.scenario.to_string(),
-                    contender: cell.contender.to_string(),
-                    unit: criterion.unit().into(),
-                    summary: criterion.figure(cell)?.clone(),
-                })
-            }));
-        }
-        figures
+    /// The cells of each of the other scenarios.
+    pub fn main_scenarios(&self) -> impl Iterator<Item = &[Cell]> {
+        self.scenarios()
+            .filter(|cells| !self.is_sweep(cells[0].scenario))
+    }
+
+    /// Fills in the verdicts from the cells.
+    pub(crate) fn rule(&mut self) {
+        let rulings = |judge: fn(&[Cell]) -> Option<Verdict<'_>>| {
+            Vec::from_iter(
+                self.scenarios()
+                    .filter_map(judge)
+                    .map(|verdict| verdict.ruling()),
+            )
+        };
+        [self.verdicts, self.low_cpu_verdicts, self.select_or_tasks] = [
+            rulings(|cells| Verdict::among(cells, Verdict::RUST_MERGES)),
+            rulings(|cells| Verdict::on_low_cpu(cells)),
+            rulings(|cells| Verdict::select_or_tasks(cells)),
+        ];
     }
 }

@@ -3,8 +3,10 @@
 //! Within a format version, fields are only ever added, and readers ignore those they do not know.
 
 mod channels;
+mod figure;
 mod memory;
 mod merges;
+mod scenario;
 mod stall;
 mod verdict;
 
@@ -18,12 +20,16 @@ use serde::{Deserialize, Serialize};
 pub use self::channels::{
     Cell as ChannelCell, ChannelResults, Entry, Margin, Role, Verdict as TargetVerdict,
 };
+pub use self::figure::{Figure, Measure, Part};
 pub use self::memory::{ChannelMemory, MemoryResults, SelectMemory};
-pub use self::merges::{
-    Cell, Footprint, Load, Measurements, MergeResults, Outcome, Scenario, Settings,
-};
+pub use self::merges::{Cell, Footprint, Measurements, MergeResults, Outcome, Settings};
+pub(crate) use self::scenario::capacity::NO_BOUND;
+pub use self::scenario::{Capacity, Load, Scenario};
+pub(crate) use self::scenario::{counted, per_second};
 pub use self::stall::{Faults, StallCell, StallResults};
-pub use self::verdict::{Criterion, Ruling, Standing, Verdict};
+pub(crate) use self::verdict::is_settled;
+pub use self::verdict::{Criterion, Lead, Ruling, Standing, Verdict};
+pub use crate::harness::Assignment;
 pub use crate::harness::decision::Finding;
 pub use crate::harness::rounds::Sampling;
 use crate::machine::{Machine, Toolchain};
@@ -52,6 +58,9 @@ pub struct Results {
     /// How its samples were taken.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sampling: Option<Sampling>,
+    /// The CPUs that its threads were pinned to, for each number of producers.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub placement: Vec<Assignment>,
     /// The results of the `channels` command.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub channels: Option<ChannelResults>,
@@ -66,22 +75,6 @@ pub struct Results {
     pub merges: Option<MergeResults>,
 }
 
-/// One measured cost, of any section, in the form that `compare` and the plain tables work on.
-/// Lower is better.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Figure {
-    /// The table that it belongs in, such as "threads".
-    pub group: String,
-    /// Its row, such as "4×1/1024".
-    pub cell: String,
-    /// Its column.
-    pub contender: String,
-    /// Such as "ns/message".
-    pub unit: String,
-    /// The measurements.
-    pub summary: Summary,
-}
-
 impl Results {
     /// An incomplete run that starts now, on this machine, with no sections.
     pub fn begin() -> Self {
@@ -92,6 +85,7 @@ impl Results {
             machine: Machine::detect(),
             toolchain: Toolchain::detect(),
             sampling: None,
+            placement: Vec::new(),
             channels: None,
             stall: None,
             memory: None,
@@ -101,10 +95,28 @@ impl Results {
 
     /// The figures of every section.
     pub fn figures(&self) -> Vec<Figure> {
-        let merges = self.merges.iter().flat_map(MergeResults::figures);
-        merges
-            .chain(self.channels.iter().flat_map(ChannelResults::figures))
-            .collect()
+        let round_trip_ns = self.sampling.and_then(|sampling| sampling.round_trip_ns);
+        let merges = self
+            .merges
+            .iter()
+            .flat_map(|all| all.figures(round_trip_ns));
+        let channels = self
+            .channels
+            .iter()
+            .flat_map(|all| all.figures(round_trip_ns));
+        merges.chain(channels).collect()
+    }
+
+    /// A copy for the reports, in which the merges' medians that stand side by side are of the same rounds.
+    /// Only results from the release that stopped sampling its losers differ.
+    pub(crate) fn on_shared_rounds(&self) -> Self {
+        let mut copy = self.clone();
+        let scenarios = (copy.merges.iter_mut())
+            .flat_map(|merges| merges.cells.chunk_by_mut(|a, b| a.scenario == b.scenario));
+        for cells in scenarios {
+            Summary::share_rounds(cells.iter_mut().flat_map(Cell::summaries_mut).collect());
+        }
+        copy
     }
 
     /// Whether it has no finished cell.

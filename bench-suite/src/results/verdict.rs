@@ -85,12 +85,26 @@ pub struct Ruling {
     pub finding: Finding,
     /// Everyone, the best first.
     pub ranking: Vec<Standing>,
+    /// How the best stands against the best of a different design.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lead: Option<Lead>,
     /// Under a paced load, the one with the lowest p99 latency.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub best_p99: Option<Contender>,
     /// Under a paced load, the one that used the least CPU time.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub least_cpu: Option<Contender>,
+}
+
+/// The best contender's margin over another.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Lead {
+    /// The other.
+    pub over: Contender,
+    /// Its figure over the best's.
+    pub ratio: f64,
+    /// Whether the data tell the two apart.
+    pub finding: Finding,
 }
 
 /// One contender's figure over the best's.
@@ -111,10 +125,48 @@ impl<'a> Verdict<'a> {
 
     /// Ranks the members of `teams` among the cells of one scenario, if any was measured.
     pub fn among(cells: &'a [Cell], teams: &[Team]) -> Option<Self> {
+        Self::of_those(cells, |cell| teams.contains(&cell.contender.team()))
+    }
+
+    /// Ranks the Rust merges that used under half a core, if the load is paced.
+    pub fn on_low_cpu(cells: &'a [Cell]) -> Option<Self> {
+        Self::of_those(cells, |cell| {
+            Self::RUST_MERGES.contains(&cell.contender.team()) && cell.uses_little_cpu()
+        })
+    }
+
+    /// The verdict that is fair to `contender`: one that uses little CPU is not set against spinners.
+    pub fn like_for_like(cells: &'a [Cell], contender: Contender) -> Option<Self> {
+        let on_low_cpu = Self::on_low_cpu(cells).filter(|verdict| verdict.of(contender).is_some());
+        on_low_cpu.or_else(|| Self::among(cells, Self::RUST_MERGES))
+    }
+
+    /// ringway's select against its task for each source. On tokio the two have the same channels,
+    /// consumer and way of waiting, so that pair is taken if it ran.
+    pub fn select_or_tasks(cells: &'a [Cell]) -> Option<Self> {
+        use Contender::{Select, SelectOnTokio, TasksOnThreads, TasksOnTokio};
+        let pairs = [
+            [SelectOnTokio, TasksOnTokio],
+            [Select, TasksOnTokio],
+            [Select, TasksOnThreads],
+            [SelectOnTokio, TasksOnThreads],
+        ];
+        pairs
+            .into_iter()
+            .find_map(|pair| Self::between(cells, pair))
+    }
+
+    /// One against another, if both were measured.
+    pub fn between(cells: &'a [Cell], pair: [Contender; 2]) -> Option<Self> {
+        let verdict = Self::of_those(cells, |cell| pair.contains(&cell.contender));
+        verdict.filter(|verdict| verdict.ranking.len() == 2)
+    }
+
+    fn of_those(cells: &'a [Cell], is_entered: impl Fn(&Cell) -> bool) -> Option<Self> {
         let criterion = Criterion::of(cells);
         let entered: Vec<(&Cell, &Summary)> = cells
             .iter()
-            .filter(|cell| teams.contains(&cell.contender.team()))
+            .filter(|cell| is_entered(cell))
             .filter_map(|cell| Some((cell, criterion.figure(cell)?)))
             .collect();
         let samples: Vec<&[f64]> = entered.iter().map(|(_, all)| &all.samples[..]).collect();
@@ -145,6 +197,25 @@ impl<'a> Verdict<'a> {
     /// The one that is left when all its rivals are ruled out.
     pub fn winner(&self) -> Option<Contender> {
         (self.finding == Finding::Winner).then(|| self.leaders[0])
+    }
+
+    /// The best one's margin over the best of a different design, if there is one.
+    pub fn lead(&self) -> Option<Lead> {
+        let (best, figure) = self.ranking[0];
+        let is_different = |cell: &Cell| cell.contender.design() != best.contender.design();
+        let place = self
+            .ranking
+            .iter()
+            .position(|(cell, _)| is_different(cell))?;
+        let (rival, rivals_figure) = self.ranking[place];
+        Some(Lead {
+            over: rival.contender,
+            ratio: rounded(self.ratios[place].value),
+            finding: match self.leaders.contains(&rival.contender) {
+                true => decision::decide(&[&figure.samples, &rivals_figure.samples])?.finding,
+                false => Finding::Winner,
+            },
+        })
     }
 
     /// The cell of `contender`, and its figure over the best's.
@@ -195,10 +266,24 @@ impl<'a> Verdict<'a> {
                 .zip(&self.ratios)
                 .map(standing)
                 .collect(),
+            lead: self.lead(),
             best_p99: self.best_p99().map(|(contender, _)| contender),
             least_cpu: self.least_cpu().map(|(contender, _)| contender),
         }
     }
+}
+
+/// Whether no verdict on the cells of one scenario needs more rounds.
+pub fn is_settled(cells: &[Cell]) -> bool {
+    let verdicts = [
+        Verdict::among(cells, Verdict::RUST_MERGES),
+        Verdict::on_low_cpu(cells),
+        Verdict::select_or_tasks(cells),
+    ];
+    verdicts.iter().flatten().all(|verdict| {
+        let samples = verdict.ranking.iter().map(|(_, all)| &all.samples[..]);
+        decision::is_settled(&Vec::from_iter(samples))
+    })
 }
 
 impl fmt::Display for Verdict<'_> {
@@ -224,17 +309,15 @@ mod tests {
 
     fn verdict(entries: &[(Contender, [f64; 3])]) -> String {
         let cell = |&(contender, samples): &(Contender, [f64; 3])| Cell {
-            scenario: Scenario {
-                load: Load::Hot,
-                sources: 2,
-                rate: None,
-            },
+            scenario: Scenario::new(Load::Hot, 2, None),
             contender,
             outcome: Outcome::Measured(Box::new(Measurements {
                 messages: 1,
                 ns_per_message: Summary::of(samples).unwrap(),
                 messages_per_second: 1.0,
                 cpu_ns_per_message: None,
+                counters: Default::default(),
+                round_trips_ns: Vec::new(),
                 fairness: None,
                 latency: None,
                 generator_behind: false,

@@ -1,7 +1,4 @@
-//! The lost cells, in the report and in the manual.
-
-use std::path::Path;
-use std::{env, fs};
+//! The lost cells, as the report lists them.
 
 use ringway_bench::results::Results;
 use serde_json::{Value, json};
@@ -90,37 +87,4 @@ fn released_results_get_their_losses_in_lines_that_fit_a_terminal() {
     let (_, section) = terminal.split_once(HEADING).unwrap();
     let (section, _) = section.split_once("Channels: ").unwrap();
     assert!(section.lines().all(|line| line.len() <= 100), "{section}");
-}
-
-#[test]
-fn the_manual_gives_the_losses_of_the_reference_run() {
-    const START: &str =
-        "<!-- losses: generated from reports/channels/results.json; see contributing.md -->";
-    const END: &str = "<!-- end of losses -->";
-    const UPDATE: &str = "RINGWAY_UPDATE_DOCS";
-
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    let page = root.join("docs/performance.md");
-    let results = root.join("reports/channels/results.json");
-    if !page.exists() && !results.exists() {
-        eprintln!("not checked: the manual and the reference run are not beside this package");
-        return;
-    }
-
-    let channels = Results::load(&results).unwrap().channels.unwrap();
-    let wanted = format!(
-        "\n\n{}\nThe report lists [every lost cell](../reports/channels/report.md#channels-losses).\n\n",
-        channels.worst_losses_table().bare_markdown()
-    );
-    let text = fs::read_to_string(&page).unwrap().replace("\r\n", "\n");
-    let (before, rest) = text.split_once(START).expect(START);
-    let (block, after) = rest.split_once(END).expect(END);
-    if env::var_os(UPDATE).is_some_and(|value| value == "1") {
-        fs::write(&page, [before, START, &wanted, END, after].concat()).unwrap();
-    } else {
-        assert!(
-            block == wanted,
-            "docs/performance.md is out of date; run this test with {UPDATE}=1 to make it say:{wanted}"
-        );
-    }
 }

@@ -5,13 +5,14 @@ use crate::support::{Ending, Folder, is_installed};
 const RUST: &str = "select,tasks-on-tokio,tasks-on-threads,tree,shared-channel,crossbeam-select,\
     crossfire-multiplex,futures-select-all,futures-buffered,tokio-stream-map,tokio-mpsc-tasks";
 const BRIEFLY: &str = "--duration 2ms --repeats 1";
-const FILES: [&str; 6] = [
+const FILES: [&str; 7] = [
     "headline.svg",
     "hgrm",
     "index.html",
     "latency.hlog",
     "report.md",
     "results.json",
+    "samples.csv",
 ];
 
 fn skip_reason(cell: &Cell) -> &str {
@@ -199,7 +200,11 @@ fn bad_flags_are_refused_by_name_before_anything_is_written() {
         ("--sources 0", "--sources"),
         ("--sources 2,65537", "65537"),
         ("--sources 18446744073709551616", "--sources"),
-        ("--capacity 0", "--capacity"),
+        ("--capacity 4,none", "or unbounded"),
+        (
+            "--capacity unbounded --rate 100M --duration 100ms --message-size 1024",
+            "MiB of buffers",
+        ),
         ("--capacity -1", "--capacity"),
         ("--capacity 1M --sources 65536", "--capacity 1000000"),
         ("--rate NaN", "--rate"),

@@ -36,7 +36,7 @@ pub fn released(name: &str) -> String {
 fn the_released_results_open_whole_and_are_redrawn() {
     for (name, heading) in [
         ("merges", "Use select (ringway)."),
-        ("channels", "Channels: targets"),
+        ("channels", "Channels: summary"),
         ("stall", "Stalls"),
         ("memory", "Memory: channels"),
     ] {

@@ -105,6 +105,21 @@ impl Folder {
         Results::load(&self.path().join("out")).unwrap()
     }
 
+    /// One column of `out/samples.csv`.
+    pub fn column(&self, name: &str) -> Vec<String> {
+        let mut table = csv::Reader::from_path(self.path().join("out/samples.csv")).unwrap();
+        let column = table
+            .headers()
+            .unwrap()
+            .iter()
+            .position(|it| it == name)
+            .expect(name);
+        table
+            .records()
+            .map(|row| row.unwrap()[column].to_owned())
+            .collect()
+    }
+
     pub fn read(&self, name: &str) -> String {
         fs::read_to_string(self.path().join(name)).unwrap()
     }

@@ -1,4 +1,4 @@
-//! Reads files of arrivals, which `ringway-bench` replays. `docs/traces.md` gives the formats.
+//! Reads files of arrivals, which `ringway-bench` replays. This crate's `README.md` gives the formats.
 //!
 //! A file passes through these steps, as a stream:
 //!

@@ -15,6 +15,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 pub use self::applications::Selecting;
 use self::applications::{OneUse, Requests, select_with_crossbeam, select_with_ringway};
 use self::ends::{Hidden, Hide, OnThreads};
@@ -34,15 +36,21 @@ use crate::contenders::weighted::with_weighted;
 use crate::contenders::{Contender, Large, SOURCE_CAPACITY, Shape, with_async, with_blocking};
 use crate::contenders::{with_leading_async, with_leading_blocking};
 use crate::cpu;
-use crate::harness::{Budget, HANG_LIMIT, Place, Placement, Setback};
+use crate::harness::{Budget, Counts, HANG_LIMIT, Place, Placement, Setback};
 use crate::merges::load::Plan;
 use crate::merges::sample::{Compiled, Job, MESSAGE_SIZES};
 use crate::results::Load;
 
 type Crew = crate::harness::Crew<Report>;
 
-/// One for each cell of a trial. Lower is better. A CPU time is absent if its clock is too coarse.
-pub type Figures = Vec<Option<f64>>;
+/// What one sample measured.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Figures {
+    /// One for each cell of a trial. Lower is better. A CPU time is absent if its clock is too coarse.
+    pub values: Vec<Option<f64>>,
+    /// For one message.
+    pub counts: Counts,
+}
 
 /// The shape of the workloads that do not name one.
 pub const ONE_TO_ONE: Shape = Shape::new(1, 1, 1024);
@@ -159,33 +167,44 @@ pub fn sample(
     let unable = || Setback::Failed(format!("{contender} cannot run this workload"));
     let merge = |merger, sources, load| {
         let job = merge_job(merger, contender, sources, load, timed, placement);
-        Ok::<_, Setback>(job.ok_or_else(unable)?.sample()?.ns_per_message)
+        let sample = job.ok_or_else(unable)?.sample()?;
+        let counts = sample
+            .detail
+            .map(|detail| detail.counts)
+            .unwrap_or_default();
+        Ok::<_, Setback>((sample.ns_per_message, counts))
     };
     match workload {
         Workload::Merge(merger, sources, load) => {
-            return Ok(vec![Some(merge(merger, sources, load)?)]);
+            let (cost, counts) = merge(merger, sources, load)?;
+            let values = vec![Some(cost)];
+            return Ok(Figures { values, counts });
         }
         Workload::Scaling(merger) => {
-            let few = merge(merger, SCALING_SOURCES[0], Load::Hot)?;
-            let many = merge(merger, SCALING_SOURCES[1], Load::Hot)?;
-            return Ok([few, many, many / few].map(Some).into());
+            let (few, _) = merge(merger, SCALING_SOURCES[0], Load::Hot)?;
+            let (many, counts) = merge(merger, SCALING_SOURCES[1], Load::Hot)?;
+            let values = [few, many, many / few].map(Some).into();
+            return Ok(Figures { values, counts });
         }
         _ => {}
     }
     let mut crew = Crew::new(placement);
     start(&mut crew, workload, contender).ok_or_else(unable)?;
     let elapsed = crew.time(timed / 10, timed)?;
+    let counts = crew.counts();
     let Report { tally, delays, cpu } = Report::total(crew.finish()?)?;
     // A figure of zero would make the ratios infinite.
     let percentile = |quantile| Some(delays.as_ref()?.value_at_quantile(quantile).max(1) as f64);
     let cpu = cpu::trusted_ns(cpu).map(|ns| (ns / tally.received.count.max(1) as f64).max(1.0));
-    Ok(match workload {
+    let values = match workload {
         Workload::Paced => vec![percentile(0.5), percentile(0.99)],
         Workload::Quiet => vec![percentile(0.5), cpu],
         Workload::Delay(..) => vec![percentile(0.5), percentile(0.99), cpu],
         Workload::RivalSenders(..) => vec![percentile(0.99)],
         _ => vec![Some(elapsed.as_nanos() as f64 / tally.timed.max(1) as f64)],
-    })
+    };
+    let counts = counts.per(tally.timed);
+    Ok(Figures { values, counts })
 }
 
 /// The merge cells are samples of the merge benchmark, with one producer.
@@ -217,7 +236,12 @@ fn merge_job(
         0..sources
     };
     Some(Job {
-        merge: Arc::new(Compiled::find(merge, MESSAGE_SIZES[0], false)?),
+        merge: Arc::new(Compiled::find(
+            merge,
+            MESSAGE_SIZES[0],
+            SOURCE_CAPACITY,
+            false,
+        )?),
         placement,
         load: if merger == Merger::BlockingSelect {
             load

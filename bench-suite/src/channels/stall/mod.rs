@@ -132,7 +132,7 @@ impl StallArgs {
     /// Runs every cell and reports. Fails if ringway showed any fault.
     pub fn run(self) -> Result<ExitCode> {
         let plans = self.plans()?;
-        let mut session = Session::begin(&self.out)?;
+        let mut session = Session::begin(&self.out, false)?;
         let mut section = StallResults::default();
         let progress = Progress::new(plans.len() as u64);
         for plan in plans.into_iter().take_while(|_| !interrupt::is_requested()) {

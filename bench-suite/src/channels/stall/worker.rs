@@ -26,7 +26,9 @@ impl<Order: Send + 'static, Reply: Send + 'static> Worker<Order, Reply> {
         let (leash, collar) = signals::leash(PATIENCE)?;
         let ((orders, inbox), (outbox, replies)) = (sync_channel(2), sync_channel(2));
         let serve = move || inbox.iter().for_each(|order| _ = outbox.send(obey(order)));
-        let thread = thread::Builder::new().spawn(|| collar.wear(serve))?;
+        let thread = thread::Builder::new()
+            .name("stall-worker".into())
+            .spawn(|| collar.wear(serve))?;
         Ok((
             Self {
                 orders,

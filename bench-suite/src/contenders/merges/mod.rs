@@ -3,9 +3,11 @@
 //! To enter one, name it in [`MergeContender`], write the function that opens it, and add its line
 //! to [`with_merge`].
 
+mod multiplex;
 mod names;
 mod ours;
 mod peers;
+mod spinning;
 mod streams;
 
 use futures::stream::SelectAll;
@@ -20,6 +22,9 @@ use crate::harness::{Budget, Stage, Tasks};
 /// The capacity of every source, and of a task merge's output, in `channels` and `memory`.
 pub const SOURCE_CAPACITY: usize = 64;
 
+/// Stands for the capacity of an unbounded channel.
+pub const UNBOUNDED: usize = usize::MAX;
+
 /// The size of a merge, and where it may start tasks and threads.
 #[derive(Clone, Debug)]
 pub struct Layout {
@@ -31,15 +36,35 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// A channel of `capacity`, from a library's two constructors.
+    fn either<E>(capacity: usize, bounded: impl Fn(usize) -> E, unbounded: impl Fn() -> E) -> E {
+        match capacity {
+            UNBOUNDED => unbounded(),
+            _ => bounded(capacity),
+        }
+    }
+
+    /// The capacity, for a contender whose channels can be neither unbounded nor of capacity 0.
+    fn buffer(&self) -> Result<usize, String> {
+        match self.capacity {
+            0 => Err("its channels cannot have capacity 0".into()),
+            UNBOUNDED => Err("it is entered with bounded channels only".into()),
+            capacity => Ok(capacity),
+        }
+    }
+
     /// One channel for each source.
-    fn channels<S, R>(&self, bounded: impl Fn(usize) -> (S, R)) -> (Vec<S>, Vec<R>) {
-        (0..self.sources).map(|_| bounded(self.capacity)).unzip()
+    fn channels<S, R>(&self, open: impl Fn(usize) -> (S, R)) -> (Vec<S>, Vec<R>) {
+        (0..self.sources).map(|_| open(self.capacity)).unzip()
+    }
+
+    pub fn shared_capacity(&self) -> usize {
+        self.capacity * if self.prefilled { self.sources } else { 1 }
     }
 
     /// One channel, with a sender for each source.
-    fn shared<S: Clone, R>(&self, bounded: impl Fn(usize) -> (S, R)) -> (Vec<S>, R) {
-        let shares = if self.prefilled { self.sources } else { 1 };
-        let (sender, receiver) = bounded(self.capacity * shares);
+    fn shared<S: Clone, R>(&self, open: impl Fn(usize) -> (S, R)) -> (Vec<S>, R) {
+        let (sender, receiver) = open(self.shared_capacity());
         (vec![sender; self.sources], receiver)
     }
 }
@@ -82,10 +107,11 @@ type BufferedTachyonix<M> = Streamed<MergeBounded<tachyonix::Receiver<M>>>;
 type All<M> = Streamed<SelectAll<Crossfire<M>>>;
 type Map<M> = Streamed<Keyed<tachyonix::Receiver<M>>>;
 
-/// Runs `job` on a merge, in its best form for sources that stay or, if it `grows`, that come and
-/// go. Gives `None` if it has no such form in Rust.
+/// Runs `job` on a merge, in its best form for sources of `capacity` that stay or, if it `grows`,
+/// that come and go. Gives `None` if it has no such form in Rust.
 pub fn with_merge<M: Payload, J: MergeJob<M>>(
     contender: MergeContender,
+    capacity: usize,
     grows: bool,
     job: J,
 ) -> Option<J::Output> {
@@ -97,6 +123,8 @@ pub fn with_merge<M: Payload, J: MergeJob<M>>(
         (SelectOnTokio, true) => job.awaited(ours::select_set, true),
         (SelectSpsc, false) => job.blocking(ours::select_spsc),
         (SelectSpsc, true) => job.blocking(ours::select_set_spsc),
+        (SelectPark, false) => job.blocking(ours::select_park),
+        (SelectSpin, false) => job.blocking(ours::select_spin),
         (TasksOnTokio, false) => job.awaited(ours::tasks, true),
         (TasksOnThreads, false) => job.blocking(ours::threads),
         (Tree, false) => job.awaited(ours::tree, true),
@@ -104,13 +132,20 @@ pub fn with_merge<M: Payload, J: MergeJob<M>>(
         (SharedCrossbeam, false) => job.blocking(peers::shared_crossbeam),
         (SharedTokio, false) => job.awaited(peers::shared_tokio, true),
         (CrossbeamSelect, _) => job.blocking(peers::crossbeam_select),
-        (CrossfireMultiplex, _) => job.blocking(peers::multiplex),
+        (CrossfireMultiplex, _) if capacity == UNBOUNDED => job.blocking(multiplex::unbounded),
+        (CrossfireMultiplex, _) => job.blocking(multiplex::bounded),
+        (CrossfireSpin, _) => job.blocking(spinning::multiplex),
         (FlumeSelector, _) => job.blocking(peers::flume_selector),
         (TokioMpscTasks, _) => job.awaited(peers::tokio_tasks, true),
         (FuturesSelectAll, _) => job.awaited(All::open, false),
         (FuturesBuffered, false) => job.awaited(Buffered::open, false),
         (FuturesBuffered, true) => job.awaited(Streamed::<Growing<Crossfire<M>>>::open, false),
+        (FuturesBufferedSpin, false) => job.blocking(spinning::buffered),
         (FuturesBufferedTachyonix, false) => job.awaited(BufferedTachyonix::open, false),
+        #[cfg(feature = "chenal")]
+        (FuturesBufferedChenal, false) => {
+            job.awaited(Streamed::<MergeBounded<chenal::mpsc::Rx<M>>>::open, false)
+        }
         (TokioStreamMap, _) => job.awaited(Map::open, false),
         _ => return None,
     })
@@ -148,7 +183,7 @@ pub fn with_blocking_merge<J: BlockingJob<u64>>(
     match contender {
         Contender::Ringway => run(ours::select, sources, job),
         Contender::Crossbeam => run(peers::crossbeam_select, sources, job),
-        Contender::Crossfire => run(peers::multiplex, sources, job),
+        Contender::Crossfire => run(multiplex::bounded, sources, job),
         _ => None,
     }
 }

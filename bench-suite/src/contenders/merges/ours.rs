@@ -3,15 +3,35 @@
 use std::future::poll_fn;
 use std::task::{Poll, ready};
 
-use ringway::{Receiver, Sender, spsc};
+use ringway::{Builder, Receiver, Sender, WaitStrategy, spsc};
 use ringway_combinators::{Event, Merge, SelectSet, Spawner};
 use ringway_combinators::{merge, merge_spsc, try_merge_tasks, try_merge_tree};
 
-use super::{Layout, Merged, Opened};
+use super::{Layout, Merged, Opened, SOURCE_CAPACITY, UNBOUNDED};
 use crate::contenders::{Outcome, Payload, Take, TakeAsync};
 
+fn channel<M>(capacity: usize) -> (Sender<M>, Receiver<M>) {
+    Layout::either(capacity, ringway::bounded, ringway::unbounded)
+}
+
 pub fn select<M: Payload>(layout: &Layout) -> Opened<M, Merge<M>> {
-    let (senders, receivers) = layout.channels(ringway::bounded);
+    let (senders, receivers) = layout.channels(channel);
+    Ok((senders, merge(receivers)))
+}
+
+pub fn select_park<M: Payload>(layout: &Layout) -> Opened<M, Merge<M>> {
+    select_with(WaitStrategy::Park, layout)
+}
+
+pub fn select_spin<M: Payload>(layout: &Layout) -> Opened<M, Merge<M>> {
+    select_with(WaitStrategy::BusySpin, layout)
+}
+
+fn select_with<M: Payload>(strategy: WaitStrategy, layout: &Layout) -> Opened<M, Merge<M>> {
+    let builder = Builder::new().wait(strategy);
+    let (senders, receivers) = layout.channels(|capacity| {
+        Layout::either(capacity, |n| builder.bounded(n), || builder.unbounded())
+    });
     Ok((senders, merge(receivers)))
 }
 
@@ -24,6 +44,7 @@ pub fn select_set<M: Payload>(layout: &Layout) -> Opened<M, SelectSet<M>> {
 pub struct OverSpsc<R>(R);
 
 pub fn select_spsc<M: Payload>(layout: &Layout) -> Opened<M, OverSpsc<Merge<M>>> {
+    layout.buffer()?;
     let (senders, receivers) = layout.channels(spsc::bounded);
     Ok((senders, OverSpsc(merge_spsc(receivers))))
 }
@@ -40,20 +61,28 @@ pub fn threads<M: Payload>(layout: &Layout) -> Opened<M, Receiver<M>> {
     forwarded(layout, &layout.stage.threads)
 }
 
+/// The output of a task merge is always bounded.
+fn output_capacity(layout: &Layout) -> usize {
+    match layout.capacity {
+        UNBOUNDED => SOURCE_CAPACITY,
+        capacity => capacity,
+    }
+}
+
 fn forwarded<M: Payload>(layout: &Layout, spawner: &dyn Spawner) -> Opened<M, Receiver<M>> {
-    let (senders, receivers) = layout.channels(ringway::bounded);
-    let output = try_merge_tasks(receivers, layout.capacity, spawner);
+    let (senders, receivers) = layout.channels(channel);
+    let output = try_merge_tasks(receivers, output_capacity(layout), spawner);
     Ok((senders, output.map_err(|error| error.to_string())?))
 }
 
 pub fn tree<M: Payload>(layout: &Layout) -> Opened<M, Receiver<M>> {
-    let (senders, receivers) = layout.channels(ringway::bounded);
-    let output = try_merge_tree(receivers, layout.capacity, &layout.stage.tasks);
+    let (senders, receivers) = layout.channels(channel);
+    let output = try_merge_tree(receivers, output_capacity(layout), &layout.stage.tasks);
     Ok((senders, output.map_err(|error| error.to_string())?))
 }
 
 pub fn shared<M: Payload>(layout: &Layout) -> Opened<M, Receiver<M>> {
-    Ok(layout.shared(ringway::bounded))
+    Ok(layout.shared(channel))
 }
 
 impl<M: Payload> Merged<M> for Receiver<M> {
@@ -86,7 +115,7 @@ impl<M: Payload> Merged<M> for SelectSet<M> {
     type Sender = Sender<M>;
 
     fn add(&mut self, layout: &Layout) -> Option<Sender<M>> {
-        let (sender, receiver) = ringway::bounded(layout.capacity);
+        let (sender, receiver) = channel(layout.capacity);
         self.insert(receiver);
         Some(sender)
     }

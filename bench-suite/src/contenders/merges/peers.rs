@@ -3,55 +3,40 @@
 use std::sync::Arc;
 
 use crossbeam_channel as crossbeam;
-use crossfire::select::{Multiplex, Mux};
-use crossfire::spsc::Array;
 use ringway_combinators::Spawner;
 use tokio::sync::mpsc;
 
 use super::{Layout, Merged, Opened};
 use crate::contenders::{Outcome, Payload, Take, TakeAsync};
 
+fn crossbeam_channel<M>(capacity: usize) -> (crossbeam::Sender<M>, crossbeam::Receiver<M>) {
+    Layout::either(capacity, crossbeam::bounded, crossbeam::unbounded)
+}
+
+fn flume_channel<M>(capacity: usize) -> (flume::Sender<M>, flume::Receiver<M>) {
+    Layout::either(capacity, flume::bounded, flume::unbounded)
+}
+
 pub fn shared_crossbeam<M: Payload>(layout: &Layout) -> Opened<M, crossbeam::Receiver<M>> {
-    Ok(layout.shared(crossbeam::bounded))
+    Ok(layout.shared(crossbeam_channel))
 }
 
 impl<M: Payload> Merged<M> for crossbeam::Receiver<M> {
     type Sender = crossbeam::Sender<M>;
 }
 
-/// Each source has one producer, so crossfire gets its faster single-producer channels.
-pub fn multiplex<M: Payload>(layout: &Layout) -> Opened<M, Multiplex<Array<M>>> {
-    let mut multiplex = Multiplex::new();
-    let senders = (0..layout.sources).map(|_| multiplex.bounded_tx(layout.capacity));
-    Ok((senders.collect(), multiplex))
-}
-
-impl<M: Payload> Merged<M> for Multiplex<Array<M>> {
-    type Sender = crossfire::AsyncTx<Mux<Array<M>>>;
-
-    fn add(&mut self, layout: &Layout) -> Option<Self::Sender> {
-        Some(self.bounded_tx(layout.capacity))
-    }
-}
-
-impl<M: Payload> Take<M> for Multiplex<Array<M>> {
-    #[inline(always)]
-    fn take(&mut self) -> Option<M> {
-        self.recv().ok()
-    }
-}
-
 /// One tokio channel, and a way to start more tasks that feed it.
 pub struct TokioOutput<M>(mpsc::Receiver<M>, mpsc::WeakSender<M>);
 
 pub fn shared_tokio<M: Payload>(layout: &Layout) -> Opened<M, TokioOutput<M>> {
+    layout.buffer()?;
     let (senders, output) = layout.shared(mpsc::channel);
     let merged = senders[0].downgrade();
     Ok((senders, TokioOutput(output, merged)))
 }
 
 pub fn tokio_tasks<M: Payload>(layout: &Layout) -> Opened<M, TokioOutput<M>> {
-    let (merged, output) = mpsc::channel(layout.capacity);
+    let (merged, output) = mpsc::channel(layout.buffer()?);
     let senders = (0..layout.sources).map(|_| start_forwarding(merged.clone(), layout));
     let senders = senders.collect::<Result<_, _>>()?;
     Ok((senders, TokioOutput(output, merged.downgrade())))
@@ -109,7 +94,7 @@ pub struct OwningSelect<M> {
 }
 
 pub fn crossbeam_select<M: Payload>(layout: &Layout) -> Opened<M, OwningSelect<M>> {
-    let (senders, first) = layout.channels(crossbeam::bounded);
+    let (senders, first) = layout.channels(crossbeam_channel);
     let mut select = crossbeam::Select::new();
     for receiver in &first {
         // SAFETY: the receiver lives in the vector's heap block, which is never changed or moved
@@ -129,7 +114,7 @@ impl<M: Payload> Merged<M> for OwningSelect<M> {
     type Sender = crossbeam::Sender<M>;
 
     fn add(&mut self, layout: &Layout) -> Option<Self::Sender> {
-        let (sender, receiver) = crossbeam::bounded(layout.capacity);
+        let (sender, receiver) = crossbeam_channel(layout.capacity);
         let receiver = Arc::new(receiver);
         // SAFETY: `added` keeps the receiver alive until it has been removed from `select`, or
         // `select` has been dropped; no reference leaves this struct.
@@ -181,7 +166,7 @@ impl<M: Payload> Take<M> for OwningSelect<M> {
 pub struct FlumeSelector<M>(Vec<flume::Receiver<M>>);
 
 pub fn flume_selector<M: Payload>(layout: &Layout) -> Opened<M, FlumeSelector<M>> {
-    let (senders, receivers) = layout.channels(flume::bounded);
+    let (senders, receivers) = layout.channels(flume_channel);
     Ok((senders, FlumeSelector(receivers)))
 }
 
@@ -189,7 +174,7 @@ impl<M: Payload> Merged<M> for FlumeSelector<M> {
     type Sender = flume::Sender<M>;
 
     fn add(&mut self, layout: &Layout) -> Option<Self::Sender> {
-        let (sender, receiver) = flume::bounded(layout.capacity);
+        let (sender, receiver) = flume_channel(layout.capacity);
         self.0.push(receiver);
         Some(sender)
     }

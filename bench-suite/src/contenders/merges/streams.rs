@@ -38,6 +38,15 @@ impl<M: Payload> Source for tachyonix::Receiver<M> {
     }
 }
 
+#[cfg(feature = "chenal")]
+impl<M: Payload> Source for chenal::mpsc::Rx<M> {
+    type Sender = chenal::mpsc::MTx<M>;
+
+    fn open(capacity: usize) -> (Self::Sender, Self) {
+        chenal::mpsc::channel(capacity)
+    }
+}
+
 /// A stream that merges sources.
 pub trait StreamMerge: Stream<Item: Payload> + Payload + FromIterator<Self::Source> {
     type Source: Source<Item = Self::Item>;
@@ -126,10 +135,11 @@ impl<S: Source> StreamMerge for Keyed<S> {
 }
 
 /// A merged stream as a receiving end.
-pub struct Streamed<S>(S);
+pub struct Streamed<S>(pub S);
 
 impl<S: StreamMerge> Streamed<S> {
     pub fn open(layout: &Layout) -> Opened<S::Item, Self> {
+        layout.buffer()?;
         let (senders, sources) = layout.channels(S::Source::open);
         Ok((senders, Self(sources.into_iter().collect())))
     }
