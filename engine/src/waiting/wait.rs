@@ -92,7 +92,7 @@ fn block_after_try(operation: &mut dyn Operation, deadline: Option<Instant>) -> 
         let is_stalled = backoff.is_some_and(|it| it.is_possible()) && operation.is_stalled();
         has_ended = backoff
             .is_some_and(|it| it.spin_and_yield(is_stalled, deadline, &mut || operation.attempt()));
-        // A thread that never sleeps need not allocate the means to.
+        // A thread that never sleeps must not allocate the means to, since it may be a real-time one.
         let has_spun_out = backoff.is_some_and(|it| it.limit.is_endless()) && has_passed(deadline);
         if !has_ended && !has_spun_out {
             let parker = parker.get_or_insert_with(Parker::current);

@@ -1,7 +1,7 @@
 //! What a thread remembers of its last few waits.
 
 use std::cell::Cell;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 thread_local! {
     /// The last few things that this thread has waited on, and which is to be forgotten next.
@@ -58,6 +58,13 @@ impl Stage {
     }
 }
 
+/// How the yields of one wait have gone.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Yields {
+    pub(super) have_ended_the_wait: bool,
+    pub(super) longest: Duration,
+}
+
 /// What one wait tells the next on the same thing.
 pub(super) struct History {
     key: Cell<usize>,
@@ -66,6 +73,10 @@ pub(super) struct History {
     pub(super) pausing: Stage,
     pub(super) spinning: Stage,
     pub(super) yielding: Stage,
+    /// Only the next wait can judge them, since it knows how many messages they have brought.
+    pub(super) last_yields: Cell<Option<Yields>>,
+    /// Whether the latest yields have run another thread.
+    pub(super) shares_its_core: Cell<bool>,
     /// Whether a yield has lost a time slice since the last that did not.
     pub(super) has_lost_a_slice: Cell<bool>,
 }
@@ -79,6 +90,8 @@ impl History {
             pausing: Stage::new(),
             spinning: Stage::new(),
             yielding: Stage::new(),
+            last_yields: Cell::new(None),
+            shares_its_core: Cell::new(false),
             has_lost_a_slice: Cell::new(false),
         }
     }

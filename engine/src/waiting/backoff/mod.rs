@@ -4,10 +4,11 @@
 //! **yields** its core between looks, which helps if the other side is waiting for one. The two share
 //! the spin limit. In a flood the spin starts with a **pause**, since following close behind the
 //! other side would move a cache line for every message; a call that loses a race pauses for the same
-//! reason. Behind a thread that has stopped in a call, it goes straight to the yields. A stage that
-//! keeps failing is **skipped** more and more often, so a quiet channel costs almost no CPU. A yield
-//! that loses a whole time slice to a busy neighbour is the worst failure, and is skipped longest. A
-//! task only spins, and only on a busy channel that its worker keeps coming back to.
+//! reason. A spin keeps the core from other threads, so it is short if the last yield ran one, and
+//! is left out behind a thread that has stopped in a call. A stage that keeps failing is **skipped**
+//! more and more often, so a quiet channel costs almost no CPU. A yield that loses a whole time slice
+//! for a few messages is the worst failure, and is skipped longest. A task only spins, and only on a
+//! busy channel that its worker keeps coming back to.
 
 mod history;
 mod limit;
@@ -20,7 +21,7 @@ use std::time::{Duration, Instant};
 use super::{budget, earlier, has_passed};
 use crate::storage::Side;
 use crate::sync::{MODELLED, yield_now};
-use history::{History, POLLS, Stage, Tolerance};
+use history::{History, POLLS, Stage, Tolerance, Yields};
 pub(crate) use limit::SpinLimit;
 pub use limit::WaitStrategy;
 
@@ -29,6 +30,9 @@ const CAN_SPIN: bool = !MODELLED && !cfg!(all(target_family = "wasm", target_os 
 
 /// The longest spin, with its pause. The rest of the spin limit is for yields.
 const LONGEST_SPIN: Duration = Duration::from_micros(4);
+/// The same if other threads, or a worker's other tasks, may be waiting for the core. It is about what
+/// a switch of threads costs. A pause may still be longer.
+const LONGEST_SPIN_ON_A_SHARED_CORE: Duration = Duration::from_micros(1);
 const LOOKS_BETWEEN_CLOCK_READINGS: u32 = 4;
 /// A yield that takes longer has run another thread, and so hardly counts against the limit.
 const LONGEST_IDLE_YIELD: Duration = Duration::from_micros(2);
@@ -123,20 +127,26 @@ impl Backoff {
         let (is_endless, mut left) = (self.limit == SpinLimit::ENDLESS, self.limit.duration());
         self.with_history(|history, burst| {
             let burst = burst.unwrap_or(0);
-            let yields_first = is_stalled && !history.yielding.is_skipped();
-            if !yields_first && history.spinning.is_due() || is_endless {
-                let spin = (left / 2).min(LONGEST_SPIN);
-                if (history.spinning).record(self.spin(spin, history, burst, attempt), IN_A_THREAD)
-                {
+            if let Some(yields) = history.last_yields.take() {
+                self.judge_yields(history, yields, burst);
+            }
+            let may_yield = !history.yielding.is_skipped();
+            if !(may_yield && is_stalled) && history.spinning.is_due() || is_endless {
+                let mut spin = (left / 2).min(LONGEST_SPIN);
+                let started = self.pause_in_a_flood(spin, history, burst);
+                left -= spin;
+                if may_yield && history.shares_its_core.get() {
+                    spin = spin.min(LONGEST_SPIN_ON_A_SHARED_CORE);
+                }
+                if (history.spinning).record(spin_for(spin, started, attempt), IN_A_THREAD) {
                     return true;
                 }
-                left -= spin;
             }
             (history.yielding.is_due() || is_endless) && {
                 let left = if is_endless { Duration::MAX } else { left };
-                let (has_ended, longest) = yield_and_look(left, deadline, attempt);
-                self.judge_yields(history, burst, has_ended, longest);
-                has_ended
+                let yields = yield_and_look(left, deadline, attempt);
+                history.last_yields.set(Some(yields));
+                yields.have_ended_the_wait
             }
         })
     }
@@ -159,9 +169,11 @@ impl Backoff {
                         false
                     }
                     // A channel of a few places is too small for a burst.
+                    Some(..BURST) if !(1..BURST).contains(&(self.capacity as u64)) => false,
                     Some(burst) => {
-                        (burst >= BURST || (1..BURST).contains(&(self.capacity as u64)))
-                            && polls.record(self.spin(limit, history, burst, attempt), IN_A_POLL)
+                        let started = self.pause_in_a_flood(limit, history, burst);
+                        let limit = limit.min(LONGEST_SPIN_ON_A_SHARED_CORE);
+                        polls.record(spin_for(limit, started, attempt), IN_A_POLL)
                     }
                 })
             })
@@ -173,29 +185,6 @@ impl Backoff {
     pub(crate) fn pause_after_a_lost_race(backoff: Option<Self>) {
         if let Some(backoff) = backoff.filter(Self::is_possible) {
             pause_until(Instant::now() + PAUSE_AFTER_A_LOST_RACE.min(backoff.limit.duration()));
-        }
-    }
-
-    #[inline(never)]
-    fn spin(
-        self,
-        limit: Duration,
-        history: &History,
-        burst: u64,
-        attempt: &mut dyn FnMut() -> bool,
-    ) -> bool {
-        // Unless it pauses, the clock is read as late as can be: the answer may be nanoseconds away.
-        let mut started = self.pause_in_a_flood(limit, history, burst);
-        loop {
-            for _ in 0..LOOKS_BETWEEN_CLOCK_READINGS {
-                if attempt() {
-                    return true;
-                }
-                spin_loop();
-            }
-            if started.get_or_insert_with(Instant::now).elapsed() > limit {
-                return false;
-            }
         }
     }
 
@@ -226,13 +215,17 @@ impl Backoff {
         now
     }
 
-    fn judge_yields(self, history: &History, burst: u64, has_ended: bool, longest: Duration) {
+    /// Judges the last wait's yields by the `burst` of messages that has followed them.
+    fn judge_yields(self, history: &History, yields: Yields, burst: u64) {
+        (history.shares_its_core).set(yields.longest > LONGEST_IDLE_YIELD);
         let has_filled = self.capacity > 1 && burst >= self.capacity as u64;
-        // A sleeper would have got the core back at once, at a cost of about 2 us for each message.
+        // A sleeper would have got the core back at once, at the cost of a sleep for each message.
+        let sleeps = SpinLimit::DEFAULT.duration().as_nanos() * u128::from(burst);
         let has_lost_a_slice =
-            longest >= TIME_SLICE && !has_filled && u128::from(burst) * 2 < longest.as_micros();
+            yields.longest >= TIME_SLICE && !has_filled && sleeps < yields.longest.as_nanos();
         let is_busy = burst >= 128.min(self.capacity as u64).max(BURST);
-        (history.yielding).record(!has_lost_a_slice && (has_ended || is_busy), IN_A_THREAD);
+        let has_paid = !has_lost_a_slice && (yields.have_ended_the_wait || is_busy);
+        history.yielding.record(has_paid, IN_A_THREAD);
         // Once may be a hiccup of the machine.
         if history.has_lost_a_slice.replace(has_lost_a_slice) && has_lost_a_slice {
             history.yielding.skip(u16::MAX / 4);
@@ -250,20 +243,38 @@ impl Backoff {
     }
 }
 
-/// Returns whether the wait has ended, and how long the longest yield took.
+/// Unless the spin has `started` with a pause, the clock is read as late as can be: the answer may be
+/// nanoseconds away.
+#[inline(never)]
+fn spin_for(
+    limit: Duration,
+    mut started: Option<Instant>,
+    attempt: &mut dyn FnMut() -> bool,
+) -> bool {
+    loop {
+        for _ in 0..LOOKS_BETWEEN_CLOCK_READINGS {
+            if attempt() {
+                return true;
+            }
+            spin_loop();
+        }
+        if started.get_or_insert_with(Instant::now).elapsed() > limit {
+            return false;
+        }
+    }
+}
+
 fn yield_and_look(
     mut left: Duration,
     deadline: Option<Instant>,
     attempt: &mut dyn FnMut() -> bool,
-) -> (bool, Duration) {
-    let (mut now, mut longest) = (Instant::now(), Duration::ZERO);
-    while deadline.is_none_or(|deadline| now < deadline) && !left.is_zero() {
+) -> Yields {
+    let (mut now, mut yields) = (Instant::now(), Yields::default());
+    while !yields.have_ended_the_wait && deadline.is_none_or(|it| now < it) && !left.is_zero() {
         yield_now();
-        let (has_ended, took) = (attempt(), now.elapsed());
-        (now, longest) = (now + took, longest.max(took));
-        if has_ended {
-            return (true, longest);
-        }
+        yields.have_ended_the_wait = attempt();
+        let took = now.elapsed();
+        (now, yields.longest) = (now + took, yields.longest.max(took));
         // A clock that ticks may say that no time has passed.
         let is_idle = !took.is_zero() && took <= LONGEST_IDLE_YIELD;
         left = left.saturating_sub(if is_idle {
@@ -272,7 +283,7 @@ fn yield_and_look(
             LONGEST_IDLE_YIELD / 4
         });
     }
-    (false, longest)
+    yields
 }
 
 /// The whole wait of a thread that owns its core.

@@ -62,20 +62,24 @@ fn a_limit_of_zero_never_spins() {
 #[test]
 fn a_thread_stops_yielding_to_one_that_keeps_the_core_unless_messages_pour_in() {
     let skipped_after = |times, burst, longest| {
+        let yields = Yields {
+            have_ended_the_wait: true,
+            longest,
+        };
         let (history, mut backoff) = (History::new(), on(1, 0, SpinLimit::DEFAULT));
         backoff.capacity = 10_000;
-        (0..times).for_each(|_| backoff.judge_yields(&history, burst, true, longest));
+        (0..times).for_each(|_| backoff.judge_yields(&history, yields, burst));
         (0..100_000)
             .take_while(|_| !history.yielding.is_due())
             .count()
     };
     let (quick, slice) = (Duration::from_micros(5), Duration::from_millis(3));
     assert_eq!(
-        [skipped_after(3, 1, quick), skipped_after(3, 5_000, slice)],
+        [skipped_after(3, 1, quick), skipped_after(3, 300, slice)],
         [0, 0]
     );
     assert_eq!(
-        [1, 2].map(|times| skipped_after(times, 300, slice)),
+        [1, 2].map(|times| skipped_after(times, 100, slice)),
         [0, 16_383]
     );
 }
@@ -89,4 +93,27 @@ fn behind_a_stopped_thread_a_wait_yields_without_a_spin() {
     };
     assert!(!spins(true));
     assert!(spins(false));
+}
+
+#[test]
+fn a_lost_slice_is_judged_by_the_messages_that_follow_it() {
+    let has_lost_a_slice = |key, burst: u64| {
+        let mut messages = [0, burst].into_iter();
+        let mut wait = |attempt: &mut dyn FnMut() -> bool| {
+            let mut backoff = on(key, messages.next().unwrap(), SpinLimit::DEFAULT);
+            backoff.capacity = usize::MAX;
+            assert!(backoff.spin_and_yield(true, None, attempt));
+        };
+        wait(&mut || {
+            std::thread::sleep(TIME_SLICE);
+            true
+        });
+        wait(&mut || true);
+        History::with(key, burst, |history, _| {
+            assert!(history.shares_its_core.get());
+            history.has_lost_a_slice.get()
+        })
+    };
+    assert!(has_lost_a_slice(1, 1));
+    assert!(!has_lost_a_slice(2, 1 << 40));
 }
