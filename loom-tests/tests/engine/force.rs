@@ -132,3 +132,24 @@ fn the_newest_message_goes_in_against_a_selected_receive() {
         },
     );
 }
+
+#[test]
+fn it_waits_for_a_plain_receive_where_a_select_has_received_before() {
+    explore(
+        3,
+        [(None, Some(2)), (Some(2), None), (Some(2), Some(3))],
+        || {
+            let channel = Channel::full(1);
+            let mut select = Select::new();
+            select.recv(&channel.rx);
+            assert_eq!(select.select().recv(&channel.rx), Ok(1));
+            channel.tx.try_send(2).unwrap();
+            let receiver = channel.spawn(|it| it.rx.try_recv().ok());
+            let displaced = channel.tx.force_send(3).unwrap();
+            let received = receiver.join();
+            let gone = displaced.into_iter().chain(received);
+            assert_eq!(sorted(gone.chain(channel.settle())), [2, 3]);
+            (displaced, received)
+        },
+    );
+}

@@ -46,12 +46,14 @@ impl<T> Buffered<T> {
     /// Whether user code holds every cell, and is not about to give one up.
     ///
     /// A selected receive is about to, unless its thread is here and would wait for itself, or for
-    /// one that waits for it. So is a blocked thread that has been handed a cell. `since` is when
-    /// the count of messages received was first seen as it is.
+    /// one that waits for it. So is a blocked thread that has been handed a cell. Once a select has
+    /// received here, any receive may be a selected one. `since` is when the count of messages
+    /// received was first seen as it is.
     fn is_held_for_good(&self, ring: &Ring<T>, since: &mut Option<(u64, Instant)>) -> bool {
         // Ordering: only advice, as are all accesses in this function.
         let mut lasting = self.sending.permits.load(Relaxed) as usize;
-        let mut passing = self.receiving.selected.load(Relaxed) as usize;
+        let may_be_selected = self.receiving.has_been_selected.load(Relaxed);
+        let mut passing = if may_be_selected { ring.taken() } else { 0 };
         match self.fairness() {
             Fairness::HandOff => lasting += ring.places_set_aside(),
             _ => passing += ring.places_set_aside(),

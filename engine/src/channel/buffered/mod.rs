@@ -24,7 +24,7 @@ use super::waiter::Awaited;
 use super::{Caller, Settings, Side, Waiter};
 use crate::Snapshot;
 use crate::storage::{Miss, Storage};
-use crate::sync::{AtomicU32, AtomicU64, OnceBox, RwLock};
+use crate::sync::{AtomicBool, AtomicU32, AtomicU64, OnceBox, RwLock};
 use crate::waiting::{Backoff, Ending, PollInterval, WaitList, Waitable, wait};
 
 /// Each side's part lies beside its end of the ring. Both sides may read `rare` in every call, so it
@@ -53,8 +53,8 @@ struct SendSide {
 struct RecvSide {
     /// It also counts as sleepers the senders in line, and a channel that is draining.
     senders: WaitList,
-    /// Cells that selected receives hold.
-    selected: AtomicU32,
+    /// Whether a select has ever received here. Counting its cells would cost it two more swaps.
+    has_been_selected: AtomicBool,
     settings: Settings,
 }
 
@@ -97,7 +97,7 @@ impl<T> Buffered<T> {
             storage,
             receiving: RecvSide {
                 senders: WaitList::new(),
-                selected: AtomicU32::new(0),
+                has_been_selected: AtomicBool::new(false),
                 settings,
             },
         }
@@ -271,13 +271,12 @@ impl<T> Buffered<T> {
         })
     }
 
-    /// Other calls on `side` pass one that has stopped, but slowly. Permits and selected receives
-    /// hold their cells for as long as they like, so they are no sign of that.
+    /// Other calls on `side` pass one that has stopped, but slowly. Permits hold their cells for as
+    /// long as they like, so they are no sign of that.
     fn is_stalled(&self, side: Side) -> bool {
         // Ordering: only advice.
         (self.storage.ring()).is_some_and(|ring| ring.is_overtaking(side))
             && self.sending.permits.load(Relaxed) == 0
-            && self.receiving.selected.load(Relaxed) == 0
     }
 
     #[inline(never)]

@@ -199,26 +199,18 @@ impl<T> Buffered<T> {
     /// Returns `None` if the storage is not a ring.
     #[inline(always)]
     pub(crate) fn try_claim_cell(&self) -> Option<Result<Taken, TryRecvError>> {
-        Some(
-            self.storage
-                .ring()?
-                .take()
-                .inspect(|_| self.count_selected(1)),
-        )
+        Some(self.storage.ring()?.take().inspect(|_| {
+            HELD.with(|held| held.set(held.get().saturating_add(1)));
+            // Ordering: `force_send` reads it in a loop, and only to know when to stop trying.
+            self.receiving.has_been_selected.store(true, Relaxed);
+        }))
     }
 
     #[inline]
     pub(in crate::channel) fn collect(&self, taken: Taken) -> T {
-        self.count_selected(-1);
+        HELD.with(|held| held.set(held.get().saturating_sub(1)));
         let message = (self.storage.ring().expect("only a ring has cells")).read(taken);
         self.notify_senders(1);
         message
-    }
-
-    #[inline]
-    fn count_selected(&self, change: i32) {
-        HELD.with(|held| held.set(held.get().saturating_add_signed(change)));
-        // Ordering: `force_send` reads it in a loop, and only to know when to stop trying.
-        self.receiving.selected.fetch_add(change as u32, Relaxed);
     }
 }

@@ -301,6 +301,14 @@ impl Entries {
         self.geometry.distance(released, claimed) == spares as u64
     }
 
+    /// How many cells receivers hold. While they are running it may say too few, but never too many.
+    pub(crate) fn taken(&self) -> usize {
+        let taken = self.frontier(Phase::Full, self.head.get()).position;
+        let released = self.frontier(Phase::Taken, self.head.get()).position;
+        let total = |at: Position| self.geometry.distance(self.geometry.start(), at);
+        total(taken).saturating_sub(total(released)) as usize
+    }
+
     /// How many messages have been taken, and *then* how many have been published.
     pub(crate) fn totals(&self) -> (u64, u64) {
         let total = |at: Position| self.geometry.distance(self.geometry.start(), at);

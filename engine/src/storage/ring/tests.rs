@@ -295,3 +295,16 @@ fn a_stopped_call_shows_to_its_side_and_a_run_does_not() {
     ring.push_batch(&mut (0..3).collect()).unwrap();
     assert_eq!(overtaking(&ring), [false, false]);
 }
+
+#[test]
+fn it_counts_the_cells_that_receivers_hold() {
+    let ring = new_ring(3);
+    for _ in 0..10 {
+        (0..2).for_each(|it| ring.push(&mut Some(it)).unwrap());
+        assert_eq!(ring.taken(), 0);
+        let (first, second) = (ring.take().unwrap(), ring.take().unwrap());
+        assert_eq!(ring.taken(), 2);
+        assert_eq!((ring.read(second), ring.taken()), (1, 1));
+        assert_eq!((ring.read(first), ring.taken()), (0, 0));
+    }
+}
