@@ -2,6 +2,7 @@
 //!
 //! The entry to expect then follows from the position alone. Any other entry is left to `order`.
 
+use super::entries::Hint;
 use super::stamp::{Entry, Phase, Position};
 use super::{Entries, Ring, Slot, Taken, Vacant};
 use crate::error::SendError;
@@ -48,11 +49,15 @@ impl<'a, T> Place<'a, T> {
 
     /// Looks first, since a swap that fails would take the line from the other side.
     #[inline(always)]
-    fn look_and_step(self, from: Phase, to: Phase) -> Result<Self, Miss> {
+    fn look_and_step(self, hint: &Hint, from: Phase, to: Phase) -> Result<Self, Miss> {
         let entry = self.slot.entry.get();
         if entry != self.position.entry(from) {
             unlikely();
-            Err(self.ring.miss(entry, self.position, from))
+            // A hint that has moved meanwhile shows a rival that is running, and not one that has stopped.
+            Err(match self.ring.miss(entry, self.position, from) {
+                Miss::Unusual if hint.get() != self.position => Miss::Contended,
+                miss => miss,
+            })
         } else if self.step(from, to) {
             Ok(self)
         } else {
@@ -118,7 +123,7 @@ impl<T> Ring<T> {
     #[inline(always)]
     pub(crate) fn claim_in_place(&self) -> Result<Writing<'_, T>, Miss> {
         Place::new(self, self.tail.get())
-            .look_and_step(Phase::Free, Phase::Claimed)
+            .look_and_step(&self.tail, Phase::Free, Phase::Claimed)
             .map(Writing)
     }
 
@@ -126,7 +131,7 @@ impl<T> Ring<T> {
     #[inline(always)]
     pub(crate) fn take_in_place(&self) -> Result<Reading<'_, T>, Miss> {
         Place::new(self, self.head.get())
-            .look_and_step(Phase::Full, Phase::Taken)
+            .look_and_step(&self.head, Phase::Full, Phase::Taken)
             .map(Reading)
     }
 

@@ -84,7 +84,7 @@ impl Entries {
     }
 
     /// The frontier of claiming, given that of publishing.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn claiming_frontier(&self, publishing: Frontier) -> Frontier {
         if publishing.ready {
             let last = (self.geometry).last_covered(publishing.entry, publishing.position);
