@@ -38,6 +38,20 @@ fn a_sender_joins_the_line_against_a_receive() {
     }
 }
 
+/// A newcomer serves the line only if it finds room, and in a ring this room is a spare.
+#[test]
+fn a_sender_joins_the_line_against_the_drop_of_a_permit() {
+    for make in HAND_OFF {
+        explore(3, BOTH, move || {
+            let channel = make(1);
+            let permit = channel.tx.try_reserve_owned().unwrap();
+            let (waited, ()) = race(channel.send(2), spawn(move || drop(permit)));
+            assert_eq!(channel.settle(), [2]);
+            waited
+        });
+    }
+}
+
 #[test]
 fn a_sender_joins_behind_another_against_two_receives() {
     for make in HAND_OFF {

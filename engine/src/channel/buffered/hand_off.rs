@@ -196,11 +196,12 @@ impl<T> Buffered<T> {
     ) -> Result<Option<Room>, TrySendError<()>> {
         let line = &self.rare().line.senders;
         if waiter.is_asleep_in(line) {
-            // A place may have been freed just before it came.
-            let served = self.hand_off(0);
+            // A place may have been freed just before it came. Whoever frees a later one finds the line.
+            if !self.storage.is_full() {
+                _ = self.hand_off(0);
+            }
             if waiter.is_asleep_in(line) {
-                let is_closed = served == Err(TrySendError::Disconnected(())) || self.is_closed();
-                return Err(if is_closed {
+                return Err(if self.is_closed() {
                     TrySendError::Disconnected(())
                 } else {
                     TrySendError::Full(())
