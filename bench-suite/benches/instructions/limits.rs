@@ -22,20 +22,20 @@ const POLL: WaitStrategy = WaitStrategy::Poll(std::time::Duration::from_millis(1
 #[bench::rtrb_try_calls(args = (paths::rtrb_try_calls()), config = at_most(60))]
 #[bench::blocking_calls(args = (paths::blocking_calls()), config = at_most(86))]
 #[bench::async_calls(args = (paths::async_calls(false)), config = at_most(145))]
-#[bench::async_calls_with_budget(args = (paths::async_calls(true)), config = at_most(200))]
+#[bench::async_calls_with_budget(args = (paths::async_calls(true)), config = at_most(197))]
 #[bench::woken_receive(args = (paths::woken_receive()), config = at_most(640))]
 #[bench::woken_receive_on_tachyonix(args = (paths::woken_receive_on_tachyonix()), config = at_most(300))]
 #[bench::full_and_empty(args = (paths::full_and_empty()), config = at_most(163))]
 #[bench::batches_of_50(args = (paths::batches(50)), config = at_most(41))]
-#[bench::select_2_turns(args = (paths::select(2, Load::Turns)), config = at_most(354))]
+#[bench::select_2_turns(args = (paths::select(2, Load::Turns)), config = at_most(345))]
 #[bench::select_2_hot(args = (paths::select(2, Load::Hot)), config = at_most(123))]
 #[bench::select_4096_turns(args = (paths::select(4096, Load::Turns)), config = at_most(540))]
 #[bench::select_4096_hot(args = (paths::select(4096, Load::Hot)), config = at_most(123))]
 // A cost must not outlast its cause, or grow faster than it: each pair has about the same limit.
-#[bench::two_streams(args = (paths::shared_by_streams(0)), config = at_most(2200))]
-#[bench::two_streams_after_2000(args = (paths::shared_by_streams(2000)), config = at_most(2800))]
-#[bench::send_arms_250(args = (paths::send_arms(250)), config = at_most(4300))]
-#[bench::send_arms_4000(args = (paths::send_arms(4000)), config = at_most(4600))]
+#[bench::two_streams(args = (paths::shared_by_streams(0)), config = at_most(2100))]
+#[bench::two_streams_after_2000(args = (paths::shared_by_streams(2000)), config = at_most(2650))]
+#[bench::send_arms_250(args = (paths::send_arms(250)), config = at_most(4150))]
+#[bench::send_arms_4000(args = (paths::send_arms(4000)), config = at_most(4400))]
 fn thousand_messages(mut work: Work) -> Work {
     work();
     // Handing it back leaves the channels' drop out of the count.
