@@ -109,9 +109,9 @@ impl<T> Sender<T> {
     ///
     /// If there is no room and nothing to remove, at capacity 0 or with all room held by permits,
     /// `message` is itself the oldest and comes back. If operations under way hold all the room, it
-    /// waits for one of them to end. A receive that a [`Select`](crate::Select) has chosen counts as
-    /// a permit only if it is left for over a second, or if this thread has chosen one and has not
-    /// completed it itself.
+    /// waits for one of them to end. On a channel that a [`Select`](crate::Select) has received
+    /// from, a receive that is under way counts as a permit if it lasts for over a second, or if
+    /// this thread has selected a receive and has not completed it.
     ///
     /// ```
     /// let (tx, rx) = ringway::bounded(1);
