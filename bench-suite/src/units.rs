@@ -89,7 +89,8 @@ pub(crate) fn counts(
     range: RangeInclusive<usize>,
 ) -> impl Fn(&str) -> Result<Counts, String> + Clone {
     move |text| {
-        let is_head = |text: &str| text.len() <= 3 && text.parse::<u16>().is_ok();
+        let is_head =
+            |text: &str| text.len() <= 3 && text.parse::<u16>().is_ok_and(|head| head > 0);
         let parts: Vec<&str> = text.split(',').map(str::trim).collect();
         let is_one_number =
             is_head(parts[0]) && parts[1..].iter().all(|part| is_three_digits(part));
@@ -180,6 +181,8 @@ mod tests {
             ("100,000", &[100_000]),
             ("16,256", &[16, 256]),
             ("0,100", &[0, 100]),
+            ("0,256", &[0, 256]),
+            ("0,128,512", &[0, 128, 512]),
             ("1,10,100", &[1, 10, 100]),
             ("1k,10k", &[1_000, 10_000]),
         ] {

@@ -140,7 +140,7 @@ fn they_get_every_load_a_verdict_and_reports() {
         0,
     );
     assert!(
-        printed.contains("Your mine is among the leading designs in "),
+        printed.contains("Your mine is among the leaders in "),
         "{printed}"
     );
     let results: Value =

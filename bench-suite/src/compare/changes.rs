@@ -11,8 +11,11 @@ use crate::results::{Figure, Measure, Part};
 use crate::stats::{MIN_SAMPLES_FOR_VERDICT, Ratio, Summary, geometric_mean};
 
 /// Round trips that differ by this factor are two states of the host. It slows contenders unequally,
-/// so that no ratio carries over from one to the other.
+/// so the peers do not show its effect. But it slows none by more than it slows the round trip.
 const ANOTHER_STATE: f64 = 2.0;
+
+/// Stands for all the contenders whose code may have changed, since one change often moves them all.
+pub const ALL_SUBJECTS: &str = "all but the peers";
 
 /// The most that counts as noise in one cell, however unsteady the others were.
 fn most_noise(measure: Measure) -> f64 {
@@ -62,6 +65,8 @@ pub struct Change<'a> {
     pub ratio: Ratio,
     /// Whether there was a peer to tell the drift by.
     pub has_reference: bool,
+    /// The factor between the two round trips, if the host was in another state.
+    pub host_shift: Option<f64>,
     pub judgement: Judgement,
 }
 
@@ -69,8 +74,8 @@ pub struct Change<'a> {
 pub struct Trend<'a> {
     pub contender: &'a str,
     pub measure: Measure,
-    /// `None` stands for all groups.
-    pub group: Option<&'a str>,
+    /// `None` stands for all its cells.
+    pub family: Option<&'a str>,
     pub cells: usize,
     pub ratio: Ratio,
     pub judgement: Judgement,
@@ -79,11 +84,11 @@ pub struct Trend<'a> {
 impl Change<'_> {
     fn is_comparable(&self) -> bool {
         use Judgement::{Better, Unclear, Worse};
-        matches!(self.judgement, Worse | Better | Unclear)
+        matches!(self.judgement, Worse | Better | Unclear) && self.host_shift.is_none()
     }
 }
 
-/// Judges each pair, and each contender over its groups. No factor up to `threshold` is a change.
+/// Judges each pair, and each contender over its families of cells. No factor up to `threshold` is a change.
 pub fn judge<'a>(
     pairs: &[(&'a Figure, &'a Figure)],
     threshold: f64,
@@ -92,47 +97,75 @@ pub fn judge<'a>(
     remove_drift(&mut changes);
     let mut noise = BTreeMap::new();
     for Change { after, .. } in &changes {
-        let key = (&*after.contender, after.measure);
-        noise
-            .entry(key)
-            .or_insert_with(|| noise_beside(key, &changes));
+        for key in [&*after.contender, ALL_SUBJECTS].map(|who| (who, after.measure)) {
+            noise
+                .entry(key)
+                .or_insert_with(|| noise_beside(key, &changes));
+        }
     }
-    // The noise of a mean falls with the square root of the number of cells.
-    let tolerance =
-        |key, cells: usize| f64::powf(noise[&key], 1.0 / (cells as f64).sqrt()).max(threshold);
 
     let mut families: BTreeMap<_, Vec<f64>> = BTreeMap::new();
-    for change in changes.iter_mut().filter(|change| change.is_comparable()) {
-        let (key, group) = (
-            (&*change.after.contender, change.after.measure),
-            &*change.after.group,
-        );
-        change.judgement = Judgement::of(change.ratio, tolerance(key, 1));
-        for group in [None, Some(group)] {
-            families
-                .entry((key, group))
-                .or_default()
-                .push(change.ratio.value);
+    for change in &mut changes {
+        let Change { after, ratio, .. } = *change;
+        let tolerance = noise[&(&*after.contender, after.measure)].max(threshold);
+        if let Some(shift) = change.host_shift {
+            if Judgement::of(ratio, shift * most_noise(after.measure).max(threshold))
+                == Judgement::Worse
+            {
+                change.judgement = Judgement::Worse;
+            }
+        } else if change.is_comparable() {
+            change.judgement = Judgement::of(ratio, tolerance);
+            let together = (after.part == Part::Subject).then_some(ALL_SUBJECTS);
+            for who in together.into_iter().chain([&*after.contender]) {
+                let named = after
+                    .families
+                    .iter()
+                    .chain([&after.group])
+                    .map(|name| Some(&**name));
+                for family in named.chain([None]) {
+                    families
+                        .entry((who, after.measure, family))
+                        .or_default()
+                        .push(ratio.value);
+                }
+            }
         }
     }
+    let has_peers = changes.iter().any(|change| change.has_reference);
     families.retain(|_, ratios| ratios.len() >= MIN_SAMPLES_FOR_VERDICT);
-    let trends = families.into_iter().map(|((key, group), ratios)| {
-        let ratio = decision::ratio(&ratios, &vec![1.0; ratios.len()]);
-        Trend {
-            contender: key.0,
-            measure: key.1,
-            group,
-            cells: ratios.len(),
-            ratio,
-            judgement: Judgement::of(ratio, tolerance(key, ratios.len())),
-        }
-    });
+    let trends = families
+        .into_iter()
+        .map(|((contender, measure, family), ratios)| {
+            let ratio = decision::ratio(&ratios, &vec![1.0; ratios.len()]);
+            let (noise, cells) = (noise[&(contender, measure)], ratios.len() as f64);
+            // The interval has the noise between the cells in it. That is not enough where all of them can
+            // meet the same few stalls, as a p99 can, or the same drift, as they do without peers.
+            let beyond = |power: f64| Judgement::of(ratio, noise.powf(power).max(threshold));
+            let judgement = match measure {
+                Measure::P99 => beyond((2.0 / cells.sqrt()).min(1.0)),
+                _ if !has_peers => beyond(1.0 / cells.sqrt()),
+                _ if ratio.value.max(1.0 / ratio.value) < noise.powf(1.0 / cells) => {
+                    Judgement::Unclear
+                }
+                _ => Judgement::of(ratio, threshold),
+            };
+            Trend {
+                contender,
+                measure,
+                family,
+                cells: ratios.len(),
+                ratio,
+                judgement,
+            }
+        });
     (changes, trends.collect())
 }
 
 fn raw<'a>(before: &'a Figure, after: &'a Figure) -> Change<'a> {
     let ratio = after.summary.ratio_to(&before.summary);
     let round_trips = before.round_trip_ns.zip(after.round_trip_ns);
+    let mut host_shift = None;
     let judgement = if before.part == Part::Bystander
         || after.part == Part::Bystander
         || !ratio.value.is_normal()
@@ -146,16 +179,17 @@ fn raw<'a>(before: &'a Figure, after: &'a Figure) -> Change<'a> {
         < MIN_SAMPLES_FOR_VERDICT
     {
         Judgement::TooFewSamples
-    } else if round_trips.is_some_and(|(a, b)| (a / b).max(b / a) >= ANOTHER_STATE) {
-        Judgement::HostDiffered
     } else {
-        Judgement::Unclear
+        host_shift =
+            (round_trips.map(|(a, b)| (a / b).max(b / a))).filter(|&shift| shift >= ANOTHER_STATE);
+        host_shift.map_or(Judgement::Unclear, |_| Judgement::HostDiffered)
     };
     Change {
         before,
         after,
         ratio,
         has_reference: false,
+        host_shift,
         judgement,
     }
 }
@@ -190,11 +224,15 @@ fn noise_beside((contender, measure): (&str, Measure), changes: &[Change<'_>]) -
     let all = changes
         .iter()
         .filter(|it| it.is_comparable() && it.after.measure == measure);
-    // A change to ringway moves all its contenders, and must not pass for noise.
-    let peers = all
-        .clone()
-        .filter(|it| it.after.part == Part::Reference && it.after.contender != contender);
-    let usual = geometric_mean(peers.map(|it| it.ratio.value.max(1.0 / it.ratio.value)));
-    let worst = usual.unwrap_or(1.0).powf(2.0 * (all.count() as f64).sqrt());
+    let usual = |is_evidence: &dyn Fn(&Figure) -> bool| {
+        let changes = all.clone().filter(|it| is_evidence(it.after));
+        geometric_mean(changes.map(|it| it.ratio.value.max(1.0 / it.ratio.value)))
+    };
+    // A change to ringway moves all its contenders, and must not pass for noise if there are peers.
+    let usual = usual(&|it| it.part == Part::Reference && it.contender != contender)
+        .or_else(|| usual(&|it| it.contender != contender));
+    let worst = usual.map_or(f64::MAX, |usual| {
+        usual.powf(2.0 * (all.count() as f64).sqrt())
+    });
     worst.min(most_noise(measure))
 }

@@ -94,7 +94,8 @@ pub fn run(args: &CompareArgs) -> Result<ExitCode> {
     let mut warnings = conditions::differences(&before, &after);
     if let moved @ 1.. = with(Judgement::HostDiffered) {
         warnings.push(format!(
-            "{moved} figures are not judged, because the host kept the CPUs at another distance in B"
+            "{moved} figures could show only a severalfold change, because the host kept the CPUs at \
+             another distance in B"
         ));
     }
     for (run, figures) in [("A", &old), ("B", &new)] {
@@ -188,14 +189,14 @@ fn of_cells(changes: &[Change<'_>]) -> Table {
     table
 }
 
-/// Each contender over all its cells, and over any group in which it has changed.
+/// Each contender over all its cells, and over any family of them in which it has changed.
 fn of_contenders(trends: &[Trend<'_>]) -> Table {
     let note = "A mean over many cells shows a far smaller change than one cell can. A range is its \
         98% interval.";
     let header = ["contender", "figure", "cells", "B/A (range)", "change"];
     let mut table = Table::new("Each contender over its cells", note, header);
     let is_shown =
-        |trend: &&Trend<'_>| trend.group.is_none() || trend.judgement != Judgement::Unclear;
+        |trend: &&Trend<'_>| trend.family.is_none() || trend.judgement != Judgement::Unclear;
     table
         .rows
         .extend(trends.iter().filter(is_shown).map(|trend| {
@@ -207,7 +208,7 @@ fn of_contenders(trends: &[Trend<'_>]) -> Table {
             vec![
                 trend.contender.into(),
                 measure.into(),
-                format!("{} {}", trend.cells, trend.group.unwrap_or("in all")),
+                format!("{} ({})", trend.family.unwrap_or("all"), trend.cells),
                 trend.ratio.to_string(),
                 trend.judgement.in_words().into(),
             ]

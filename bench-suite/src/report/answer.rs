@@ -33,11 +33,23 @@ pub fn of_merges(results: &Results, merges: &MergeResults) -> Vec<String> {
                 Some(_) => "this trace".into(),
                 None => format!("this load ({})", only.scenario()),
             };
+            // One that burns a core all the time is no general advice.
+            let advice = Verdict::of_those_that_sleep(cells);
+            let advice = advice.as_ref().unwrap_or(only);
             sentences.extend(
-                of_one(only, &load)
+                of_one(advice, &load)
                     .into_iter()
-                    .chain(on_low_cpu(cells, only)),
+                    .chain(on_low_cpu(cells, advice)),
             );
+            let (best, figure) = only.ranking[0];
+            if advice.of(best.contender).is_none() {
+                sentences.push(format!(
+                    "If a core can spin all the time, the {} of {} is {}.",
+                    only.criterion.name(),
+                    label(best.contender),
+                    nanoseconds(figure.median)
+                ));
+            }
         }
         _ => sentences.extend(of_many(results, merges)),
     }
@@ -190,24 +202,26 @@ fn of_many(results: &Results, merges: &MergeResults) -> Vec<String> {
         return Vec::new();
     };
     let record = |(who, slowdown, verdicts): &(Contender, f64, Vec<Verdict<'_>>)| {
-        let has_led = |verdict: &&Verdict<'_>| {
-            verdict
-                .leaders()
+        let leads = |is_it: &dyn Fn(&Contender) -> bool| {
+            verdicts
                 .iter()
-                .any(|it| it.design() == who.design())
+                .filter(|verdict| verdict.leaders().iter().any(is_it))
+                .count()
         };
-        let leads = verdicts.iter().filter(has_led);
+        let own = leads(&|leader| leader == who);
+        let variants =
+            Some(leads(&|leader| leader.design() == who.design()) - own).filter(|&n| n > 0);
+        let variants = variants.map(|more| format!(" Another form of it leads in {more} more."));
         format!(
-            "is among the leading designs in {} of {} scenarios, and on average takes {} times as long \
-             as the best merge in each.",
-            leads.count(),
+            "is among the leaders in {own} of {} scenarios, and on average takes {} times as long as the \
+             best merge in each.{}",
             verdicts.len(),
-            factor(*slowdown)
+            factor(*slowdown),
+            variants.unwrap_or_default()
         )
     };
-    let finding = |verdict: &Verdict<'_>| verdict.lead().map_or(verdict.finding, |it| it.finding);
-    let with = |wanted| verdicts.iter().filter(|it| finding(it) == wanted).count();
-    let undecided = with(Finding::NotEnoughData);
+    let leads = Vec::from_iter(verdicts.iter().filter_map(Verdict::lead));
+    let undecided = leads.iter().filter(|lead| lead.is_undecided()).count();
     let runner_up = field
         .iter()
         .find(|entry| entry.0.design() != choice.design());
@@ -228,7 +242,13 @@ fn of_many(results: &Results, merges: &MergeResults) -> Vec<String> {
             )
         });
         let (name, rival) = (label(*choice), rival.unwrap_or_default());
-        sentences.push(format!("Use {name}. It {}{rival}", record(advised)));
+        sentences.push(match runner_up {
+            Some(_) => format!("Use {name}. It {}{rival}", record(advised)),
+            None => format!(
+                "Only one design was measured. Its form {name} {}",
+                record(advised)
+            ),
+        });
         sentences.extend(exceptions(*choice, verdicts));
         sentences.extend(price_of_spinning(*choice, merges));
     }
@@ -236,12 +256,15 @@ fn of_many(results: &Results, merges: &MergeResults) -> Vec<String> {
         .iter()
         .filter(|entry| matches!(entry.0, Contender::Outside(_)));
     sentences.extend(outside.map(|entry| format!("Your {} {}", entry.0, record(entry))));
-    if with(Finding::Unopposed) < verdicts.len() {
+    if !leads.is_empty() {
+        let ahead = leads
+            .iter()
+            .filter(|lead| lead.finding == Finding::Winner)
+            .count();
         sentences.push(format!(
-            "One design is ahead in {} scenarios, two or more are level in {}, and {undecided} have \
-             too few samples to tell.",
-            with(Finding::Winner) + with(Finding::Unopposed),
-            with(Finding::Close),
+            "One design is ahead in {ahead} scenarios, the best two are within 25% in {}, and {undecided} \
+             have too few samples to tell.",
+            leads.len() - ahead - undecided,
         ));
     }
     sentences

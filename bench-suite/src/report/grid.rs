@@ -147,7 +147,7 @@ impl Grid {
 
     /// As a picture that stands alone.
     pub fn svg(&self, question: &str, caption: &str) -> Result<String> {
-        const SQUARE: (i32, i32) = (180, 40);
+        const SQUARE: (i32, i32) = (200, 40);
         const TOP: i32 = 92;
         let longest = self
             .rows

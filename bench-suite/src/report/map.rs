@@ -8,7 +8,7 @@ use crate::results::{Finding, MergeResults, Verdict};
 const KEY: &[&str] = &[
     "Each square names the best design, and how it stands against the best different design.",
     "\"2× over\" means half the time for a message or, where messages come at a set rate, half the median delay.",
-    "\"Level\" means within 10%, and \"or …?\" that there are too few samples to tell.",
+    "\"Within 10%\" means that neither is surely ahead, and \"or …?\" that there are too few samples to tell.",
     "A merge can cut its delay by spinning, so those that use under half a core have rows of their own.",
 ];
 
@@ -43,13 +43,14 @@ pub fn leaders(merges: &MergeResults) -> Option<Grid> {
 
 fn square(verdict: &Verdict<'_>) -> Square {
     let leaders = verdict.leaders();
-    let margin = verdict
-        .lead()
-        .map(|lead| match (lead.finding, lead.over.design()) {
-            (Finding::Close, rival) => format!("level with {rival}"),
-            (Finding::NotEnoughData, rival) => format!("or {rival}?"),
-            (_, rival) => format!("{}× over {rival}", factor(lead.ratio.max(1.0))),
-        });
+    let margin = verdict.lead().map(|lead| {
+        let rival = lead.over.design();
+        match (lead.finding, lead.close_within_percent()) {
+            (Finding::Winner, _) => format!("{}× over {rival}", factor(lead.ratio.max(1.0))),
+            (_, Some(gap)) => format!("within {gap}% of {rival}"),
+            (_, None) => format!("or {rival}?"),
+        }
+    });
     let ours = leaders.iter().filter(|who| who.team() == Team::Ringway);
     Square {
         lines: [leaders[0].design(), margin.unwrap_or("unopposed".into())],

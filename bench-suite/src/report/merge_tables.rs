@@ -96,13 +96,27 @@ pub fn curve(merges: &MergeResults) -> Vec<&Cell> {
     if has_several_rates { cells } else { Vec::new() }
 }
 
+/// Says which values of its lists a run used where it tried only one of each.
+fn first_values(settings: &Settings) -> String {
+    let point = Scenario {
+        rate: None,
+        ..settings.at_rate(1)
+    };
+    let values = point
+        .load_label()
+        .split_once(", ")
+        .map(|(_, all)| format!(" This is for {all}."));
+    values.unwrap_or_default()
+}
+
 /// The rate at which each contender falls behind.
 pub fn highest_rates(merges: &MergeResults) -> Table {
     let note = format!(
         "Messages come at random gaps to {}, at rising rates. A merge falls behind when it delivers \
          less than 90% of the rate. A producer reads the clock for each message, so it may be the limit \
-         of the fastest.",
-        counted(merges.settings.middle_sources(), "source")
+         of the fastest.{}",
+        counted(merges.settings.middle_sources(), "source"),
+        first_values(&merges.settings)
     );
     let header = [
         "contender",
@@ -343,8 +357,11 @@ pub fn memory(merges: &MergeResults) -> Table {
     let header = counts.iter().map(|&sources| count(sources as u64));
     let mut table = Table::new(
         "Memory per source",
-        "Heap bytes of an idle merge and its channels, over the source count. Thread stacks are \
-         not counted. tokio's channels allocate further blocks as they fill.",
+        format!(
+            "Heap bytes of an idle merge and its channels, over the source count. Thread stacks are \
+             not counted. tokio's channels allocate further blocks as they fill.{}",
+            first_values(&merges.settings)
+        ),
         ["contender / sources".into()].into_iter().chain(header),
     );
     for &contender in &merges.settings.contenders {

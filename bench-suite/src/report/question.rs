@@ -4,7 +4,7 @@ use super::answer::cannot_tell;
 use super::grid::{self, BLUE, GREY, Grid, ORANGE, Square};
 use super::words::{factor, listed, range};
 use crate::contenders::merges::MergeContender as Contender;
-use crate::results::{Cell, Finding, MergeResults, Results, Verdict};
+use crate::results::{Cell, Finding, Lead, MergeResults, Results, Verdict};
 use crate::stats::geometric_mean;
 
 pub const TITLE: &str = "A task for each source, or one dynamic select?";
@@ -15,17 +15,12 @@ const KEY: &[&str] = &[
     "Where neither is surely faster, it says how far apart they can be. Go's two designs are a goroutine for each source and reflect.Select.",
 ];
 
-/// Designs that are surely within this factor give a user no reason to choose by speed.
-const CLOSE_ENOUGH: f64 = 1.25;
-
 /// How the two designs fared in one scenario.
 #[derive(Clone, Copy)]
 struct Outcome {
     /// The figure of the tasks over that of the select.
     ratio: f64,
-    has_winner: bool,
-    /// The factor by which the two surely do not differ.
-    bound: f64,
+    lead: Lead,
     is_paced: bool,
     /// The select, and the tasks.
     pair: [Contender; 2],
@@ -34,48 +29,43 @@ struct Outcome {
 impl Outcome {
     fn in_rust(cells: &[Cell]) -> Option<Self> {
         let is_select = |who: Contender| who.design() == Contender::Select.design();
-        Some(Self::of(&Verdict::select_or_tasks(cells)?, is_select))
+        Self::of(&Verdict::select_or_tasks(cells)?, is_select)
     }
 
     fn in_go(cells: &[Cell]) -> Option<Self> {
         let pair = [Contender::GoReflectSelect, Contender::GoGoroutines];
-        Some(Self::of(&Verdict::between(cells, pair)?, |who| {
-            who == pair[0]
-        }))
+        Self::of(&Verdict::between(cells, pair)?, |who| who == pair[0])
     }
 
-    fn of(verdict: &Verdict<'_>, is_select: impl Fn(Contender) -> bool) -> Self {
+    fn of(verdict: &Verdict<'_>, is_select: impl Fn(Contender) -> bool) -> Option<Self> {
         let [first, second] = [0, 1].map(|place| verdict.ranking[place].0.contender);
         let (pair, ratio) = match is_select(first) {
             true => ([first, second], verdict.ratios[1].value),
             false => ([second, first], 1.0 / verdict.ratios[1].value),
         };
-        Self {
+        Some(Self {
             ratio,
-            has_winner: verdict.finding == Finding::Winner,
-            bound: verdict.ratios[1].high.max(1.0 / verdict.ratios[1].low),
+            lead: verdict.lead()?,
             is_paced: verdict.scenario().load.is_paced(),
             pair,
-        }
+        })
     }
 
     /// Whether the select won, if either did.
     fn select_won(&self) -> Option<bool> {
-        self.has_winner.then_some(self.ratio > 1.0)
+        (self.lead.finding == Finding::Winner).then_some(self.ratio > 1.0)
     }
 
     fn is_close(&self) -> bool {
-        !self.has_winner && self.bound <= CLOSE_ENOUGH
+        self.lead.close_within_percent().is_some()
     }
 
     fn in_words(&self, tasks: &str) -> String {
         match self.select_won() {
             Some(true) => format!("select {}×", factor(self.ratio)),
             Some(false) => format!("{tasks} {}×", factor(1.0 / self.ratio)),
-            None if self.is_close() => {
-                format!("within {:.0}%", (100.0 * self.bound - 100.0).ceil())
-            }
-            None => "cannot tell".into(),
+            None => (self.lead.close_within_percent())
+                .map_or("cannot tell".into(), |gap| format!("within {gap}%")),
         }
     }
 }
@@ -117,7 +107,7 @@ pub fn sentences(results: &Results, merges: &MergeResults) -> Vec<String> {
     let gos = Vec::from_iter(merges.main_scenarios().filter_map(Outcome::in_go));
     let mut sentences = Vec::new();
     if let Some(first) = ours.first() {
-        let undecided = ours.iter().filter(|it| !it.has_winner && !it.is_close());
+        let undecided = ours.iter().filter(|it| it.lead.is_undecided());
         match cannot_tell(undecided.count(), ours.len(), results) {
             Some(doubt) => sentences.push(doubt),
             None => {

@@ -1,6 +1,6 @@
 //! The figures of every section in one form, which `compare` works on.
 
-use super::{Cell, ChannelResults, Criterion, Load, MergeResults, Role};
+use super::{Cell, ChannelResults, Criterion, Load, MergeResults, Role, counted};
 use crate::contenders::merges::{MergeContender as Contender, Team};
 use crate::stats::Summary;
 
@@ -39,6 +39,8 @@ pub struct Figure {
     pub unit: String,
     /// The measurements.
     pub summary: Summary,
+    /// The sets of cells, beside its group, over which a change may show: its load and its sources.
+    pub families: Vec<String>,
     /// What kind of cost it is.
     pub measure: Measure,
     /// What it is to a comparison.
@@ -100,6 +102,10 @@ impl MergeResults {
                     contender: cell.contender.to_string(),
                     unit: unit.into(),
                     summary: summary?.clone(),
+                    families: vec![
+                        cell.scenario.load_label(),
+                        counted(cell.scenario.sources, "source"),
+                    ],
                     measure,
                     part,
                     round_trip_ns: usual(&measured.round_trips_ns, round_trip_ns)
@@ -120,6 +126,7 @@ impl ChannelResults {
                 contender: entry.contender.clone(),
                 unit: cell.unit.clone(),
                 summary: entry.summary.clone()?,
+                families: Vec::new(),
                 measure: match cell.name.rsplit(' ').next() {
                     Some("p99") => Measure::P99,
                     Some("CPU") => Measure::Cpu,

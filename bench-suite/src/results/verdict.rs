@@ -9,6 +9,9 @@ use crate::contenders::merges::{MergeContender as Contender, Team};
 use crate::harness::decision::{self, Decision};
 use crate::stats::{Ratio, Summary, rounded};
 
+/// Designs that are surely within this factor give a user no reason to choose by speed.
+const CLOSE_ENOUGH: f64 = 1.25;
+
 /// What a scenario is judged on. Lower is better.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Criterion {
@@ -105,6 +108,22 @@ pub struct Lead {
     pub ratio: f64,
     /// Whether the data tell the two apart.
     pub finding: Finding,
+    /// If they do not: the factor within which the two surely lie, given three rounds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub within: Option<f64>,
+}
+
+impl Lead {
+    /// That factor as a percentage, if it is too small to be a reason for choosing either.
+    pub fn close_within_percent(&self) -> Option<f64> {
+        let within = self.within.filter(|&factor| factor <= CLOSE_ENOUGH)?;
+        Some((100.0 * within - 100.0).ceil())
+    }
+
+    /// Whether the two may yet be far apart, either way.
+    pub fn is_undecided(&self) -> bool {
+        self.finding != Finding::Winner && self.close_within_percent().is_none()
+    }
 }
 
 /// One contender's figure over the best's.
@@ -132,6 +151,13 @@ impl<'a> Verdict<'a> {
     pub fn on_low_cpu(cells: &'a [Cell]) -> Option<Self> {
         Self::of_those(cells, |cell| {
             Self::RUST_MERGES.contains(&cell.contender.team()) && cell.uses_little_cpu()
+        })
+    }
+
+    /// Ranks the Rust merges but those that never sleep.
+    pub fn of_those_that_sleep(cells: &'a [Cell]) -> Option<Self> {
+        Self::of_those(cells, |cell| {
+            Self::RUST_MERGES.contains(&cell.contender.team()) && !cell.contender.never_sleeps()
         })
     }
 
@@ -208,13 +234,17 @@ impl<'a> Verdict<'a> {
             .iter()
             .position(|(cell, _)| is_different(cell))?;
         let (rival, rivals_figure) = self.ranking[place];
+        let finding = match self.leaders.contains(&rival.contender) {
+            true => decision::decide(&[&figure.samples, &rivals_figure.samples])?.finding,
+            false => Finding::Winner,
+        };
+        let Ratio { value, low, high } = self.ratios[place];
         Some(Lead {
             over: rival.contender,
-            ratio: rounded(self.ratios[place].value),
-            finding: match self.leaders.contains(&rival.contender) {
-                true => decision::decide(&[&figure.samples, &rivals_figure.samples])?.finding,
-                false => Finding::Winner,
-            },
+            ratio: rounded(value),
+            finding,
+            within: (finding != Finding::Winner && high.is_finite())
+                .then(|| rounded(high.max(1.0 / low))),
         })
     }
 

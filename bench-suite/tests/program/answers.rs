@@ -105,10 +105,40 @@ fn a_merge_that_spins_is_not_set_against_those_that_sleep() {
         "<small>steady, under half a core",
         "<b>crossfire</b><br><small>1.5× over ringway select",
         "<small>steady, any CPU use",
-        "level with crossfire",
+        "% of crossfire",
         "<h2>Delay against CPU",
     ];
     says(&report(&made_up(true, &field, |_, _| 1.0)), &answer);
+}
+
+#[test]
+fn the_advice_names_no_spinner_claims_no_other_forms_wins_and_needs_a_rival() {
+    let field = [
+        ("select", 9_000.0, 0.1),
+        ("select-spin", 300.0, 1.0),
+        ("tree", 30_000.0, 0.1),
+    ];
+    let mut one = made_up(true, &field, |_, _| 1.0);
+    one["merges"]["cells"]
+        .as_array_mut()
+        .unwrap()
+        .truncate(field.len());
+    says(
+        &report(&one),
+        &["1 source) is select.", "If a core can spin all the time"],
+    );
+
+    let field = [
+        ("select", 10.8, 1.0),
+        ("select-spsc", 10.0, 1.0),
+        ("tree", 30.0, 1.0),
+    ];
+    let answer = [
+        "Use select (ringway). It is among the leaders in 0 of 6",
+        "leads in 6 more",
+    ];
+    says(&report(&made_up(false, &field, |_, _| 1.0)), &answer);
+    assert!(!report(&made_up(false, &field[..2], |_, _| 1.0)).contains("Use select"));
 }
 
 #[test]

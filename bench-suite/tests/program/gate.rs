@@ -89,6 +89,12 @@ fn a_quarter_more_time_or_cpu_is_caught_in_one_contender_or_in_all_of_ours() {
 }
 
 #[test]
+fn a_quarter_more_time_under_one_load_is_caught() {
+    let planted = |who: &str, load: &str, _: &str| by(1.25, OURS.contains(&who) && load == "hot");
+    assert_eq!(statuses(100.0, &planted), [1; 5]);
+}
+
+#[test]
 fn a_tenfold_p99_under_one_load_is_caught() {
     let planted = |who: &str, load: &str, field: &str| {
         by(
@@ -104,5 +110,8 @@ fn cpus_that_are_further_apart_neither_fail_the_gate_nor_blind_it() {
     let far = |who: &str, load: &str| by(3.0, OURS.contains(&who) && load != "short-lived");
     assert_eq!(statuses(400.0, &|who, load, _| far(who, load)), [0; 5]);
     let planted = |who: &str, load: &str, _: &str| far(who, load) * by(1.6, who == "select");
+    assert_eq!(statuses(400.0, &planted), [1; 5]);
+    let planted =
+        |who: &str, load: &str, _: &str| far(who, load) * by(5.0, (who, load) == ("tree", "hot"));
     assert_eq!(statuses(400.0, &planted), [1; 5]);
 }

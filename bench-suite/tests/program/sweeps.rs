@@ -34,6 +34,7 @@ fn every_contender_delivers_or_says_why_not_at_every_capacity() {
         }
     }
     let page = folder.read("out/index.html");
+    assert!(page.contains("This is for capacity 0."));
     assert!(page.contains("<h2>Against capacity") && page.contains("\nunbounded\n"));
     assert_eq!(
         folder.list("out/hgrm").len(),
