@@ -143,7 +143,7 @@ pub fn judge<'a>(
             // meet the same few stalls, as a p99 can, or the same drift, as they do without peers.
             let beyond = |power: f64| Judgement::of(ratio, noise.powf(power).max(threshold));
             let judgement = match measure {
-                Measure::P99 => beyond((2.0 / cells.sqrt()).min(1.0)),
+                Measure::P99 => beyond(3.0 / cells.sqrt()),
                 _ if !has_peers => beyond(1.0 / cells.sqrt()),
                 _ if ratio.value.max(1.0 / ratio.value) < noise.powf(1.0 / cells) => {
                     Judgement::Unclear

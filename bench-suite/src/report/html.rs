@@ -6,7 +6,7 @@ use super::chart::{Look, Panel};
 use super::merge_tables::{self, DETAILS_KEY};
 use super::panels::{self, Gallery, galleries};
 use super::table::escape_html;
-use super::{METHOD, Table, WHICH_MERGE, conditions, openings, replay, warnings};
+use super::{METHOD, Table, WHICH_MERGE, conditions, openings, rates, replay, warnings};
 use crate::results::{MergeResults, Results};
 
 const STYLE: &str = include_str!("style.css");
@@ -67,7 +67,7 @@ fn merge_sections(merges: &MergeResults) -> Result<String> {
     for table in [
         merge_tables::flat_out_verdicts(merges),
         merge_tables::paced_verdicts(merges),
-        merge_tables::highest_rates(merges),
+        rates::highest_rates(merges),
     ] {
         if !table.rows.is_empty() {
             html += &table.html();

@@ -1,9 +1,11 @@
 //! Turns results into the files that people read.
 
+mod advice;
 mod answer;
 mod axis;
 mod channel_tables;
 mod chart;
+mod doubt;
 mod excerpts;
 mod grid;
 mod histograms;
@@ -14,6 +16,7 @@ mod memory_tables;
 mod merge_tables;
 mod panels;
 mod question;
+mod rates;
 mod replay;
 mod samples;
 mod stall_tables;
@@ -22,7 +25,7 @@ mod words;
 
 use anyhow::Result;
 
-pub(crate) use self::answer::busy_machine;
+pub(crate) use self::doubt::busy_machine;
 pub use self::excerpts::excerpts;
 use self::grid::Grid;
 pub use self::table::Table;
@@ -166,7 +169,7 @@ pub fn terminal(results: &Results) -> String {
             paced.rows.retain(|row| row[1] == sources);
             tables.push(paced);
         }
-        tables.push(merge_tables::highest_rates(merges));
+        tables.push(rates::highest_rates(merges));
         tables.push(merge_tables::not_measured(merges));
     }
     tables.extend(results.tables());
@@ -212,7 +215,7 @@ fn markdown(results: &Results) -> Result<String> {
             merge_tables::slowdowns(merges).0,
             merge_tables::flat_out_verdicts(merges),
             merge_tables::paced_verdicts(merges),
-            merge_tables::highest_rates(merges),
+            rates::highest_rates(merges),
             merge_tables::memory(merges),
             merge_tables::not_measured(merges),
             merge_tables::contenders(merges),
@@ -275,7 +278,7 @@ fn warnings(results: &Results) -> Vec<String> {
     .into_iter()
     .filter(|(applies, _)| *applies)
     .map(|(_, warning)| warning.to_owned())
-    .chain(answer::busy_machine(results))
+    .chain(doubt::busy_machine(results))
     .collect()
 }
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::axis::Scale;
 use super::chart::{Look, Panel, Point, Series};
-use super::merge_tables::curve;
+use super::rates::curve;
 use crate::channels::SCALING_CURVES;
 use crate::contenders::merges::MergeContender as Contender;
 use crate::latency;

@@ -1,6 +1,6 @@
 //! The project's own question: a task for each source, or one dynamic select?
 
-use super::answer::cannot_tell;
+use super::doubt::cannot_tell;
 use super::grid::{self, BLUE, GREY, Grid, ORANGE, Square};
 use super::words::{factor, listed, range};
 use crate::contenders::merges::MergeContender as Contender;
