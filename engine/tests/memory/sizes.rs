@@ -91,8 +91,10 @@ fn a_channel_with_no_backlog_takes_about_what_tokios_does() {
             (0..2000u64).for_each(|n| assert_eq!((tx.send(n), rx.try_recv()), (Ok(()), Ok(n))));
             (tx, rx)
         });
+        // With 32-bit pointers tokio's channel halves, while ours keeps its 64-bit counts.
+        let factor = if usize::BITS == 64 { 2 } else { 3 };
         assert!(
-            bytes <= 2 * original,
+            bytes <= factor * original,
             "{bytes} bytes, to tokio's {original}"
         );
     });
