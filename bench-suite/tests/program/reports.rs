@@ -22,7 +22,7 @@ fn version_1_opens_whole() {
     assert_eq!(opened, serde_json::from_str::<Value>(VERSION_1).unwrap());
 }
 
-/// A `results.json` that the first release published.
+/// A `results.json` that a release published.
 pub fn released(name: &str) -> String {
     let file = std::fs::File::open(kept(&format!("fixtures/released-{name}.json.gz"))).unwrap();
     let mut text = String::new();
@@ -37,6 +37,11 @@ fn the_released_results_open_whole_and_are_redrawn() {
     for (name, heading) in [
         ("merges", "Use select (ringway)."),
         ("channels", "Channels: summary"),
+        (
+            "second-merges",
+            "A task for each source, or one dynamic select?",
+        ),
+        ("second-channels", "Channels: summary"),
         ("stall", "Stalls"),
         ("memory", "Memory: channels"),
     ] {
