@@ -24,7 +24,7 @@ pub struct ChannelsArgs {
     /// Run only these groups
     #[arg(long, value_delimiter = ',', value_name = "GROUP")]
     groups: Vec<Group>,
-    /// Run only the cells with these names or, failing that, with this text in "<group> <cell>"
+    /// Run only the cells with these names or, failing that, with this text in "GROUP CELL"
     #[arg(long, value_delimiter = ',', value_name = "TEXT")]
     cells: Vec<String>,
     /// Run only these contenders

@@ -21,6 +21,9 @@ const MOST_RETAKES: u32 = 3;
 /// The most of a run's time that goes on retakes and on waiting for the host.
 const MOST_WASTED: f64 = 0.5;
 
+/// Retakes stop while the first rounds lag behind the budget by more than this share of it.
+const LATE_SHARE: f64 = 0.03;
+
 /// The longest wait, before a sample, for the host to put the CPUs back.
 const LONGEST_WAIT: Duration = Duration::from_millis(25);
 
@@ -150,6 +153,8 @@ pub struct Referee {
     progress: Progress,
     started: Instant,
     wasted: Duration,
+    /// Whether the first rounds are on course to overrun the time allowed.
+    is_late: bool,
     sampling: Sampling,
 }
 
@@ -166,6 +171,7 @@ impl Referee {
             progress: Progress::new(1_000),
             started: Instant::now(),
             wasted: Duration::ZERO,
+            is_late: false,
             sampling: Sampling {
                 placed,
                 ..Sampling::default()
@@ -211,6 +217,7 @@ impl Referee {
             let done = done.max(by_rounds(effort.most_rounds)).min(1.0);
             self.progress
                 .reach((done * 1e3) as u64, &heat.contest.name());
+            self.is_late = by_time > by_rounds(effort.least_rounds) + LATE_SHARE;
             let mut contenders = heat.still_in();
             rng.shuffle(&mut contenders);
             if self.round(heat, &contenders).is_err() {
@@ -288,7 +295,8 @@ impl Referee {
     }
 
     fn spare_time(&self) -> Duration {
-        let allowed = self.started.elapsed().mul_f64(MOST_WASTED);
+        let share = if self.is_late { 0.0 } else { MOST_WASTED };
+        let allowed = self.started.elapsed().mul_f64(share);
         allowed.saturating_sub(self.wasted)
     }
 }
